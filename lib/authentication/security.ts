@@ -13,7 +13,7 @@ import { Chain, type SecurityChain } from './chain.js'
 import { EventHub } from './events.js'
 import { PasswordCheck } from './passwords/password-check.js'
 import { Throttle, type ThrottleOptions } from './passwords/throttle.js'
-import { Revocations } from './revocations.js'
+import { Revocations } from './revocation/revocations.js'
 import type { JwtOptions } from './tokens/jwt-options.js'
 import { UserDirectory, type Users } from './users.js'
 

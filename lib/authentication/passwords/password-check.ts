@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { BadCredentials, statusOf, UnknownHash } from '../../common/errors.js'
 import type { EventHub } from '../events.js'
-import type { Revocations } from '../revocations.js'
+import type { Revocations } from '../revocation/revocations.js'
 import { isUsable, type User, type UserDirectory } from '../users.js'
 import { canUpgrade, DECOY_HASH, hashPassword, isKnownHash, verifyPassword } from './hashing.js'
 import type { Throttle } from './throttle.js'

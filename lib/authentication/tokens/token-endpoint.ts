@@ -4,7 +4,7 @@ import { parseRecord } from '../../common/values.js'
 import { authenticationOf } from '../authentication.js'
 import type { Toolkit } from '../authenticator.js'
 import { formField } from '../browser/form-fields.js'
-import type { Revocations } from '../revocations.js'
+import type { Revocations } from '../revocation/revocations.js'
 import type { IssuedTokens, Tokens } from './token-issuer.js'
 
 class GrantError extends Error {

@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
-import { digest } from '../common/secrets.js'
-import type { Store } from '../store/store.js'
+import { digest } from '../../common/secrets.js'
+import type { Store } from '../../store/store.js'
 
 /** Far longer than any sign-in takes. */
 const REMEMBERED_FOR = 10 * 60_000
