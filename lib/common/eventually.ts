@@ -46,3 +46,16 @@ export function consult<Value> (system: string, timeout: number, work: () => Eve
     }, fail)
   })
 }
+
+/** For work that only tidies up, or that something later makes good. */
+export async function ignoreFailure (work: () => unknown): Promise<void> {
+  try {
+    await work()
+  } catch {}
+}
+
+/** Like `Promise.all`, but it lets all the work end before it rejects. */
+export async function finishAll<Value> (work: ReadonlyArray<Promise<Value>>): Promise<Value[]> {
+  await Promise.allSettled(work)
+  return await Promise.all(work)
+}

@@ -1,4 +1,5 @@
 import { checkKeys, count } from '../common/declaration.js'
+import { DroppedCounts, type RunningCount } from './dropped-counts.js'
 import type { Fields, NewRecord, RecordPage, Store } from './store.js'
 
 /** The limits hold for each kind of record by itself: anonymous sessions, signed-in sessions, each kind of token, and counters. */
@@ -33,12 +34,18 @@ interface Group {
   members: Entry | Set<Entry> | undefined
 }
 
+type Content = 'owned' | 'anonymous' | 'essential' | 'counters'
+
 /** Entries of one kind, least recently used first. */
 class Pool {
   oldest: Entry | undefined = undefined
   private newest: Entry | undefined = undefined
   length = 0
   size = 0
+  /** Made when the first live counter is dropped. */
+  droppedCounts: DroppedCounts | undefined = undefined
+
+  constructor (readonly holds: Content) {}
 
   append (entry: Entry): void {
     entry.older = this.newest
@@ -70,10 +77,19 @@ class MemoryStore implements Store {
   constructor (private readonly maxEntries: number, private readonly maxSize: number) {}
 
   create (key: string, record: NewRecord): void {
-    this.remove(key)
-    const kind = `${key.slice(0, key.indexOf(':') + 1)}${record.groups.length > 0}`
-    const pool = this.pools.get(kind) ?? new Pool()
+    const content = record.essential === true ? 'essential' : record.groups.length > 0 ? 'owned' : 'anonymous'
+    this.insert(key, record, this.poolFor(key, content))
+  }
+
+  private poolFor (key: string, content: Content): Pool {
+    const kind = key.slice(0, key.indexOf(':') + 1) + content
+    const pool = this.pools.get(kind) ?? new Pool(content)
     this.pools.set(kind, pool)
+    return pool
+  }
+
+  private insert (key: string, record: NewRecord, pool: Pool): void {
+    this.remove(key)
     const groups = record.groups.map((name) => this.groups.get(name) ?? { name, members: undefined })
     const entry = new Entry(key, pool, ++this.sequence, record, groups)
     for (const group of groups) {
@@ -132,9 +148,13 @@ class MemoryStore implements Store {
   count (key: string, add: number, lifetime: number): { count: number, remaining: number } {
     const now = Date.now()
     const entry = this.live(key, now)
-    const fields = { count: String(Number(entry?.fields.count ?? 0) + add) }
-    if (add !== 0 && !this.update(key, fields)) this.create(key, { fields, lifetime, groups: [] })
-    return { count: Number(fields.count), remaining: entry === undefined ? lifetime : entry.deadline - now }
+    const pool = this.poolFor(key, 'counters')
+    const earlier = entry === undefined ? pool.droppedCounts?.find(key) : countIn(entry)
+    const count = (earlier?.count ?? 0) + add
+    const remaining = earlier === undefined ? lifetime : earlier.deadline - now
+    const fields = { count: String(count) }
+    if (add !== 0 && !this.update(key, fields)) this.insert(key, { fields, lifetime: remaining, groups: [] }, pool)
+    return { count, remaining }
   }
 
   private live (key: string, now: number): Entry | undefined {
@@ -149,8 +169,13 @@ class MemoryStore implements Store {
     const now = Date.now()
     entry.size = Object.entries(entry.fields).reduce((size, [field, value]) => size + field.length + value.length, 0)
     pool.append(entry)
-    while (pool.oldest !== undefined && pool.oldest !== entry && (pool.length > this.maxEntries || pool.size > this.maxSize || pool.oldest.expiresAt <= now)) {
-      this.drop(pool.oldest)
+    for (let oldest = pool.oldest; oldest !== undefined && oldest !== entry; oldest = pool.oldest) {
+      if (oldest.expiresAt > now) {
+        const hasRoom = pool.length <= this.maxEntries && pool.size <= this.maxSize
+        if (hasRoom || pool.holds === 'essential') return
+        if (pool.holds === 'counters') (pool.droppedCounts ??= new DroppedCounts()).keep(oldest.key, countIn(oldest))
+      }
+      this.drop(oldest)
     }
   }
 
@@ -162,6 +187,10 @@ class MemoryStore implements Store {
       if (!(members instanceof Set) || members.size === 0) this.groups.delete(name)
     }
   }
+}
+
+function countIn ({ fields, deadline }: Entry): RunningCount {
+  return { count: Number(fields.count ?? 0), deadline }
 }
 
 function membersOf (group: Group | undefined): Set<Entry> {

@@ -46,6 +46,7 @@ t.test('each export is typed for both, and has its documentation', async (t) => 
 })
 
 t.test('the reference lists every error code', async (t) => {
+  const onlyWarnings = ['FST_SERVLET_NOOP_PASSWORD', 'FST_SERVLET_REDIS_EVICTS']
   const codes = (path) => [...new Set(readFileSync(new URL(path, import.meta.url), 'utf8').match(/FST_SERVLET_[A-Z_]+/g))].sort()
-  t.same(codes('../../docs/reference.md').filter((code) => code !== 'FST_SERVLET_NOOP_PASSWORD'), codes('../../lib/common/errors.ts'))
+  t.same(codes('../../docs/reference.md').filter((code) => !onlyWarnings.includes(code)), codes('../../lib/common/errors.ts'))
 })
