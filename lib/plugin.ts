@@ -9,6 +9,7 @@ import { checkKeys, flag, listOf, localPath, optionalStrings, refuse, stringMap 
 import { encloses } from './common/scopes.js'
 import { ErrorPages } from './dispatch/error-pages.js'
 import { keepDispatchesOutOfLog } from './dispatch/quiet-log.js'
+import { hasMiddleware } from './ecosystem/middleware.js'
 import { provideCookies, refuseLateCors, refuseLateRoutePlugins } from './ecosystem/plugin-order.js'
 import { Filters, type Filter } from './filters/filters.js'
 import { Interceptors, type Interceptor } from './filters/interceptors.js'
@@ -97,7 +98,8 @@ function createContext (app: FastifyInstance, options: ServletOptions): Context 
     errorPages: new ErrorPages(options.errorPages),
     security: new Security(options, mounts, app.log),
     allowEncodedSlash: flag(SUBJECT, 'allowEncodedSlash', options.allowEncodedSlash),
-    ambient: flag(SUBJECT, 'ambient', options.ambient)
+    ambient: flag(SUBJECT, 'ambient', options.ambient),
+    followsMiddleware: hasMiddleware(app)
   }
 }
 

@@ -20,8 +20,8 @@ export interface ServletApi {
   readonly toolkit: Toolkit
   /** What would happen to a request, and why. It runs no hook, filter, check or handler. */
   explain (request: ExplainRequest): Promise<Explanation>
-  /** Declarations that probably do not do what was meant. */
-  audit (): Finding[]
+  /** Declarations that probably do not do what was meant. With `advice`, also what is never fatal. */
+  audit (options?: { advice?: boolean }): Finding[]
   /** Each route against anonymous and each known role, in a stable order. The default format is `text`. */
   printAccess (options?: { format?: AccessFormat }): string
 }

@@ -54,8 +54,8 @@ function shadowOf ({ relations }: Survey, earlierChains: readonly Chain[], chain
   return undefined
 }
 
-export function matchesRoute ({ index, relations }: Survey, pattern: Pattern, fits: (target: Target) => boolean): boolean {
-  return index.near(pattern).some((target) => fits(target) && relations.mayOverlap(pattern, target.region))
+export function matchesRoute ({ index, relations, hasMiddleware }: Survey, pattern: Pattern, fits: (target: Target) => boolean): boolean {
+  return hasMiddleware || index.near(pattern).some((target) => fits(target) && relations.mayOverlap(pattern, target.region))
 }
 
 export function * shallowWildcards (survey: Survey): Generator<Finding> {

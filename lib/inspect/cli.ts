@@ -23,7 +23,8 @@ Options:
   --header <name: value>  explain: a request header; repeatable
   -h, --help              print this
 
-Exit status: 0 on success, 1 when audit has findings, 2 for a mistaken command or an application that does not start.
+Exit status: 0 on success, 1 when audit has findings other than advice,
+2 for a mistaken command or an application that does not start.
 `
 
 const OPTIONS = {
@@ -76,9 +77,9 @@ async function explain (contexts: readonly Context[], [first = '', second]: stri
 }
 
 function audit (contexts: readonly Context[], flags: Flags): Result {
-  const findings = contexts.flatMap(({ app }) => app.servlet.audit())
+  const findings = contexts.flatMap(({ app }) => app.servlet.audit({ advice: true }))
   const text = findings.length === 0 ? 'No findings.\n' : `${findings.map(formatFinding).join('\n\n')}\n`
-  return { output: flags.json === true ? asJson(findings) : paint(text, /FST_SERVLET_\w+/g, 'red'), status: findings.length > 0 ? 1 : 0 }
+  return { output: flags.json === true ? asJson(findings) : paint(text, /FST_SERVLET_\w+/g, 'red'), status: findings.some(({ advice }) => advice !== true) ? 1 : 0 }
 }
 
 async function run (args: string[]): Promise<Result> {

@@ -6,6 +6,7 @@ import { decide, type Decision } from '../authorization/decide.js'
 import { InvalidArgument } from '../common/errors.js'
 import { isPending } from '../common/eventually.js'
 import { encloses, isRootScope } from '../common/scopes.js'
+import { hasMiddleware } from '../ecosystem/middleware.js'
 import { encodePath } from '../mapping/canonical-path.js'
 import type { Mapping } from '../mapping/endpoint.js'
 import type { Routing } from '../mapping/path-router.js'
@@ -96,11 +97,17 @@ function judge (context: Context | undefined, routing: Routing, route: ReturnTyp
   }
 
   const config = route === undefined ? {} : { ...route.options.config, url: route.url }
-  const plan = planRequest(context, routing, config, inquiry.method, 'REQUEST', route?.scope.prefix ?? '')
+  const plan = planRequest(context, routing, config, inquiry.method, 'REQUEST', route?.scope ?? context.app)
   if ('status' in plan) return refusal(plan.status, plan.status === 302 ? `the context path redirects to ${plan.location}` : `the path ${plan.problem}`)
   tell(context, routing, route, plan, inquiry, story)
 
   const decision = decideAccess(context, plan, inquiry)
+  const isUnmapped = route === undefined || (route.options.config?.[kEndpoint] === 'helper' && routing.resolution === undefined)
+  const isStopped = decision === 'https' || decision.outcome === 'deny'
+  if (isUnmapped && hasMiddleware(route?.scope ?? context.app) && (context.followsMiddleware || !isStopped)) {
+    const when = context.followsMiddleware ? ' before any rule applies' : ''
+    return { allowed: null, status: null, reason: `no route is mapped there, and middleware may answer${when}` }
+  }
   if (decision === 'https') return refusal(302, 'the rule demands HTTPS')
   if (decision.outcome === 'deny') return refusal(decision.status, decision.reason)
   if (route === undefined || route.options.config?.[kEndpoint] === 'helper') {
@@ -146,7 +153,9 @@ function tell (context: Context, routing: Routing, route: CatalogRoute | undefin
   const access = isPlain || endpoint !== undefined ? route?.options.config?.auth : routing.resolution?.endpoint.auth
   story.auth = access === undefined ? null : describeAccess(context.security.routeGuards.of(access).requirement)
 
-  if (readings.length > 1) steps.push(`Also guarded as: ${readings.slice(1).map(({ text }) => encodePath(text)).join(', ')}`)
+  const others = new Set(readings.slice(1).map(({ text }) => text === readings[0].text ? 'any letter case' : encodePath(text)))
+  if (others.size > 0) steps.push(`Also guarded as: ${[...others].join(', ')}`)
+  if (context.followsMiddleware) steps.push('Middleware: runs before the filters and rules, and may answer by itself')
   const winner = endpoint !== undefined ? describeEndpoint(endpoint) : isPlain ? `the plain route ${route.url}` : 'none'
   steps.push([`Mapping: ${winner}`, ...story.rivals.map(({ name, pattern, reason }) => `   not '${name}' (${pattern || "''"}): ${reason}`)].join('\n'))
   steps.push(`Filters: ${filters.map(({ config, stage }) => `${config.name}${STAGES[stage]}`).join(', ') || 'none'}`)

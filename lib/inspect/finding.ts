@@ -6,12 +6,14 @@ export interface Finding {
   /** The declarations involved, the one to change first. */
   declarations: string[]
   fix: string
+  /** Advice never stops start-up, and never makes the command line fail. */
+  advice?: true
 }
 
 export function finding (kind: string, declarations: string[], message: string, fix: string): Finding {
   return { code: `FST_SERVLET_AUDIT_${kind}`, message: message.replace(/^./, (first) => first.toUpperCase()), declarations, fix }
 }
 
-export function formatFinding ({ code, message, fix }: Finding): string {
-  return `${code}: ${message}. ${fix}.`
+export function formatFinding ({ code, message, fix, advice }: Finding): string {
+  return `${code}${advice === true ? ' (advice)' : ''}: ${message}. ${fix}.`
 }

@@ -1,9 +1,10 @@
-import { checkKeys, checkOptionalFunction, choice, methods, refuse, text } from '../common/declaration.js'
+import { checkKeys, checkOptionalFunction, choice, flag, methods, refuse, text } from '../common/declaration.js'
 import { AuditFailed } from '../common/errors.js'
 import type { ServletOptions } from '../options.js'
 import type { Context } from '../request/context.js'
 import type { ServletApi } from '../servlet-api.js'
 import { buildAccessTable } from './access-table.js'
+import { middlewareOrder } from './audit-middleware.js'
 import { audit } from './audit.js'
 import { explain } from './explain.js'
 import { formatFinding, type Finding } from './finding.js'
@@ -14,18 +15,29 @@ export function installInspection (context: Context, { audit: declaredMode = 'wa
   const { app, security } = context
   const mode = choice('fastify-servlet', 'audit', declaredMode, ['warn', 'fatal', 'off'])
   checkOptionalFunction('fastify-servlet', 'acceptFinding', acceptFinding)
-  const openFindings = (): Finding[] => audit(context).filter((found) => acceptFinding?.(found) !== true)
+  const isOpen = (found: Finding): boolean => acceptFinding?.(found) !== true
+  const openFindings = (): Finding[] => audit(context).filter(isOpen)
+  const openAdvice = (): Finding[] => middlewareOrder(context).filter(isOpen)
   // Without a logger, warnings would have nowhere to go.
   if (mode === 'fatal' || (mode === 'warn' && app.log.level !== undefined)) {
     app.addHook('onReady', async () => {
       const findings = openFindings()
       if (mode === 'fatal' && findings.length > 0) throw new AuditFailed(findings.map(formatFinding).join('\n'))
-      for (const found of findings) app.log.warn({ code: found.code, declarations: found.declarations }, formatFinding(found))
+      for (const found of [...findings, ...openAdvice()]) {
+        app.log.warn({ code: found.code, declarations: found.declarations }, formatFinding(found))
+      }
     })
+  }
+  // This one leaves paths unguarded, so it is told even where there is no log and no audit.
+  for (const { message, fix } of middlewareOrder(context).filter(isOpen)) {
+    process.emitWarning(`${message}. ${fix}`, { code: 'FST_SERVLET_PLUGIN_ORDER' })
   }
 
   return {
-    audit: openFindings,
+    audit (options = {}) {
+      checkKeys('audit()', options, ['advice'])
+      return flag('audit()', 'advice', options.advice) ? [...openFindings(), ...openAdvice()] : openFindings()
+    },
     printAccess (options = {}) {
       checkKeys('printAccess()', options, ['format'])
       return printAccess(buildAccessTable(new Survey(context)), choice('printAccess()', 'format', options.format ?? 'text', ACCESS_FORMATS))

@@ -1,3 +1,4 @@
+import { compileMixedSegment } from '../mapping/mixed-segment.js'
 import { literalSegments, Pattern, takes, type Segment } from '../mapping/pattern.js'
 import { fold, segmentsOf, type Leniency } from '../mapping/request-path.js'
 
@@ -57,7 +58,7 @@ export class PatternRelations {
       const prefix = fold(text.slice(0, variable.index).replaceAll('::', ':'), this.leniency)
       const own: Segment = prefix === ''
         ? (text === '*' ? ANYTHING : SOMETHING)
-        : { kind: 'tested', signature: `${prefix}*`, names: [], prefix, suffix: '', openBetween: true, capture: (key) => key.startsWith(prefix) ? [] : null }
+        : compileMixedSegment([{ kind: 'text', text: prefix }, { kind: 'star' }], this.leniency)
       return text.endsWith('*') ? [own, REST] : [own]
     })
     const forms = url.endsWith('?') ? [segments, segments.length > 1 ? segments.slice(0, -1) : literalSegments('/', this.leniency)] : [segments]

@@ -2,6 +2,7 @@ import type { Chain } from '../authentication/chain.js'
 import type { Guard } from '../authorization/decide.js'
 import { coversMethod, type UrlRule } from '../authorization/rules.js'
 import { encloses } from '../common/scopes.js'
+import { hasMiddleware } from '../ecosystem/middleware.js'
 import { formatConditions } from '../mapping/conditions.js'
 import { USUAL_METHODS, withHead, type Endpoint } from '../mapping/endpoint.js'
 import { describePatterns } from '../mapping/path-selector.js'
@@ -53,9 +54,13 @@ export class Survey {
   readonly relations: PatternRelations
   readonly targets: readonly Target[]
   readonly index = new PatternIndex<Target>()
+  /** Middleware serves paths that no route shows. */
+  readonly hasMiddleware: boolean
 
   constructor (readonly context: Context) {
     this.relations = new PatternRelations(context.mounts.leniency)
+    const scopes = [context.app, ...context.catalog.routes.map(({ scope }) => scope)]
+    this.hasMiddleware = scopes.some((scope) => encloses(context.app, scope) && hasMiddleware(scope))
     const plain = context.catalog.routes.filter(({ scope, options }) =>
       encloses(context.app, scope) && options.config?.[kEndpoint] === undefined && !('isGeneratedHeadRoute' in options && options.isGeneratedHeadRoute === true))
     this.targets = [...context.mappings.endpoints.map((endpoint) => this.ofEndpoint(endpoint)), ...plain.flatMap((route) => this.ofRoute(route))]

@@ -24,7 +24,8 @@ export function compileMixedSegment (written: readonly Piece[], leniency: Lenien
     prefix: textOf(pieces[0]),
     suffix: textOf(pieces.at(-1)),
     openBetween: !hasRegex && wildcards.length === 1 && wildcards[0]?.kind !== 'character',
-    capture: hasRegex ? captureByRegex(pieces, leniency) : captureByRuns(pieces)
+    capture: hasRegex ? captureByRegex(pieces, leniency) : captureByRuns(pieces),
+    caseless: () => compileMixedSegment(written, { ...leniency, ignoreCase: true })
   }
 }
 

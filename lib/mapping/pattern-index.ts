@@ -37,10 +37,17 @@ class Branch<Value> {
 /** A tree of segments, so that a look-up costs by the depth of the path and not by the number of patterns. */
 export class PatternIndex<Value> {
   private readonly root = new Branch<Value>()
+  private readonly added: Array<[Pattern, Value]> = []
+  /** The index as it would be on a server that ignores case, if that is not this one. */
+  private twin: PatternIndex<Value> | undefined = undefined
+  private heedsCase = false
   size = 0
 
   add (pattern: Pattern, value: Value): void {
     const { segments, rest } = pattern
+    this.added.push([pattern, value])
+    this.heedsCase ||= !pattern.ignoresCase
+    this.twin = undefined
     const fixed = rest !== -1 ? rest : segments.length - Number(pattern.lastIsOptional)
     const branch = segments.slice(0, fixed).reduce((parent, segment) => parent.grow(segment), this.root)
     const certain = !pattern.lastIsOptional && segments.every(({ kind }, position) => kind !== 'tested' && (kind !== 'rest' || position === segments.length - 1))
@@ -50,9 +57,17 @@ export class PatternIndex<Value> {
 
   /** The values whose pattern matches, in the order they were added. */
   matching (path: RequestPath): Value[] {
+    if (this.heedsCase && path.leniency.ignoreCase) return this.caseless.matching(path)
     const found: Array<Entry<Value>> = []
     if (this.size > 0) collectMatches(this.root, path, 0, found)
     return found.map(({ value }) => value)
+  }
+
+  private get caseless (): PatternIndex<Value> {
+    if (this.twin !== undefined) return this.twin
+    const twin = new PatternIndex<Value>()
+    for (const [pattern, value] of this.added) twin.add(pattern.caseless, value)
+    return (this.twin = twin)
   }
 
   /** A superset of the values whose pattern shares a path with `pattern`, in the order they were added. */

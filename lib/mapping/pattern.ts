@@ -24,6 +24,8 @@ export interface TestedSegment {
   openBetween: boolean
   /** The values for `names`, or null. `original` is `key` before case folding. */
   capture: (key: string, original: string) => readonly string[] | null
+  /** The same, for a path whose case is folded. */
+  caseless: () => TestedSegment
 }
 
 /** Where a declaration's patterns start: the Fastify prefix and the context path, decoded. */
@@ -53,6 +55,8 @@ export class Pattern {
   /** Where trailing slashes are ignored `/a` is `/a/`, so a final `*` may have no segment to take. */
   readonly lastIsOptional: boolean
   readonly takesAll: boolean
+  private readonly leniency: Leniency
+  private twin: Pattern | undefined = undefined
   /** For the usual pattern, whose variables are all whole segments: the name at each position. */
   private readonly plainNames: ReadonlyArray<string | undefined> | undefined
 
@@ -61,6 +65,7 @@ export class Pattern {
     const last = segments.at(-1)
     if (leniency.ignoreTrailingSlash && last?.kind === 'literal' && last.text === '') segments.pop()
     this.segments = segments
+    this.leniency = leniency
     this.rest = segments.findIndex(({ kind }) => kind === 'rest')
     this.lastIsOptional = leniency.ignoreTrailingSlash && last?.kind === 'any' && last.takesEmpty
     const isPlain = segments.every(({ kind }) => kind === 'literal' || kind === 'any')
@@ -68,8 +73,20 @@ export class Pattern {
     this.takesAll = this.rest === 0 && segments.length === 1
   }
 
+  get ignoresCase (): boolean {
+    return this.leniency.ignoreCase
+  }
+
+  /** The pattern as it would be on a server that ignores case. */
+  get caseless (): Pattern {
+    if (this.ignoresCase) return this
+    const leniency = { ...this.leniency, ignoreCase: true }
+    return (this.twin ??= new Pattern(this.source, this.segments.map(caselessSegment), { base: '', leniency }))
+  }
+
   matches (path: RequestPath): boolean {
     if (this.takesAll) return true
+    if (path.leniency.ignoreCase && !this.ignoresCase) return this.caseless.matches(path)
     const keys = path.keySegments
     return this.fits(keys, keys.length) || (this.lastIsOptional && this.fits(keys, keys.length + 1))
   }
@@ -115,6 +132,11 @@ export class Pattern {
     }
     return variables
   }
+}
+
+function caselessSegment (segment: Segment): Segment {
+  if (segment.kind === 'literal') return { kind: 'literal', text: segment.text.toLowerCase() }
+  return segment.kind === 'tested' ? segment.caseless() : segment
 }
 
 /** The engine's own copy of the name. With a slice of the pattern's text, each assignment would first look that up. */

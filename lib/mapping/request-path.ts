@@ -57,6 +57,11 @@ export class RequestPath {
     return new RequestPath(text, this.leniency)
   }
 
+  /** Any pattern ignores case when it is matched with this. */
+  inAnyCase (): RequestPath {
+    return new RequestPath(this.text, { ...this.leniency, ignoreCase: true })
+  }
+
   /** What a handler gets that decodes the path whole, as a file server does. */
   withSlashesRevealed (): RequestPath {
     return this.with(revealSlashes(this.text).replace(/\/{2,}/g, '/'))

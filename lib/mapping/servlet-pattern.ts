@@ -1,6 +1,6 @@
 import { InvalidPattern } from '../common/errors.js'
 import { decode, isDotSegment } from './canonical-path.js'
-import { literalSegments, Pattern, type PatternBase, type Segment } from './pattern.js'
+import { literalSegments, Pattern, type PatternBase, type Segment, type TestedSegment } from './pattern.js'
 import { fold } from './request-path.js'
 
 export type ServletMatch = 'EXACT' | 'PATH' | 'EXTENSION' | 'DEFAULT' | 'CONTEXT_ROOT'
@@ -71,6 +71,15 @@ export function compileServletPattern ({ match, source, value }: ServletPattern,
   return new Pattern(source, match === 'PATH' || match === 'DEFAULT' ? [...literals, rest] : literals, where)
 }
 
-function endingIn (suffix: string): Segment {
-  return { kind: 'tested', signature: `*${suffix}`, names: [], prefix: '', suffix, openBetween: true, capture: (key) => key.endsWith(suffix) ? [] : null }
+function endingIn (suffix: string): TestedSegment {
+  return {
+    kind: 'tested',
+    signature: `*${suffix}`,
+    names: [],
+    prefix: '',
+    suffix,
+    openBetween: true,
+    capture: (key) => key.endsWith(suffix) ? [] : null,
+    caseless: () => endingIn(suffix.toLowerCase())
+  }
 }

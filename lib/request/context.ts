@@ -21,6 +21,8 @@ export interface Context {
   readonly security: Security
   readonly allowEncodedSlash: boolean
   readonly ambient: boolean
+  /** Whether middleware support was there first, so that its hook runs before ours. */
+  readonly followsMiddleware: boolean
 }
 
 const byServer = new WeakMap<object, readonly Context[]>()

@@ -1,22 +1,27 @@
-import type { FastifyContextConfig } from 'fastify'
+import type { FastifyContextConfig, FastifyInstance } from 'fastify'
 import type { Chain } from '../authentication/chain.js'
 import { guardOf, type Guard } from '../authorization/decide.js'
 import type { UrlRule } from '../authorization/rules.js'
 import type { DispatchType } from '../dispatch/dispatch-info.js'
+import { hasMiddleware } from '../ecosystem/middleware.js'
 import type { MappedFilter } from '../filters/filters.js'
 import type { Endpoint } from '../mapping/endpoint.js'
 import type { Routing } from '../mapping/path-router.js'
+import type { Pattern } from '../mapping/pattern.js'
 import { fold, isWithin, type RequestPath } from '../mapping/request-path.js'
 import { kEndpoint } from '../mapping/server-routes.js'
 import type { Context } from './context.js'
-import { readingsOf, type Readings } from './readings.js'
+import { readingsOf, withMiddlewareReadings, withoutTrailingSlashes, type Readings } from './readings.js'
 
 /** Marks the routes of authenticators, which must be reachable by those who are not signed in yet. */
 export const kOpenRoute = Symbol('fastify-servlet.openRoute')
 
+export const kTakesClientCredentials = Symbol('fastify-servlet.takesClientCredentials')
+
 declare module 'fastify' {
   interface FastifyContextConfig {
     [kOpenRoute]?: true
+    [kTakesClientCredentials]?: boolean
   }
 }
 
@@ -53,29 +58,40 @@ interface RouteFacts {
   url: string | undefined
   auth: RouteConfig['auth']
   open: boolean
+  prefix: string
+  behindMiddleware: boolean
 }
 
 /** Fastify gives each route's config a shape of its own, which makes reading it slow on a server with many routes. */
 const routeFacts = new WeakMap<RouteConfig, RouteFacts>()
 
-function readRouteFacts (config: RouteConfig): RouteFacts {
-  const facts = { marker: config[kEndpoint], url: config.url, auth: config.auth, open: config[kOpenRoute] === true }
+function readRouteFacts (config: RouteConfig, scope: FastifyInstance): RouteFacts {
+  const facts = {
+    marker: config[kEndpoint],
+    url: config.url,
+    auth: config.auth,
+    open: config[kOpenRoute] === true,
+    prefix: scope.prefix,
+    behindMiddleware: hasMiddleware(scope)
+  }
   routeFacts.set(config, facts)
   return facts
 }
 
-export function planRequest (context: Context, routing: Routing, config: RouteConfig, method: string, type: DispatchType, prefix: string): Plan | EarlyAnswer {
+export function planRequest (context: Context, routing: Routing, config: RouteConfig, method: string, type: DispatchType, scope: FastifyInstance): Plan | EarlyAnswer {
   const { security, filters } = context
   if (routing.problem !== undefined) return { status: 400, problem: routing.problem }
   if (!context.allowEncodedSlash && routing.escaped && routing.path.hasEncodedSlash) return { status: 400, problem: 'holds an encoded slash' }
 
-  const { marker, url, auth, open } = routeFacts.get(config) ?? readRouteFacts(config)
+  const { marker, url, auth, open, prefix, behindMiddleware } = routeFacts.get(config) ?? readRouteFacts(config, scope)
   const endpoint = marker === 'helper' ? undefined : marker
   if (marker === 'helper' && routing.redirect !== undefined) return { status: 302, location: routing.redirect }
   // A mapping that turns the request down still lends it its filters and its `auth`, so a public one answers 405 and not 401.
   const nearest = marker === 'helper' ? routing.resolution?.endpoint : endpoint
   const plainUrl = marker === undefined ? url : undefined
-  const readings = readingsOf(routing, nearest, plainUrl, prefix)
+  const routed = readingsOf(routing, nearest, plainUrl, prefix)
+  const readings = behindMiddleware ? withMiddlewareReadings(routed) : routed
+  const trimmed = behindMiddleware ? withoutTrailingSlashes(readings) : NONE
   const hidden = isHidden(context, readings, nearest)
   if (hidden && type === 'REQUEST') return { status: 404, problem: 'is under /WEB-INF or /META-INF, which only a dispatch can reach' }
 
@@ -85,7 +101,7 @@ export function planRequest (context: Context, routing: Routing, config: RouteCo
   const plan: Plan = {
     readings,
     endpoint,
-    filters: filters.all.length === 0 ? NONE : filters.select(readings, nearest?.name, type),
+    filters: filters.all.length === 0 ? NONE : filters.select(trimmed.length === 0 ? readings : [...readings, ...trimmed], nearest?.name, type),
     chain,
     rules: NONE,
     guards: routeGuard === undefined ? NONE : [routeGuard],
@@ -95,6 +111,7 @@ export function planRequest (context: Context, routing: Routing, config: RouteCo
   if (security.enabled) addRules(context, plan, method)
   if (routing.directory !== undefined) addExactRule(plan, routing.directory, method)
   if (plainUrl === prefix && !routing.path.text.endsWith('/')) addExactRule(plan, routing.path.with(`${routing.path.text}/`), method)
+  for (const path of trimmed) addRuleOfItsOwn(context, plan, path, method)
   if (open) plan.guards = NONE
   return plan
 }
@@ -126,7 +143,18 @@ function prepend<Item> (item: Item | undefined, items: readonly Item[]): readonl
  */
 function addExactRule (plan: Plan, path: RequestPath, method: string): void {
   const rule = plan.chain?.rules.find(path, method)
-  if (rule === undefined || plan.rules.includes(rule) || !namesExactly(rule, path)) return
+  if (rule !== undefined && namesExactly(rule, path)) appendRule(plan, rule)
+}
+
+/** Likewise for what middleware may serve, whose routes have variables too. */
+function addRuleOfItsOwn ({ security }: Context, plan: Plan, path: RequestPath, method: string): void {
+  const rule = security.chainFor(path)?.rules.find(path, method)
+  const tellsThemApart = (pattern: Pattern): boolean => pattern.matches(path) && !pattern.matches(path.with(`${path.text}/`))
+  if (rule?.included.some(tellsThemApart) === true) appendRule(plan, rule)
+}
+
+function appendRule (plan: Plan, rule: UrlRule): void {
+  if (plan.rules.includes(rule)) return
   plan.rules = [...plan.rules, rule]
   plan.guards = [...plan.guards, rule]
 }

@@ -1,3 +1,5 @@
+import { posix } from 'node:path'
+import { decode } from '../mapping/canonical-path.js'
 import type { Endpoint } from '../mapping/endpoint.js'
 import { pathInContext } from '../mapping/mounts.js'
 import type { Routing } from '../mapping/path-router.js'
@@ -15,6 +17,19 @@ export function readingsOf ({ path, escaped }: Routing, endpoint: Endpoint | und
   const twin = plainUrl === undefined ? undefined : twinOf(own.text, plainUrl, prefix)
   if (twin !== undefined) readings.push(own.with(twin))
   return readings
+}
+
+/** Middleware matches its mount path in any letter case, and may decode an escape that is left after the first decoding. */
+export function withMiddlewareReadings (readings: Readings): Readings {
+  const [own] = readings
+  const twice = own.text.includes('%') ? decode(own.withSlashesRevealed().text) : undefined
+  const all: Readings = twice === undefined ? readings : [...readings, own.with(posix.normalize(twice))]
+  return own.leniency.ignoreCase ? all : [...all, ...all.map((path) => path.inAnyCase())]
+}
+
+/** An Express router gives '/queues/' to the route '/queues'. */
+export function withoutTrailingSlashes (readings: Readings): RequestPath[] {
+  return readings.filter(({ key }) => key.length > 1 && key.endsWith('/')).map((path) => path.with(path.text.slice(0, -1)))
 }
 
 /** Fastify gives '/users/' to '/users/:id' with an empty id, and to the route '/' of a plugin with the prefix '/users'. */

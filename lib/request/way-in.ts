@@ -33,7 +33,7 @@ function begin (exchange: Exchange): void {
   exchange.dispatched?.adopt(exchange)
   exposeToViews(request, reply)
   closeRefusedUpgrade(request, reply)
-  const plan = planRequest(context, routing, request.routeOptions.config, request.method, dispatch.type, request.server.prefix)
+  const plan = planRequest(context, routing, request.routeOptions.config, request.method, dispatch.type, request.server)
   if ('status' in plan) return answerEarly(exchange, plan)
 
   exchange.plan = plan
