@@ -2,7 +2,9 @@ import { roleName } from '../authorization/role-hierarchy.js'
 import { BoundedCache } from '../common/bounded-cache.js'
 import { InvalidArgument } from '../common/errors.js'
 import { isRecord, isStringArray, parseRecord } from '../common/values.js'
+import { serializeLoosely } from '../session/session-value.js'
 import { frozenCopy } from './frozen-copy.js'
+import { secretsOf } from './password-fields.js'
 import { plainFieldsOf, type User } from './users.js'
 
 /** Who is calling. Augment it to type your own fields. */
@@ -53,8 +55,14 @@ export function authenticationOf (user: User, scheme: string): Authentication {
   const { roles, authorities, claims } = user
   if (!isStringArray(roles ?? []) || !isStringArray(authorities ?? [])) throw new InvalidArgument("A user's 'roles' and 'authorities' must be arrays of strings")
   const fields = Object.entries(plainFieldsOf(user)).filter(([field]) => !NOT_OF_THE_PRINCIPAL.has(field))
-  const principal = frozenCopy({ name: user.name, ...Object.fromEntries(fields) })
-  return createAuthentication(principal, roles ?? [], authorities ?? [], scheme, isRecord(claims) ? frozenCopy(claims) : NO_CLAIMS)
+  const isSecret = secretsOf(user)
+  const principal = frozenCopy({ name: user.name, ...Object.fromEntries(fields) }, isSecret)
+  return createAuthentication(principal, roles ?? [], authorities ?? [], scheme, isRecord(claims) ? frozenCopy(claims, isSecret) : NO_CLAIMS)
+}
+
+/** What a session stores. */
+export function storeAuthentication ({ name: _, ...stored }: Authentication, maxValueSize: number): string {
+  return serializeLoosely('the principal', stored, maxValueSize)
 }
 
 const LONGEST_CACHED_TEXT = 2048

@@ -9,6 +9,7 @@ import type { Session } from '../session/session.js'
 import { authenticationOf, isAuthentication, restoreAuthentication, type Authentication } from './authentication.js'
 import type { Authenticator } from './authenticator.js'
 import type { Chain } from './chain.js'
+import { withoutPasswordFields } from './password-fields.js'
 import type { Security } from './security.js'
 import { isUsable, withoutPassword, type CurrentUser, type User } from './users.js'
 
@@ -179,7 +180,7 @@ export class Caller implements SessionClient {
     const { users } = this.security
     const session = this.fromSession ? this.session : undefined
     const kept = parseRecord((await session?.load())?.fields.user)
-    if (typeof kept?.name === 'string') return { ...kept, name: kept.name }
+    if (typeof kept?.name === 'string') return { ...withoutPasswordFields(kept), name: kept.name }
 
     const found = (users.exists ? await users.find(name, request) : null) ?? this.standIn
     if (found === undefined) return null

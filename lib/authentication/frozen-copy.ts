@@ -1,7 +1,9 @@
 import { isPlainObject } from '../common/values.js'
+import { isPasswordField, type SecretTest } from './password-fields.js'
 
-function isSecretField (field: string): boolean {
-  return field.length >= 8 && /^(hashed_?)?password(_?(hash|digest))?$/i.test(field)
+interface Copying {
+  isSecret: SecretTest
+  copies: Map<object, unknown>
 }
 
 /** An ORM's entity keeps its columns behind `toJSON`, beside internals that hold the password. */
@@ -10,33 +12,40 @@ export function plainViewOf (value: object): unknown {
 }
 
 /** Copies at every depth, leaving passwords out. The application's own objects stay unfrozen. */
-export function frozenCopy<Value extends object> (value: Value, copies: Map<object, unknown> = new Map()): Value {
+export function frozenCopy<Value extends object> (value: Value, isSecret: SecretTest = isPasswordField): Value {
+  return copyFields(value, { isSecret, copies: new Map() })
+}
+
+function copyFields<Value extends object> (value: Value, copying: Copying): Value {
   const copy = { ...value }
-  copies.set(value, copy)
+  copying.copies.set(value, copy)
   for (const [field, part] of Object.entries(copy)) {
-    if (isSecretField(field)) Reflect.deleteProperty(copy, field)
-    else if (typeof part === 'object') Reflect.set(copy, field, copyPart(part, copies))
+    if (copying.isSecret(field, part)) Reflect.deleteProperty(copy, field)
+    else if (typeof part === 'object') Reflect.set(copy, field, copyPart(field, part, copying))
   }
   return Object.freeze(copy)
 }
 
-function copyPart (part: unknown, copies: Map<object, unknown>): unknown {
+function copyPart (field: string, part: unknown, copying: Copying): unknown {
+  const { copies, isSecret } = copying
   if (typeof part !== 'object' || part === null) return part
   if (copies.has(part)) return copies.get(part)
-  if (Array.isArray(part)) return Object.freeze(part.map((item) => copyPart(item, copies)))
+  if (Array.isArray(part)) {
+    return Object.freeze(part.filter((item) => !isSecret(field, item)).map((item) => copyPart(field, item, copying)))
+  }
   if (part instanceof Date) return new Date(part)
   const view = isPlainObject(part) ? part : plainViewOf(part)
-  if (view === part) return frozenCopy(part, copies)
+  if (view === part) return copyFields(part, copying)
   copies.set(part, undefined)
-  return copyPart(view, copies)
+  return isSecret(field, view) ? undefined : copyPart(field, view, copying)
 }
 
 /** Whether sending or logging the value could show a password. */
-export function holdsSecret (value: object): boolean {
-  let found = Object.keys(value).some(isSecretField)
+export function holdsSecret (value: object, isSecret: SecretTest): boolean {
+  let found = Object.entries(value).some(([field, part]) => isSecret(field, part))
   try {
     JSON.stringify(value, (field, part) => {
-      found ||= isSecretField(field)
+      found ||= isSecret(field, part)
       return part
     })
   } catch {

@@ -4,9 +4,20 @@ import { NotConfigured } from '../common/errors.js'
 import { consult } from '../common/eventually.js'
 import { isRecord } from '../common/values.js'
 import { frozenCopy, plainViewOf } from './frozen-copy.js'
+import { secretsOf } from './password-fields.js'
+
+/** The flags of Spring's `UserDetails`. Their type is open, so that an application's own declaration of them stands. */
+interface SpringFlags {
+  /** Default: true. */
+  accountNonLocked?: unknown
+  /** Default: true. */
+  accountNonExpired?: unknown
+  /** Default: true. */
+  credentialsNonExpired?: unknown
+}
 
 /** An account. Fields of your own become the principal's; augment the interface to type them. */
-export interface User {
+export interface User extends SpringFlags {
   name: string
   /** A hash, as `hashPassword` makes them or Spring stored them. */
   password?: string | null
@@ -57,9 +68,16 @@ function readFlag (value: unknown, absent: boolean): boolean | undefined {
   return value === undefined ? absent : FLAG_VALUES.get(String(value instanceof Uint8Array && value.length === 1 ? value[0] : value))
 }
 
+/** What JPA calls Spring's flags in a table. An application may read these its own way, so only a clear no counts. */
+const SPRING_COLUMNS = ['account_non_locked', 'account_non_expired', 'credentials_non_expired']
+
 /** A flag that cannot be read counts against the account. */
-export function isUsable ({ enabled, locked, expired }: User): boolean {
-  return readFlag(enabled, true) === true && readFlag(locked, false) === false && readFlag(expired, false) === false
+export function isUsable (user: User): boolean {
+  const { enabled, accountNonLocked, accountNonExpired, credentialsNonExpired, locked, expired } = user
+  const mustHold = [enabled, accountNonLocked, accountNonExpired, credentialsNonExpired]
+  return mustHold.every((flag) => readFlag(flag, true) === true) &&
+    [locked, expired].every((flag) => readFlag(flag, false) === false) &&
+    isRecord(user) && SPRING_COLUMNS.every((column) => readFlag(user[column] ?? undefined, true) !== false)
 }
 
 export function plainFieldsOf (user: object): Record<string, unknown> {
@@ -67,8 +85,14 @@ export function plainFieldsOf (user: object): Record<string, unknown> {
   return isRecord(fields) ? fields : {}
 }
 
+/** A copy to spread, with what an entity keeps behind getters. */
+export function plainUser (user: User): User {
+  const { name, password, roles, authorities, claims } = user
+  return { ...plainFieldsOf(user), name, password, roles, authorities, claims }
+}
+
 export function withoutPassword (user: User): CurrentUser {
-  return { ...frozenCopy(plainFieldsOf(user)), name: user.name }
+  return { ...frozenCopy(plainFieldsOf(user), secretsOf(user)), name: user.name }
 }
 
 /** The application's user service, with a time limit. */

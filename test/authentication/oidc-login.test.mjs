@@ -3,7 +3,7 @@ import { formLogin } from 'fastify-servlet'
 import { oidcLogin } from 'fastify-servlet/oidc'
 import { testClient } from 'fastify-servlet/testing'
 import { build, captureLog, clock, ok, startUpError, status, users, withToken } from '../support/app.mjs'
-import { startProvider } from '../support/identity-provider.mjs'
+import { callbackFor, startProvider } from '../support/identity-provider.mjs'
 import { freePort, needsChromium, openBrowser } from '../support/programs.mjs'
 
 t.test('a browser signs in at either provider, in two tabs at once, and out again', needsChromium(), async (t) => {
@@ -64,20 +64,6 @@ async function alone (t, change = {}) {
   const app = await build(t, { session: true, security: { authenticators: [oidcLogin({ providers: [{ ...options, ...change }], origin: 'http://localhost' })] } })
   app.get('/page', async ({ authentication }) => `${authentication.name} ${authentication.scheme}`)
   return { app, client: testClient(app) }
-}
-
-/** Walks the provider's pages by hand, and gives the path that it sends the browser back to. */
-async function callbackFor (client, tamper = () => {}) {
-  let url = new URL((await client.get('/oauth2/authorization/staff')).headers.location)
-  tamper(url.searchParams)
-  const jar = new Map()
-  while (url.hostname !== 'localhost') {
-    if (url.pathname.startsWith('/interaction/')) url.search = 'account=ann'
-    const response = await fetch(url, { redirect: 'manual', headers: { cookie: [...jar.values()].join('; ') } })
-    for (const cookie of response.headers.getSetCookie()) jar.set(cookie.split('=')[0], cookie.split(';')[0])
-    url = new URL(response.headers.get('location'), url)
-  }
-  return url.pathname + url.search
 }
 
 t.test('with one provider and no form the browser goes straight there', async (t) => {

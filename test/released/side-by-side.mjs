@@ -5,7 +5,7 @@ import { Redis } from 'ioredis'
 import t from 'tap'
 import { accounts, clock, deferred, secret, server, withPassword, withToken } from '../support/app.mjs'
 import { needsRedis, root, startRedis } from '../support/programs.mjs'
-import { addSessionRoutes } from '../support/sessions.mjs'
+import { addSessionRoutes, cookiesOf } from '../support/sessions.mjs'
 import { releaseFolder } from './release.mjs'
 
 const VERSIONS = {
@@ -36,10 +36,6 @@ async function start (t, require, redis, users) {
       return cookiesOf(await app.inject({ method: 'POST', url: '/login', payload }))
     }
   }
-}
-
-function cookiesOf (response) {
-  return Object.fromEntries(response.cookies.filter(({ value }) => value).map(({ name, value }) => [name, value]))
 }
 
 const remembered = (cookies) => ({ 'remember-me': cookies['remember-me'] })

@@ -26,10 +26,10 @@ export async function startProvider (t, name, appOrigin) {
         post_logout_redirect_uris: [`${appOrigin}/login?logout`]
       }],
       cookies: { keys: ['cookie key'], names: { session: `${name}_session` } },
-      claims: { email: ['email'] },
+      claims: { email: ['email'], roles: ['roles'] },
       pkce: { required: () => true },
       ttl: { Session: 600, Interaction: 600, Grant: 600, IdToken: 600, AccessToken: 600, ClientCredentials: 600 },
-      findAccount: (context, accountId) => ({ accountId, claims: () => ({ sub: accountId, email: `${accountId}@example.com` }) }),
+      findAccount: (context, accountId) => ({ accountId, claims: () => ({ sub: accountId, email: `${accountId}@example.com`, roles: 'Helpdesk Admin' }) }),
       renderError: (context, out) => { context.body = JSON.stringify(out) },
       features: {
         devInteractions: { enabled: false },
@@ -46,7 +46,7 @@ export async function startProvider (t, name, appOrigin) {
     const accountId = answer.get('account')
     if (accountId === null) return response.setHeader('content-type', 'text/html').end('<form><input name="account"><button>Continue</button><button name="cancel">Cancel</button></form>')
     const grant = new provider.Grant({ accountId, clientId: 'shop' })
-    grant.addOIDCScope('openid email profile')
+    grant.addOIDCScope('openid email profile roles')
     return provider.interactionFinished(request, response, { login: { accountId }, consent: { grantId: await grant.save() } })
   }
 
@@ -61,4 +61,18 @@ export async function startProvider (t, name, appOrigin) {
       return (await (await fetch(`${issuer}/token`, { method: 'POST', body, headers: { authorization: `Basic ${btoa('shop:the client secret')}` } })).json()).access_token
     }
   }
+}
+
+/** Walks the provider's pages by hand, and gives the path that it sends the browser back to. */
+export async function callbackFor (client, tamper = () => {}) {
+  let url = new URL((await client.get('/oauth2/authorization/staff')).headers.location)
+  tamper(url.searchParams)
+  const jar = new Map()
+  while (url.hostname !== 'localhost') {
+    if (url.pathname.startsWith('/interaction/')) url.search = 'account=ann'
+    const response = await fetch(url, { redirect: 'manual', headers: { cookie: [...jar.values()].join('; ') } })
+    for (const cookie of response.headers.getSetCookie()) jar.set(cookie.split('=')[0], cookie.split(';')[0])
+    url = new URL(response.headers.get('location'), url)
+  }
+  return url.pathname + url.search
 }

@@ -1,3 +1,5 @@
+import { createRequire } from 'node:module'
+import { dirname } from 'node:path'
 import { testClient } from 'fastify-servlet/testing'
 import { build, ok, users, whoami } from './app.mjs'
 
@@ -17,8 +19,30 @@ export async function sessionApp (t, session = {}, more = {}, serverOptions = {}
   return { app, client: testClient(app) }
 }
 
+const STORE_METHODS = ['create', 'read', 'update', 'remove', 'list', 'count']
+
+/** A store whose every call goes through `around(call, method, args)`. */
+export function wrapStore (inner, around) {
+  const wrap = (method) => (...args) => around(() => inner[method](...args), method, args)
+  return Object.fromEntries(STORE_METHODS.map((method) => [method, wrap(method)]))
+}
+
 export function spyOn (inner) {
   const calls = []
-  const methods = ['create', 'read', 'update', 'remove', 'list', 'count']
-  return { calls, store: Object.fromEntries(methods.map((method) => [method, (...args) => calls.push([method, ...args]) && inner[method](...args)])) }
+  return { calls, store: wrapStore(inner, (call, method, args) => calls.push([method, ...args]) && call()) }
+}
+
+/** The cookies that a response sets, without those that it clears. */
+export function cookiesOf (response) {
+  return Object.fromEntries(response.cookies.filter(({ value }) => value).map(({ name, value }) => [name, value]))
+}
+
+/** The plugin with module state of its own, as another process has it. */
+export function loadAgain () {
+  const require = createRequire(import.meta.url)
+  const folder = dirname(require.resolve('fastify-servlet'))
+  for (const file of Object.keys(require.cache)) {
+    if (file.startsWith(folder)) delete require.cache[file]
+  }
+  return require('fastify-servlet')
 }

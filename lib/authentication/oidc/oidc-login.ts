@@ -11,8 +11,8 @@ import { addLogoutRoute } from '../browser/logout.js'
 import { escapeHtml, renderPage, sendPage } from '../browser/page.js'
 import { rememberDestination, takeDestination } from '../browser/saved-request.js'
 import { renderSignInPage, signInModel } from '../browser/sign-in-page.js'
-import { rolesIn, type ClaimName } from '../tokens/claims.js'
-import { isUsable, plainFieldsOf, type User } from '../users.js'
+import { newSignInNonce } from '../tokens/sign-in-nonce.js'
+import { isUsable, plainUser, type User } from '../users.js'
 import type { OidcLoginOptions } from './options.js'
 import { loadLibrary, Provider, type Attempt } from './provider.js'
 
@@ -65,7 +65,7 @@ export function oidcLogin (options: OidcLoginOptions): Authenticator {
   }
 
   async function start (provider: Provider, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
-    const attempt: Attempt = { state: newSecret(), nonce: newSecret(), verifier: newSecret() }
+    const attempt: Attempt = { state: newSecret(), nonce: newSignInNonce(), verifier: newSecret() }
     let url: string
     try {
       url = await provider.authorizationUrl(attempt, absolute(request, callbackPath(provider)))
@@ -93,7 +93,7 @@ export function oidcLogin (options: OidcLoginOptions): Authenticator {
 
   function userFor (claims: Claims, provider: Provider, request: FastifyRequest): ReturnType<NonNullable<OidcLoginOptions['user']>> {
     if (options.user !== undefined) return options.user(claims, provider.name, request)
-    return { name: String(claims.sub), roles: rolesIn(claims, listOf<ClaimName>(provider.options.rolesClaim ?? 'roles')) }
+    return { name: String(claims.sub), roles: provider.roles.read(claims, request.log) }
   }
 
   async function finish (provider: Provider, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
@@ -118,7 +118,12 @@ export function oidcLogin (options: OidcLoginOptions): Authenticator {
       toolkit.emit('loginFailure', { name: user?.name ?? String(identity.claims.sub), reason: 'account-unusable', request })
       return showProblem(reply, 403, `Your ${provider.label} account has no access to this application.`)
     }
-    await toolkit.login(request, { ...plainFieldsOf(user), name: user.name, roles: user.roles, authorities: user.authorities, claims: user.claims ?? identity.claims }, 'oidc')
+    try {
+      await toolkit.login(request, { ...plainUser(user), claims: user.claims ?? identity.claims }, 'oidc')
+    } catch (error) {
+      if (statusOf(error) !== 401) throw error
+      return showProblem(reply, 401, 'Your access changed while you were signing in.')
+    }
     const session = await request.getSession()
     session.set(SESSION_KEY, { provider: provider.name, idToken: identity.idToken })
     return reply.redirect(isLocalUrl(attempt.destination) ? attempt.destination : toolkit.contextPath + defaultSuccessUrl, 302)

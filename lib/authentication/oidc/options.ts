@@ -1,6 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import type { Claims } from '../authentication.js'
 import type { ClaimName } from '../tokens/claims.js'
+import type { RolesSeparator } from '../tokens/role-claims.js'
 import type { User } from '../users.js'
 
 /** An OpenID Connect provider. Register `<base URL>/login/oauth2/code/<name>` with it as the redirect URI. */
@@ -19,6 +20,8 @@ export interface OidcProvider {
   parameters?: Readonly<Record<string, string>>
   /** As `jwt.rolesClaim`, for when there is no `user` function. Default: `roles`. */
   rolesClaim?: string | readonly ClaimName[]
+  /** As `jwt.rolesSeparator` with a provider's keys. */
+  rolesSeparator?: RolesSeparator
   /** Adds the UserInfo endpoint's claims to the ID token's. Default: true. */
   userInfo?: boolean
   /** Ends the provider's session too at logout, if it offers that. Default: true. */

@@ -1,10 +1,12 @@
 import type { FastifyRequest } from 'fastify'
 import type * as OpenIdClient from 'openid-client' with { 'resolution-mode': 'import' }
-import { checkKeys, flag, refuse, text } from '../../common/declaration.js'
+import { checkKeys, flag, listOf, refuse, text } from '../../common/declaration.js'
 import { MissingPeer, Unavailable, withCause } from '../../common/errors.js'
 import { isRecord } from '../../common/values.js'
 import type { Claims } from '../authentication.js'
+import type { ClaimName } from '../tokens/claims.js'
 import { checkProviderUrl } from '../tokens/fetch-json.js'
+import { RoleClaims } from '../tokens/role-claims.js'
 import type { OidcProvider } from './options.js'
 
 type Library = typeof OpenIdClient
@@ -31,12 +33,13 @@ export async function loadLibrary (): Promise<Library> {
 export class Provider {
   readonly name: string
   readonly label: string
+  readonly roles: RoleClaims
   private configuration: Promise<OpenIdClient.Configuration> | undefined = undefined
   private retryAt = Infinity
 
   constructor (readonly options: OidcProvider) {
     const subject = `the provider '${String(options?.name)}' of oidcLogin()`
-    checkKeys(subject, options, ['name', 'label', 'issuer', 'clientId', 'clientSecret', 'scope', 'parameters', 'rolesClaim', 'userInfo', 'logout'])
+    checkKeys(subject, options, ['name', 'label', 'issuer', 'clientId', 'clientSecret', 'scope', 'parameters', 'rolesClaim', 'rolesSeparator', 'userInfo', 'logout'])
     this.name = text(subject, 'name', options.name)
     this.label = text(subject, 'label', options.label, this.name)
     if (!/^[\w-]+$/.test(this.name)) refuse(subject, "'name' stands in URLs. Use letters, digits, '-' and '_'")
@@ -44,6 +47,7 @@ export class Provider {
     text(subject, 'clientId', options.clientId)
     if ('clientSecret' in options) text(subject, 'clientSecret', options.clientSecret)
     if (!text(subject, 'scope', options.scope, 'openid').split(' ').includes('openid')) refuse(subject, "'scope' must include 'openid'")
+    this.roles = new RoleClaims(subject, listOf<ClaimName>(options.rolesClaim ?? 'roles'), options.rolesSeparator, true)
     flag(subject, 'userInfo', options.userInfo)
     flag(subject, 'logout', options.logout)
   }

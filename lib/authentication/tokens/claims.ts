@@ -13,20 +13,16 @@ export function readClaim (claims: Claims, name: ClaimName): unknown {
   return value
 }
 
-/** From an array, or from one string that `separator` splits. */
-function namesIn (value: unknown, separator: RegExp): string[] {
-  const items: unknown[] = typeof value === 'string' ? value.split(separator) : Array.isArray(value) ? value : []
+/** From an array, or from one string that `split` takes apart. */
+export function namesIn (value: unknown, split: (text: string) => string[]): string[] {
+  const items: unknown[] = typeof value === 'string' ? split(value) : Array.isArray(value) ? value : []
   return items.filter((item): item is string => typeof item === 'string' && item !== '')
 }
 
-export function rolesIn (claims: Claims, names: readonly ClaimName[]): string[] {
-  const roles: string[] = []
-  for (const name of names) roles.push(...namesIn(readClaim(claims, name), /[\s,]+/))
-  return roles
-}
+const atSpaces = (text: string): string[] => text.split(' ')
 
 export function scopesIn (claims: Claims): string[] {
-  return [...namesIn(claims.scope, / /), ...namesIn(claims.scp, / /)]
+  return [...namesIn(claims.scope, atSpaces), ...namesIn(claims.scp, atSpaces)]
 }
 
 /** Puts a value where `readClaim` finds it. */

@@ -4,6 +4,7 @@ import { isStringArray } from '../../common/values.js'
 import type { Claims, Principal } from '../authentication.js'
 import type { ClaimName } from './claims.js'
 import { checkProviderUrl } from './fetch-json.js'
+import { RoleClaims, type RolesSeparator } from './role-claims.js'
 import { ALGORITHMS, type Algorithm } from './signing-key.js'
 
 /** The option `jwt`. Give `secret`, `publicKey`, `jwksUri`, or `issuer` alone for discovery. Durations are in milliseconds. */
@@ -30,6 +31,13 @@ export interface JwtOptions {
   nameClaim?: string
   /** A claim or a list of claims: a literal key, else a dotted path, or inside the list an array of keys. Default: `roles`. */
   rolesClaim?: string | readonly ClaimName[]
+  /**
+   * What splits a role claim that is one string; `false` for nothing. Default: spaces and commas. With a provider's
+   * keys it is commas, and spaces only in `scope`, in `scp`, and where every part starts with `ROLE_`.
+   */
+  rolesSeparator?: RolesSeparator
+  /** The `typ` header that tokens must have, such as RFC 9068's `at+jwt`. Issued tokens get it. Default: none. */
+  tokenType?: string
   /** Builds the principal, on every request. */
   principal?: (claims: Claims, request: FastifyRequest) => Principal | Promise<Principal>
   /** Runs on every request, and accepts the token by returning `true`. */
@@ -61,6 +69,8 @@ export interface JwtSettings extends Pick<JwtOptions, 'secret' | 'publicKey' | '
   requireExp: boolean
   nameClaim: string
   rolesClaims: readonly ClaimName[]
+  roles: RoleClaims
+  tokenType: string | undefined
   keySet: { maxAge: number, cooldown: number, timeout: number }
   expiresIn: number
   refreshExpiresIn: number
@@ -68,7 +78,7 @@ export interface JwtSettings extends Pick<JwtOptions, 'secret' | 'publicKey' | '
 
 const KEYS = [
   'secret', 'publicKey', 'privateKey', 'jwksUri', 'issuer', 'audience', 'algorithms', 'clockTolerance', 'requireExp', 'nameClaim', 'rolesClaim',
-  'principal', 'validate', 'keySet', 'expiresIn', 'refreshExpiresIn', 'tokenEndpoint'
+  'rolesSeparator', 'tokenType', 'principal', 'validate', 'keySet', 'expiresIn', 'refreshExpiresIn', 'tokenEndpoint'
 ]
 
 export function jwtSettings (subject: string, options: JwtOptions): JwtSettings {
@@ -109,6 +119,8 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
     requireExp: options.requireExp !== false,
     nameClaim: text(subject, 'nameClaim', options.nameClaim, 'sub'),
     rolesClaims,
+    roles: new RoleClaims(subject, rolesClaims, options.rolesSeparator, usesKeySet),
+    tokenType: options.tokenType === undefined ? undefined : text(subject, 'tokenType', options.tokenType),
     keySet: {
       maxAge: count(subject, 'keySet.maxAge', keySet.maxAge, 600_000),
       cooldown: count(subject, 'keySet.cooldown', keySet.cooldown, 10_000, 0),

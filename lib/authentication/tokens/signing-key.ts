@@ -13,6 +13,7 @@ export interface ClaimRules {
   audiences: string[]
   clockTolerance: number
   requireExp: boolean
+  tokenType: string | undefined
 }
 
 export interface SigningKey {
@@ -33,16 +34,18 @@ export function algorithmsFor ({ type, asymmetricKeyType, asymmetricKeyDetails }
 }
 
 export async function createSigningKey (key: KeyObject, privateKey: KeyObject | undefined, algorithms: Algorithm[], rules: ClaimRules): Promise<SigningKey> {
-  const { issuers, audiences, clockTolerance, requireExp } = rules
+  const { issuers, audiences, clockTolerance, requireExp, tokenType } = rules
   const secret = key.type === 'secret'
     ? key.export()
     : { public: key.export({ type: 'spki', format: 'pem' }), private: privateKey?.export({ type: 'pkcs8', format: 'pem' }) }
+
+  const sign = { algorithm: algorithms[0], ...(tokenType !== undefined && { header: { alg: String(algorithms[0]), typ: tokenType } }) }
 
   // An instance of its own, which never listens, keeps `app.jwt` and `request.user` free for the application.
   const host = Fastify()
   await host.register(fastifyJwt, {
     secret,
-    ...((key.type === 'secret' || privateKey !== undefined) && { sign: { algorithm: algorithms[0] } }),
+    ...((key.type === 'secret' || privateKey !== undefined) && { sign }),
     verify: {
       algorithms,
       clockTolerance,

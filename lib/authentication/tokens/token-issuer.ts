@@ -7,6 +7,7 @@ import { authenticationOf, type Claims } from '../authentication.js'
 import { isUsable, type User, type UserDirectory } from '../users.js'
 import { claimOf } from './claims.js'
 import type { JwtSettings } from './jwt-options.js'
+import { hasSignInNonce } from './sign-in-nonce.js'
 import type { SigningKey } from './signing-key.js'
 import { TokenFamilies } from './token-families.js'
 import type { TrustedIssuer } from './trusted-issuer.js'
@@ -83,6 +84,8 @@ export class TokenIssuer implements Tokens {
       sub: name,
       ...(authorities.length > 0 && { scope: authorities.join(' ') }),
       ...claims,
+      // Claims that were copied from a provider's sign-in would make it look like that ID token.
+      ...(hasSignInNonce(claims) && { nonce: undefined }),
       [nameClaim]: name,
       ...(rolesClaim !== undefined && claimOf(rolesClaim, roles)),
       ...(iss !== undefined && { iss }),

@@ -6,10 +6,12 @@ import { andThen, attempt, type Eventually } from '../../common/eventually.js'
 import { freezeDeeply, isPlainObject, isRecord, parseRecord } from '../../common/values.js'
 import { createAuthentication, type Authentication, type Claims, type Principal } from '../authentication.js'
 import { frozenCopy, holdsSecret } from '../frozen-copy.js'
+import { secretsOf } from '../password-fields.js'
 import { plainFieldsOf } from '../users.js'
-import { readClaim, rolesIn, scopesIn } from './claims.js'
-import { jwtSettings, type JwtOptions, type JwtSettings } from './jwt-options.js'
+import { readClaim, scopesIn } from './claims.js'
+import { jwtSettings, type JwtOptions } from './jwt-options.js'
 import type { SigningKey } from './signing-key.js'
+import { checkKind } from './token-kind.js'
 import { trustIssuer, type TrustedIssuer } from './trusted-issuer.js'
 
 interface VerifiedToken {
@@ -100,18 +102,13 @@ function verifyWith (keys: readonly SigningKey[], token: string, issuer: Trusted
     }
     if (!isRecord(content) || !isRecord(content.header) || !isRecord(content.payload)) throw new InvalidToken('is not valid')
     checkKind(content.header, content.payload, issuer.settings)
-    return { token, issuer, key, ...interpret(content.payload, issuer.settings) }
+    return { token, issuer, key, ...interpret(content.payload, issuer) }
   }
   throw new InvalidToken(problem)
 }
 
-/** RFC 8725, section 3.12: what an issuer made for another purpose is no bearer token. */
-function checkKind ({ typ }: Record<string, unknown>, { cnf }: Claims, { validate }: JwtSettings): void {
-  if (typeof typ === 'string' && /\+jwt$/i.test(typ) && !/^(application\/)?at\+jwt$/i.test(typ)) throw new InvalidToken('is not an access token')
-  if (cnf !== undefined && validate === undefined) throw new InvalidToken('is bound to a key that nothing here checks')
-}
-
-function interpret (claims: Claims, { nameClaim, rolesClaims, clockTolerance, issuers }: JwtSettings): Pick<VerifiedToken, 'authentication' | 'expiresAt'> {
+function interpret (claims: Claims, { settings, log }: TrustedIssuer): Pick<VerifiedToken, 'authentication' | 'expiresAt'> {
+  const { nameClaim, roles, clockTolerance, issuers } = settings
   if (issuers.length > 0 && typeof claims.iss !== 'string') throw new InvalidToken('is not valid')
   const expiresAt = claims.exp === undefined ? Infinity : Number(claims.exp) * 1000 + clockTolerance
   // RFC 7519 ends a token at `exp`, where the library ends it a moment after.
@@ -119,7 +116,7 @@ function interpret (claims: Claims, { nameClaim, rolesClaims, clockTolerance, is
   const written = readClaim(claims, nameClaim)
   const name = Number.isSafeInteger(written) ? String(written) : written
   if (typeof name !== 'string' || name === '') throw new InvalidToken('names no user')
-  return { authentication: createAuthentication(Object.freeze({ name }), rolesIn(claims, rolesClaims), scopesIn(claims), 'bearer', freezeDeeply(claims)), expiresAt }
+  return { authentication: createAuthentication(Object.freeze({ name }), roles.read(claims, log), scopesIn(claims), 'bearer', freezeDeeply(claims)), expiresAt }
 }
 
 /** The application's callbacks see the request, so their results are never cached. */
@@ -139,7 +136,9 @@ function ownPrincipal (built: Principal, tokenName: string): Principal {
   const name: unknown = 'name' in built ? built.name : tokenName
   if (typeof name !== 'string' || name === '') throw new InvalidToken('names no user')
   // An instance of the application's class keeps its methods, unless it would show a password.
-  return isPlainObject(built) || !('name' in built) || holdsSecret(built) ? frozenCopy({ ...plainFieldsOf(built), name }) : built
+  const isSecret = secretsOf(built)
+  const needsCopy = isPlainObject(built) || !('name' in built) || holdsSecret(built, isSecret)
+  return needsCopy ? frozenCopy({ ...plainFieldsOf(built), name }, isSecret) : built
 }
 
 function refuseToken (thrown: unknown): never {

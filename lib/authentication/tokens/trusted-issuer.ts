@@ -9,6 +9,7 @@ import { algorithmsFor, createSigningKey, type SigningKey } from './signing-key.
 export interface TrustedIssuer {
   settings: JwtSettings
   keys: KeySource
+  log: FastifyBaseLogger
   /** Present when we hold the secret or the private key. */
   signer: SigningKey | undefined
 }
@@ -16,7 +17,7 @@ export interface TrustedIssuer {
 const SHORTEST_SOUND_SECRET = 32
 
 export async function trustIssuer (settings: JwtSettings, log: FastifyBaseLogger): Promise<TrustedIssuer> {
-  if (settings.usesKeySet) return { settings, keys: new KeySet(settings, log), signer: undefined }
+  if (settings.usesKeySet) return { settings, log, keys: new KeySet(settings, log), signer: undefined }
   const { subject, secret } = settings
   if (secret?.includes('-----BEGIN') === true) refuse(subject, "'secret' is a PEM key. Give it as 'publicKey' or 'privateKey'")
   if (secret !== undefined && Buffer.byteLength(secret) < SHORTEST_SOUND_SECRET) {
@@ -29,6 +30,7 @@ export async function trustIssuer (settings: JwtSettings, log: FastifyBaseLogger
   const keys = [await createSigningKey(key, privateKey, algorithms, settings)]
   return {
     settings,
+    log,
     keys: { keysFor: () => keys, isFresh: () => true, close: () => {} },
     signer: secret !== undefined || privateKey !== undefined ? keys[0] : undefined
   }

@@ -1,0 +1,46 @@
+import { isRecord } from '../common/values.js'
+
+/** Whether a field holds a password or its hash. The items of a list are asked under the list's name. */
+export type SecretTest = (field: string, value: unknown) => boolean
+
+const LABEL = /^\{[\w@.-]+\}/
+const HASH = /^(\{[\w@.-]+\}[^\s{}]{16,}$|\$(2[abxy]?|argon2\w*|scrypt|pbkdf2[\w-]*|[1567yPH])\$\S{20,}$|pbkdf2_sha\d+\$)/
+/** Shorter text may equal another field by chance, and longer text is not part of one by chance. */
+const SHORTEST_TELLING_TEXT = 4
+const SHORTEST_TELLING_PART = 20
+
+function isNamedPassword (field: string): boolean {
+  return field.length >= 8 && /^(hashed_?)?password(_?(hash|digest))?$/i.test(field)
+}
+
+/** Drivers give a binary column as bytes. */
+function textOf (value: unknown): string | undefined {
+  if (value instanceof Uint8Array && value.length <= 1024) return Buffer.from(value).toString()
+  return typeof value === 'string' ? value : undefined
+}
+
+/** For what belongs to no known account: it goes by names, and by what looks like a hash under a telling name. */
+export const isPasswordField: SecretTest = (field, value) => {
+  return isNamedPassword(field) || (HASH.test(textOf(value) ?? '') && /pass|pw/i.test(field))
+}
+
+/** For a user as a session holds it, where version 0.1 may have left a hash. */
+export function withoutPasswordFields (fields: Record<string, unknown>): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(fields).filter(([field, value]) => !isPasswordField(field, value)))
+}
+
+/** Knows the account's hash under any name. Where the account has no `password` to go by, any hash counts. */
+export function secretsOf (account: object): SecretTest {
+  const { name, password } = isRecord(account) ? account : { name: undefined, password: undefined }
+  if (typeof password !== 'string' || password.length < SHORTEST_TELLING_TEXT) {
+    return (field, value) => isNamedPassword(field) || (value !== name && HASH.test(textOf(value) ?? ''))
+  }
+  const bare = password.replace(LABEL, '')
+  const holdsIt = (text: string): boolean => text === password ||
+    (bare.length >= SHORTEST_TELLING_PART ? text.includes(bare) : bare.length >= SHORTEST_TELLING_TEXT && text === bare)
+  return (field, value) => {
+    // A demo account may have its name or its role for a password.
+    const isIdentity = value === name || field === 'roles' || field === 'authorities'
+    return isPasswordField(field, value) || (!isIdentity && holdsIt(textOf(value) ?? ''))
+  }
+}
