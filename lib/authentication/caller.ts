@@ -19,6 +19,7 @@ export interface ClientRequest {
   readonly reply: FastifyReply
   readonly chain: Chain | undefined
   readonly isGone: boolean
+  onCookie: () => void
 }
 
 /** Who is behind one client request. Its dispatches share it. */
@@ -30,7 +31,6 @@ export class Caller implements SessionClient {
   failure: Error | undefined = undefined
   /** Whether the credentials have been looked at. */
   identified = false
-  wroteCookie = false
   /** Set when the request passed the CSRF check only because it did not use the session. */
   sessionBar: (() => Error) | undefined = undefined
   /** Whether the session's cookie opened a live session. */
@@ -94,7 +94,12 @@ export class Caller implements SessionClient {
 
   /** Whether what vouches for this request is something that a browser adds by itself. */
   needsCsrfCheck (request: FastifyRequest): boolean {
-    return this.ridesOnSession || this.fromSession || (this.authentication !== null && this.source?.needsCsrfCheck?.(request) === true)
+    return this.ridesOnSession || this.isSignedInByBrowser(request)
+  }
+
+  /** By a cookie, Basic or a gateway's header. */
+  isSignedInByBrowser (request: FastifyRequest): boolean {
+    return this.fromSession || (this.authentication !== null && this.source?.needsCsrfCheck?.(request) === true)
   }
 
   /** Whether a session cookie came along that other credentials kept from being looked at. */
@@ -193,8 +198,9 @@ export class Caller implements SessionClient {
   }
 
   writeCookie (cookie: CookieSettings, value: string | null): void {
-    this.wroteCookie = true
-    if (!this.client.isGone) writeCookie(this.client.reply, cookie, value, this.security.encodedBase)
+    if (this.client.isGone) return
+    writeCookie(this.client.reply, cookie, value, this.security.encodedBase)
+    this.client.onCookie()
   }
 
   readSessionCookie (): string | undefined {

@@ -23,6 +23,8 @@ export interface SecurityChain {
   defaultAuth?: Access
   /** `false` turns the check off. */
   csrf?: CsrfOptions | boolean
+  /** Sends `Cache-Control: no-store` to a caller signed in by a cookie or Basic, unless the response has its own. Default: true. */
+  cacheControl?: boolean
 }
 
 export interface ChainSurroundings {
@@ -44,12 +46,13 @@ export class Chain {
   readonly rules: RuleSet
   readonly defaultGuard: Guard
   readonly csrf: CsrfCheck
+  readonly cacheControl: boolean
   private readonly declaresDefault: boolean
 
   constructor (declared: SecurityChain, { where, number, hasSessions, defaultAuthenticators }: ChainSurroundings) {
     const subject = number === undefined ? 'the security chain' : `chain ${number}`
     const owner = number === undefined ? '' : ` of ${subject}`
-    checkKeys(subject, declared, ['path', 'stateless', 'authenticators', 'rules', 'defaultAuth', 'csrf'])
+    checkKeys(subject, declared, ['path', 'stateless', 'authenticators', 'rules', 'defaultAuth', 'csrf', 'cacheControl'])
     this.patterns = strings(subject, 'path', declared.path).map((path) => springPattern(subject, path, where))
     this.label = this.patterns.length > 0 ? `${subject} (${this.patterns.map(({ source }) => source).join(', ')})` : subject
     this.usesSession = !flag(subject, 'stateless', declared.stateless) && hasSessions
@@ -62,6 +65,7 @@ export class Chain {
     this.declaresDefault = declared.defaultAuth !== undefined
     this.defaultGuard = guardOf(`defaultAuth${owner}`, compileAccess(`defaultAuth${owner}`, declared.defaultAuth === undefined ? 'authenticated' : declared.defaultAuth))
     this.csrf = new CsrfCheck(subject, declared.csrf, where)
+    this.cacheControl = flag(subject, 'cacheControl', declared.cacheControl, true)
   }
 
   get canAuthenticate (): boolean {

@@ -64,11 +64,6 @@ export function writeCookie (reply: FastifyReply, settings: CookieSettings, valu
   if (!reply.raw.headersSent) reply.raw.setHeader('set-cookie', cookies)
 }
 
-/** A shared cache that kept a response with credentials in it, or in its URL, would hand it to others. */
-export function keepFromSharedCaches (reply: FastifyReply, directive: 'no-store' | 'private'): void {
-  if (!/\b(no-store|private(?!=))/i.test(String(reply.getHeader('cache-control')))) reply.header('cache-control', directive)
-}
-
 export function readCookie (request: FastifyRequest, name: string): string | undefined {
   const header = request.headers.cookie
   if (header === undefined) return undefined

@@ -1,7 +1,6 @@
-import { ServerResponse, type IncomingMessage, type OutgoingHttpHeader, type OutgoingHttpHeaders } from 'node:http'
+import { ServerResponse, type IncomingMessage } from 'node:http'
 import { PassThrough } from 'node:stream'
-
-type HeaderList = OutgoingHttpHeaders | OutgoingHttpHeader[]
+import { flatHeaders, type HeaderList } from '../common/response-head.js'
 
 /**
  * The raw response of a dispatch. It hands what the target writes to the dispatcher, and never emits 'finish':
@@ -24,7 +23,7 @@ export class CapturedResponse extends ServerResponse {
 
   override writeHead (statusCode: number, messageOrHeaders?: string | HeaderList, laterHeaders?: HeaderList): this {
     const headers = typeof messageOrHeaders === 'string' ? laterHeaders : messageOrHeaders
-    const flat = Array.isArray(headers) ? (Array.isArray(headers[0]) ? headers.flat() : headers) : Object.entries(headers ?? {}).flat()
+    const flat = flatHeaders(headers)
     for (let position = 0; position < flat.length; position += 2) {
       const value = flat[position + 1]
       if (value !== undefined) this.setHeader(String(flat[position]), value)

@@ -10,6 +10,7 @@ import type { Mapping } from '../mapping/endpoint.js'
 import type { Routing } from '../mapping/path-router.js'
 import { kRouting } from '../mapping/server-routes.js'
 import { describeMapping } from '../mapping/servlet-table.js'
+import { Caching } from './caching.js'
 import type { Context } from './context.js'
 import type { Plan } from './plan.js'
 
@@ -39,6 +40,7 @@ export class Exchange implements FilteredRequest, ClientRequest {
   private done: ((error?: Error) => void) | undefined = undefined
   private ownGate: ReplyGate | undefined = undefined
   private ownCaller: Caller | undefined = undefined
+  private ownCaching: Caching | undefined = undefined
   private ownMapping: Mapping | undefined = undefined
   private ownAttributes: Map<unknown, unknown> | undefined = undefined
 
@@ -91,8 +93,13 @@ export class Exchange implements FilteredRequest, ClientRequest {
     return this.ownCaller?.needsCommit === true
   }
 
-  get wroteCookie (): boolean {
-    return this.ownCaller?.wroteCookie === true
+  get caching (): Caching {
+    const { root } = this
+    return (root.ownCaching ??= new Caching(root.reply.raw))
+  }
+
+  onCookie (): void {
+    this.caching.carriesCookie = true
   }
 
   get mapping (): Mapping | null {

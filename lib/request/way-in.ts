@@ -33,6 +33,7 @@ function begin (exchange: Exchange): void {
   exchange.dispatched?.adopt(exchange)
   exposeToViews(request, reply)
   closeRefusedUpgrade(request, reply)
+  if (routing.secrets !== undefined) exchange.caching.hasSecretInUrl = true
   const plan = planRequest(context, routing, request.routeOptions.config, request.method, dispatch.type, request.server)
   if ('status' in plan) return answerEarly(exchange, plan)
 
@@ -71,6 +72,9 @@ function authenticate (exchange: Exchange): void {
 
 function checkOrigin (exchange: Exchange): void {
   const { request, caller, plan } = exchange
+  if (exchange.root === exchange && plan?.chain?.cacheControl === true && caller.isSignedInByBrowser(request)) {
+    exchange.caching.isPersonal = true
+  }
   const objection = plan?.chain?.csrf.objection(request, plan.readings)
   if (objection !== undefined && caller.needsCsrfCheck(request)) return exchange.fail(refuseOrigin(exchange, objection))
   if (objection !== undefined && caller.hasUncheckedSession) caller.sessionBar = () => refuseOrigin(exchange, objection)
@@ -97,6 +101,7 @@ function authorize (exchange: Exchange): void {
   if (needsHttps(plan) && request.protocol !== 'https') return redirectToHttps(exchange)
   if (isOpen(plan)) return afterAuthorization(exchange)
 
+  exchange.caching.isGuarded = true
   const { authentication, failure } = exchange.caller
   const decision = decide(plan.guards, { authentication, hierarchy: security.hierarchy, checkArguments: [request] })
   if (isPending(decision)) resumeAfter(decision.then((settled) => enforce(exchange, settled, failure)), exchange, () => {})

@@ -1,7 +1,7 @@
+import { ReadStream } from 'node:fs'
 import { Readable } from 'node:stream'
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify'
 import { challenge, isRedirect } from '../authentication/challenge.js'
-import { keepFromSharedCaches } from '../common/cookies.js'
 import { asError, Forbidden, Throttled, Unauthenticated } from '../common/errors.js'
 import { attempt } from '../common/eventually.js'
 import { errorPageFor, renderErrorPage } from '../dispatch/dispatcher.js'
@@ -32,11 +32,10 @@ export function wayOut (request: FastifyRequest, reply: FastifyReply, payload: u
   const page = reply.statusCode >= 400 ? errorPageFor(exchange) : undefined
   const mustChallenge = reply.statusCode === 401 && !exchange.challenged && exchange.error instanceof Unauthenticated
   const fileGuard = guardOfServedFile(exchange, payload)
+  if (payload instanceof ReadStream && exchange.context.security.enabled) exchange.caching.sendsFile = true
+  if (fileGuard !== undefined) exchange.caching.isGuarded = true
   const stands = page === undefined && !mustChallenge && fileGuard === undefined
-  if (stands && exchange.filterChain?.needsUnwinding !== true && !exchange.needsCommit) {
-    restrictCaching(exchange)
-    return done()
-  }
+  if (stands && exchange.filterChain?.needsUnwinding !== true && !exchange.needsCommit) return done()
 
   exchange.gate.hold()
   // A stream that fails while it waits has no listener yet. Fastify still finds the failure afterwards.
@@ -44,10 +43,6 @@ export function wayOut (request: FastifyRequest, reply: FastifyReply, payload: u
   if (stands) return unwind(exchange, payload, done)
   const checked = fileGuard === undefined ? replaceErrorResponse(exchange, mustChallenge, page, payload) : authorizeServedFile(exchange, fileGuard).then(() => ({ payload }))
   checked.then((result) => unwind(exchange, result.payload, done), (thrown) => failResponse(exchange, asError(thrown), payload, done))
-}
-
-function restrictCaching ({ wroteCookie, routing, reply }: Exchange): void {
-  if (wroteCookie || routing.secrets !== undefined) keepFromSharedCaches(reply, wroteCookie ? 'no-store' : 'private')
 }
 
 async function replaceErrorResponse (exchange: Exchange, mustChallenge: boolean, page: string | undefined, payload: unknown): Promise<{ payload: unknown }> {
@@ -77,7 +72,6 @@ function unwind (exchange: Exchange, payload: unknown, done: Done): void {
       return
     }
     try {
-      restrictCaching(exchange)
       gate.release()
       done(null, payload)
     } catch (thrown) {
