@@ -27,7 +27,7 @@ import { ambientContexts } from './request/ambient-storage.js'
 import { afterParsing, intercept, reenterAmbientScope } from './request/before-handler.js'
 import { contextsOf, enrol, type Context } from './request/context.js'
 import { decorateRequestAndReply } from './request/decorators.js'
-import { createToolkit, registerOpenRoutes } from './request/toolkit.js'
+import { createToolkit, registerOpenRoutes, timelineFinder } from './request/toolkit.js'
 import { wayIn } from './request/way-in.js'
 import { noteError, wayOut } from './request/way-out.js'
 import type { ServletApi } from './servlet-api.js'
@@ -46,7 +46,8 @@ export async function install (app: FastifyInstance, options: ServletOptions): P
   if (security.enabled) refuseLateCors(app)
 
   const verifier = options.jwt === undefined ? undefined : await TokenVerifier.create(options.jwt, app.log)
-  const tokens = new TokenIssuer(verifier?.issuers ?? [], security.users, security.store)
+  const timelineOf = timelineFinder(context)
+  const tokens = new TokenIssuer(verifier?.issuers ?? [], security, timelineOf)
   const openRoutes: OpenRoute[] = []
   const toolkit = createToolkit(context, verifier, openRoutes)
   const urlSettings = { byName: mappings.byName, leniency: mounts.leniency, allowEncodedSlash: context.allowEncodedSlash }
@@ -57,7 +58,7 @@ export async function install (app: FastifyInstance, options: ServletOptions): P
 
   const api: ServletApi = {
     urlFor: (name, variables = {}, query = {}) => buildUrl(urlSettings, name, variables, query),
-    sessions: new SessionAdmin(security),
+    sessions: new SessionAdmin(security, timelineOf),
     tokens,
     events: security.events,
     contextParams: stringMap(SUBJECT, 'contextParams', options.contextParams),
@@ -69,7 +70,7 @@ export async function install (app: FastifyInstance, options: ServletOptions): P
   addDeclarations(context, options)
 
   for (const authenticator of new Set(security.chains.flatMap(({ authenticators }) => authenticators))) await authenticator.start?.(toolkit)
-  openTokenEndpoint(verifier, tokens, toolkit, security)
+  openTokenEndpoint(verifier, tokens, toolkit)
   await registerOpenRoutes(context, openRoutes)
   refuseLateRoutePlugins(app, context.catalog.routes.slice(routesBefore).map(({ options: route }) => ({ route, isMapping: typeof route.config?.[kEndpoint] === 'object' })))
 }
@@ -153,9 +154,9 @@ function addDeclarations (context: Context, options: ServletOptions): void {
   for (const interceptor of listOf(options.interceptors)) adders.addInterceptor(app, interceptor)
 }
 
-function openTokenEndpoint (verifier: TokenVerifier | undefined, tokens: TokenIssuer, toolkit: Toolkit, { revocations }: Security): void {
+function openTokenEndpoint (verifier: TokenVerifier | undefined, tokens: TokenIssuer, toolkit: Toolkit): void {
   const path = verifier?.issuers.map(({ settings }) => settings.tokenEndpoint).find((given) => given !== undefined && given !== false)
   if (path === undefined) return
   tokens.own()
-  addTokenEndpoint(localPath('jwt', 'tokenEndpoint', path === true ? '/oauth/token' : path), toolkit, tokens, revocations)
+  addTokenEndpoint(localPath('jwt', 'tokenEndpoint', path === true ? '/oauth/token' : path), toolkit, tokens)
 }

@@ -46,6 +46,8 @@ export interface OpenRoute {
   path: string
   /** Stops start-up unless a chain that keeps sessions serves the path. */
   needsSession?: boolean
+  /** Basic credentials here are a client's own, so wrong ones are no failed sign-in of a user. Default: false. */
+  takesClientCredentials?: boolean
   /** A form arrives as an object of strings, whatever parsers the application has. */
   handler: (request: FastifyRequest, reply: FastifyReply) => unknown
   /** Goes ahead of the application's, which gets what this one sends on. */
@@ -70,6 +72,14 @@ export interface Toolkit {
   verifyToken (token: string, request: FastifyRequest): Eventually<Authentication>
   /** `request.login()`, under a scheme of your choice. */
   login (request: FastifyRequest, user: User, scheme: string): Promise<Authentication>
+  /**
+   * Gives the user a credential that `make` stores, unless they were revoked since the request began: then it calls
+   * `undo` and rejects with a 401. After a refresh it calls `undo`, and `make` again with the user as they are now.
+   * `login` and `checkPassword` do this by themselves.
+   */
+  grant<Made> (
+    request: FastifyRequest, user: User, make: (user: User) => Eventually<Made>, undo?: (made: Made) => unknown
+  ): Promise<Made>
   /** `request.logout()`. Gives the URL that an authenticator wants the browser sent to, if any. */
   logout (request: FastifyRequest): Promise<string | undefined>
   /** Who the request's session belongs to, whatever other credentials came along. */
@@ -79,6 +89,10 @@ export interface Toolkit {
   readCookie (request: FastifyRequest, name: string): string | undefined
   /** Null clears it. `ifLost` is called if the client leaves before the response has begun. */
   writeCookie (request: FastifyRequest, cookie: CookieSettings, value: string | null, ifLost?: () => void): void
+  /** Notes the page that a browser asked for, in a cookie, before it is sent to sign in. */
+  rememberDestination (request: FastifyRequest): void
+  /** Gives that page once, as a path of this server. */
+  takeDestination (request: FastifyRequest): Promise<string | undefined>
   /** Answers with a page of the context by GET, whatever guards it and without the client's query. */
   showPage (reply: FastifyReply, path: string): FastifyReply
   /** In `start`: takes a query parameter out of URLs before they are logged, everywhere in the context or at one path. */

@@ -1,15 +1,20 @@
+import { performance } from 'node:perf_hooks'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { readCookie, writeCookie, type CookieSettings } from '../common/cookies.js'
 import { asError, BadCredentials, NotConfigured, SessionClosed, statusOf, traceOf, withCause } from '../common/errors.js'
-import { andThen, attempt, type Eventually } from '../common/eventually.js'
+import { andThen, attempt, ignoreFailure, isPending, type Eventually } from '../common/eventually.js'
 import { parseRecord } from '../common/values.js'
+import type { Draft } from '../session/handover.js'
 import { RequestSession, type SessionClient } from '../session/request-session.js'
 import { serializeLoosely } from '../session/session-value.js'
 import type { Session } from '../session/session.js'
-import { authenticationOf, isAuthentication, restoreAuthentication, type Authentication } from './authentication.js'
+import {
+  authenticationOf, isAuthentication, restoreAuthentication, storeAuthentication, type Authentication
+} from './authentication.js'
 import type { Authenticator } from './authenticator.js'
 import type { Chain } from './chain.js'
 import { withoutPasswordFields } from './password-fields.js'
+import { Timeline, type RequestState } from './revocation/timeline.js'
 import type { Security } from './security.js'
 import { isUsable, withoutPassword, type CurrentUser, type User } from './users.js'
 
@@ -19,24 +24,30 @@ export interface ClientRequest {
   readonly reply: FastifyReply
   readonly chain: Chain | undefined
   readonly isGone: boolean
+  /** By `performance.now()`. */
+  readonly began: number
+  /** Whether an authenticator serves its route. */
+  readonly isOpenRoute: boolean
   onCookie: () => void
 }
 
 /** Who is behind one client request. Its dispatches share it. */
-export class Caller implements SessionClient {
+export class Caller implements SessionClient, RequestState {
   authentication: Authentication | null = null
   /** The authenticator that knew the caller, or that refused the credentials. */
   source: Authenticator | undefined = undefined
   /** Why nobody is known although credentials came: they are wrong, or could not be checked. */
   failure: Error | undefined = undefined
-  /** Whether the credentials have been looked at. */
-  identified = false
+  /** How far the look at the credentials has come. */
+  identification: 'not begun' | 'under way' | 'done' = 'not begun'
+  arrivedAs: string | undefined = undefined
   /** Set when the request passed the CSRF check only because it did not use the session. */
   sessionBar: (() => Error) | undefined = undefined
   /** Whether the session's cookie opened a live session. */
   private ridesOnSession = false
   private fromSession = false
   private ownSession: RequestSession | undefined = undefined
+  private ownTimeline: Timeline | undefined = undefined
   private user: Promise<CurrentUser | null> | undefined = undefined
   private standIn: User | undefined = undefined
 
@@ -48,15 +59,42 @@ export class Caller implements SessionClient {
     return this.ownSession
   }
 
+  get timeline (): Timeline {
+    return (this.ownTimeline ??= new Timeline(this))
+  }
+
+  get began (): number {
+    return this.client.began
+  }
+
+  get isAuthenticating (): boolean {
+    return this.identification === 'under way' || this.client.isOpenRoute
+  }
+
+  get currentName (): string | undefined {
+    return this.authentication?.name
+  }
+
+  /** No revocation ends an access token. */
+  get hasAccessToken (): boolean {
+    return !this.fromSession && this.authentication?.scheme === 'bearer'
+  }
+
   get needsCommit (): boolean {
     return this.ownSession?.needsCommit === true
   }
 
   /** Credentials that were sent on purpose come first, then the session, then what is merely remembered. It never throws. */
   identify (chain: Chain, request: FastifyRequest): Eventually<void> {
-    this.identified = true
-    if (this.authentication !== null) return
-    return this.ask(chain.primary, 0, request, () => this.askSession(chain, request))
+    this.identification = 'under way'
+    const askSession = (): Eventually<void> => this.askSession(chain, request)
+    const asking = this.authentication === null ? this.ask(chain.primary, 0, request, askSession) : undefined
+    return isPending(asking) ? asking.then(() => this.endIdentification()) : this.endIdentification()
+  }
+
+  private endIdentification (): void {
+    this.identification = 'done'
+    if (!this.hasAccessToken) this.arrivedAs = this.currentName
   }
 
   private askSession (chain: Chain, request: FastifyRequest): Eventually<void> {
@@ -109,7 +147,7 @@ export class Caller implements SessionClient {
 
   /** For `injectAs`. */
   assume (user: User | null, scheme: string): void {
-    this.identified = true
+    this.identification = 'done'
     this.standIn = user ?? undefined
     if (user === null) return
     if (isUsable(user)) this.authentication = authenticationOf(user, scheme)
@@ -117,38 +155,54 @@ export class Caller implements SessionClient {
   }
 
   async login (request: FastifyRequest, user: User, scheme: string): Promise<Authentication> {
-    let authentication = admit(user, scheme)
+    const admitted = admit(user, scheme)
     const { session } = this
-    if (session !== undefined) {
-      const closed = session.closedBecause()
-      if (closed !== undefined) throw new SessionClosed(closed)
-      const { name, ...stored } = authentication
-      const identity = serializeLoosely('the principal', stored, session.maxValueSize)
-      const isRenewal = scheme === 'session' && this.fromSession && this.authentication?.name === name
-      const started = await session.signIn(name, identity, (previous) => restoreAuthentication(previous)?.name === name, isRenewal)
-      if (!started) throw new BadCredentials()
-      authentication = restoreAuthentication(identity) ?? authentication
-    }
+    const authentication = session === undefined ? admitted : await this.startSession(session, user, scheme)
     this.become(authentication)
     this.fromSession = session !== undefined
     for (const authenticator of this.concerned) await authenticator.onLogin?.(request, authentication)
-    if (await this.security.revocations.happenedSinceWatch(request)) {
-      await this.logout(request)
-      throw new BadCredentials()
-    }
     this.security.events.emit('login', { name: authentication.name, authentication, request })
     return authentication
+  }
+
+  private async startSession (session: RequestSession, user: User, scheme: string): Promise<Authentication> {
+    const closed = session.closedBecause()
+    if (closed !== undefined) throw new SessionClosed(closed)
+    const { security: { revocations, store }, timeline } = this
+    const { name } = user
+    const calledAt = performance.now()
+    const onset = timeline.onsetFor(name)
+    const restsOnSession = scheme === 'session' && this.fromSession && this.currentName === name
+    const isRenewal = restsOnSession && !timeline.declaredOwn('revoke', name)
+    const prepare = (current: User): Promise<Draft> => {
+      const identity = storeAuthentication(authenticationOf(current, scheme), session.maxValueSize)
+      return session.prepare(name, identity, (previous) => restoreAuthentication(previous)?.name === name)
+    }
+
+    return await session.inTurn(async () => {
+      const draft = await revocations.grant(user, onset, prepare, ({ key }) => store.remove(key))
+      const authentication = await session.moveTo(draft, isRenewal) ? restoreAuthentication(draft.fields.auth) : null
+      if (authentication === null) throw new BadCredentials()
+      timeline.noteSignIn(name, calledAt)
+      return authentication
+    })
   }
 
   async logout (request: FastifyRequest): Promise<string | undefined> {
     const { authentication } = this
     let destination: string | undefined
-    try {
-      for (const authenticator of this.concerned) destination = await authenticator.onLogout?.(request, authentication) ?? destination
-    } finally {
-      this.become(null)
-      await this.session?.end()
+    // One that fails must not keep the others from ending what they gave.
+    const failures: unknown[] = []
+    for (const authenticator of this.concerned) {
+      try {
+        destination = await authenticator.onLogout?.(request, authentication) ?? destination
+      } catch (thrown) {
+        failures.push(thrown)
+      }
     }
+    this.become(null)
+    await this.session?.end()
+    if (failures.length > 0) throw failures[0]
     if (authentication !== null) this.security.events.emit('logout', { name: authentication.name, authentication, request })
     return destination
   }
@@ -193,7 +247,7 @@ export class Caller implements SessionClient {
     if (session === undefined) return user
     const json = serializeLoosely('the current user', user, session.maxValueSize)
     // A login in the meantime has made it someone else's session.
-    if (this.authentication?.name === name) await session.fillField('user', json)
+    if (this.authentication?.name === name) await ignoreFailure(() => session.fillField('user', json))
     return { ...parseRecord(json), name: user.name }
   }
 

@@ -14,6 +14,7 @@ import { EventHub } from './events.js'
 import { PasswordCheck } from './passwords/password-check.js'
 import { Throttle, type ThrottleOptions } from './passwords/throttle.js'
 import { Revocations } from './revocation/revocations.js'
+import { RunningRequest } from './revocation/running-request.js'
 import type { JwtOptions } from './tokens/jwt-options.js'
 import { UserDirectory, type Users } from './users.js'
 
@@ -60,6 +61,9 @@ export class Security {
   readonly users: UserDirectory
   readonly passwords: PasswordCheck
   readonly revocations: Revocations
+  readonly runningRequest = new RunningRequest()
+  /** Whether a user can be given something that a revocation ends. */
+  readonly grantsRevocables: boolean
   readonly events: EventHub
   readonly httpsPort: number
   /** The context path as it stands in URLs and cookies. */
@@ -77,8 +81,9 @@ export class Security {
     this.store = storeView(options.store ?? sessionOptions?.store ?? memoryStore(), where.base, count('timeouts', 'store', timeouts.store, 1500))
     this.sessions = sessionOptions === undefined ? undefined : new SessionRecords(sessionOptions, this.store)
     this.users = new UserDirectory(options.users, count('timeouts', 'users', timeouts.users, 10_000))
+    this.grantsRevocables = this.sessions !== undefined || (jwt !== undefined && this.users.exists)
     this.events = new EventHub(log)
-    this.revocations = new Revocations(this.store)
+    this.revocations = new Revocations(this.store, this.users)
     const throttle = options.throttle === false ? undefined : new Throttle(options.throttle ?? {}, this.store)
     this.passwords = new PasswordCheck(this.users, throttle, this.revocations, this.events)
     this.hierarchy = new RoleHierarchy(options.roleHierarchy)

@@ -1,12 +1,15 @@
+import type { FastifyRequest } from 'fastify'
 import { count } from '../common/declaration.js'
 import { InvalidArgument, NotConfigured } from '../common/errors.js'
+import { finishAll, ignoreFailure } from '../common/eventually.js'
 import { FORMAT_VERSION, groupOf, SIGNED_IN_GROUP } from '../session/session-records.js'
-import { serializeLoosely } from '../session/session-value.js'
 import { listAll, removeAll } from '../store/store.js'
-import { authenticationOf, createAuthentication, restoreAuthentication } from './authentication.js'
+import { restoreAuthentication } from './authentication.js'
+import type { Change } from './revocation/notices.js'
+import { reloadIntoSessions } from './revocation/reload-sessions.js'
+import type { FindTimeline } from './revocation/timeline.js'
 import type { Security } from './security.js'
 import { TokenFamilies } from './tokens/token-families.js'
-import { isUsable, withoutPassword } from './users.js'
 
 /** One signed-in session. Nothing in it can be used to take the session over. */
 export interface SessionSummary {
@@ -23,16 +26,22 @@ export type SessionPage = SessionSummary[] & { readonly next: string | undefined
 export interface Sessions {
   /** Who is signed in, oldest first. `limit` is 100 by default and 1,000 at most; `after` is the `next` of the page before. */
   list (name?: string, page?: { limit?: number, after?: string }): Promise<SessionPage>
-  /** Ends a user's sessions, remember-me tokens and refresh tokens. Gives the number of sessions. */
-  revoke (name: string): Promise<number>
-  /** Loads the user anew into each of their sessions, or revokes them if the account is gone or unusable. Gives the number of sessions. */
-  refresh (name: string): Promise<number>
+  /**
+   * Ends a user's sessions, remember-me tokens and refresh tokens, and the sign-ins that are under way.
+   * Gives the number of sessions. `request` is one that may sign the user in again afterwards.
+   */
+  revoke (name: string, request?: FastifyRequest): Promise<number>
+  /**
+   * Loads the user anew into each of their sessions and the sign-ins that are under way, or revokes them if the
+   * account is gone or unusable. Gives the number of sessions. `request` is one whose later sign-in is left as it is.
+   */
+  refresh (name: string, request?: FastifyRequest): Promise<number>
 }
 
 const LARGEST_PAGE = 1000
 
 export class SessionAdmin implements Sessions {
-  constructor (private readonly security: Security) {}
+  constructor (private readonly security: Security, private readonly timelineOf: FindTimeline) {}
 
   async list (name?: string, { limit, after }: { limit?: number, after?: string } = {}): Promise<SessionPage> {
     if (this.security.sessions === undefined) throw new NotConfigured('sessions.list()', "the option 'session'")
@@ -53,29 +62,39 @@ export class SessionAdmin implements Sessions {
     return Object.defineProperty(Object.assign(summaries, { next: cursor }), 'next', { enumerable: false })
   }
 
-  async revoke (name: string): Promise<number> {
-    const { store, revocations } = this.security
-    await revocations.record(checkedName(name))
-    // Tokens first: one that is still alive could open a new session.
-    await Promise.all([new TokenFamilies(store, 'remember').revokeUser(name), new TokenFamilies(store, 'refresh').revokeUser(name)])
-    return await removeAll(store, await listAll(store, groupOf(name)))
+  async revoke (name: string, request?: FastifyRequest): Promise<number> {
+    const { store } = this.security
+    const families = [new TokenFamilies(store, 'remember'), new TokenFamilies(store, 'refresh')]
+    return await this.change('revoke', checkedName(name), request, async () => {
+      // Tokens first: on a process of version 0.1, one that is still alive could open a new session.
+      const tokens = finishAll(families.map((kind) => kind.revokeUser(name)))
+      await ignoreFailure(() => tokens)
+      const ended = await removeAll(store, await listAll(store, groupOf(name)))
+      await tokens
+      return ended
+    })
   }
 
-  async refresh (name: string): Promise<number> {
-    const { store, users, sessions } = this.security
+  async refresh (name: string, request?: FastifyRequest): Promise<number> {
+    const { users, sessions } = this.security
     if (sessions === undefined) throw new NotConfigured('sessions.refresh()', "the option 'session'")
-    const user = await users.find(checkedName(name), undefined)
-    if (user === null || !isUsable(user)) return await this.revoke(name)
+    checkedName(name)
+    if (!users.exists) throw new NotConfigured('sessions.refresh()', "the option 'users'")
+    const refreshed = await this.change('refresh', name, request, () => reloadIntoSessions(sessions, users, name))
+    return refreshed ?? await this.revoke(name, request)
+  }
 
-    const { principal, roles, authorities } = authenticationOf(user, 'session')
-    const current = serializeLoosely('the current user', withoutPassword(user), sessions.maxValueSize)
-    const updated = await Promise.all((await listAll(store, groupOf(name))).map(async ({ key, fields }) => {
-      const before = restoreAuthentication(fields.auth)
-      if (before === null) return false
-      const { name: _, ...stored } = createAuthentication({ ...principal, name }, roles, authorities, before.scheme, before.claims)
-      return await store.update(key, { auth: serializeLoosely('the principal', stored, sessions.maxValueSize), user: current })
-    }))
-    return updated.filter(Boolean).length
+  private async change<Result> (
+    change: Change, name: string, request: FastifyRequest | undefined, work: () => Promise<Result>
+  ): Promise<Result> {
+    const { notices } = this.security.revocations
+    const timeline = this.timelineOf(request)
+    // The new notice replaces the last, and must not hide one that counts against this request.
+    const isFirst = timeline !== undefined &&
+      await notices.find(change, name, timeline.onsetFor(name)[change]).catch(() => 'unknown') === undefined
+    const result = await notices.announce(change, name, work)
+    if (isFirst) timeline.noteOwnChange(change, name, request !== undefined)
+    return result
   }
 }
 

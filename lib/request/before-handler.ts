@@ -3,7 +3,7 @@ import { asError } from '../common/errors.js'
 import { exposeToViews } from '../ecosystem/per-request.js'
 import { runInterceptors } from '../filters/interceptors.js'
 import { ambientScopeFor } from './ambient-storage.js'
-import { kExchange } from './exchange.js'
+import { kExchange, type Exchange } from './exchange.js'
 
 type Done = (error?: Error) => void
 
@@ -12,8 +12,20 @@ export function afterParsing (request: FastifyRequest, reply: FastifyReply, done
   const exchange = request[kExchange]
   exposeToViews(request, reply)
   const error = exchange?.dispatched?.restoreBody(request)
-  if (exchange?.context.ambient === true) ambientScopeFor(true)?.run(exchange, done, error)
-  else done(error)
+  const proceed = exchange && mayGrant(exchange) ? followed(exchange, done) : done
+  if (exchange?.context.ambient === true) ambientScopeFor(true)?.run(exchange, proceed, error)
+  else proceed(error)
+}
+
+/** Following a request slows its promises down, so reads and the calls of an API are left out. */
+function mayGrant ({ context, root }: Exchange): boolean {
+  const { method } = root.request
+  if (!context.security.grantsRevocables || method === 'GET' || method === 'HEAD' || method === 'OPTIONS') return false
+  return !root.isOpenRoute && !root.caller.hasAccessToken
+}
+
+function followed ({ context, root }: Exchange, done: Done): Done {
+  return (error) => context.security.runningRequest.follow(root.caller.timeline, root.reply.raw, () => done(error))
 }
 
 /** A `preHandler` hook, since a parser or a hook that works by events loses the async context. */

@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { Caller, type ClientRequest } from '../authentication/caller.js'
 import type { Chain } from '../authentication/chain.js'
@@ -12,7 +13,7 @@ import { kRouting } from '../mapping/server-routes.js'
 import { describeMapping } from '../mapping/servlet-table.js'
 import { Caching } from './caching.js'
 import type { Context } from './context.js'
-import type { Plan } from './plan.js'
+import { kOpenRoute, type Plan } from './plan.js'
 
 export const kExchange = Symbol('fastify-servlet.exchange')
 
@@ -30,6 +31,7 @@ export class Exchange implements FilteredRequest, ClientRequest {
   readonly dispatch: Dispatch
   /** Set when this is a dispatch, even one that came from another context. */
   readonly dispatched: DispatchedRequest | undefined
+  readonly began: number
   plan: Plan | undefined = undefined
   filterChain: FilterChain<Exchange> | undefined = undefined
   /** What the response is an error response for. */
@@ -50,6 +52,7 @@ export class Exchange implements FilteredRequest, ClientRequest {
 
   private constructor (readonly request: FastifyRequest, readonly context: Context) {
     const { raw } = request
+    this.began = context.security.enabled ? performance.now() : 0
     // Without a routing our constraint never saw this URL, so nothing is known about how the router read it.
     this.routing = raw[kRouting] ?? { ...context.routes.router.route(request.method, request.url, raw.headers), problem: 'was not seen by the router' }
     this.dispatched = raw instanceof DispatchedRequest ? raw : undefined
@@ -77,6 +80,10 @@ export class Exchange implements FilteredRequest, ClientRequest {
 
   get isGone (): boolean {
     return this.ownReply !== undefined && this.gate.isGone
+  }
+
+  get isOpenRoute (): boolean {
+    return this.request.routeOptions.config[kOpenRoute] === true
   }
 
   get chain (): Chain | undefined {

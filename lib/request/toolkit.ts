@@ -1,11 +1,16 @@
+import { performance } from 'node:perf_hooks'
 import { parse as parseForm } from 'node:querystring'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { OpenRoute, Toolkit } from '../authentication/authenticator.js'
+import { SavedRequest } from '../authentication/browser/saved-request.js'
+import type { FindTimeline } from '../authentication/revocation/timeline.js'
 import type { TokenVerifier } from '../authentication/tokens/token-verifier.js'
+import type { User } from '../authentication/users.js'
 import { readCookie } from '../common/cookies.js'
 import { refuse } from '../common/declaration.js'
 import { NotConfigured } from '../common/errors.js'
 import { whenOver } from '../common/reply-gate.js'
+import { isRecord } from '../common/values.js'
 import { forward } from '../dispatch/dispatcher.js'
 import { canonicalize } from '../mapping/canonical-path.js'
 import { currentErrorHandler } from '../mapping/fallback.js'
@@ -13,7 +18,7 @@ import { staticUrl } from '../mapping/natural-url.js'
 import { fold, isWithin, RequestPath } from '../mapping/request-path.js'
 import type { Context } from './context.js'
 import { Exchange } from './exchange.js'
-import { kOpenRoute } from './plan.js'
+import { kOpenRoute, kTakesClientCredentials } from './plan.js'
 import { refuseOrigin } from './way-in.js'
 
 const LARGEST_FORM = 16_384
@@ -25,11 +30,25 @@ function locate ({ mounts }: Context, path: string): RequestPath {
   return new RequestPath(mounts.base + canonical.path, mounts.leniency)
 }
 
+export function timelineFinder (context: Context): FindTimeline {
+  const { runningRequest } = context.security
+  return (request) => isRecord(request) ? Exchange.of(request, context).caller.timeline : runningRequest.timeline
+}
+
 /** `openRoutes` collects what `addOpenRoute` is given, for `registerOpenRoutes`. */
 export function createToolkit (context: Context, verifier: TokenVerifier | undefined, openRoutes: OpenRoute[]): Toolkit {
   const { app, security, routes, mounts } = context
   const exchangeOf = (request: FastifyRequest): Exchange => Exchange.of(request, context)
   const isSet = { jwt: verifier !== undefined, session: security.sessions !== undefined, users: security.users.exists }
+  const savedRequest = security.sessions && new SavedRequest(security.sessions)
+
+  async function lookUp<Found extends User | null> (request: FastifyRequest, find: () => Promise<Found>): Promise<Found> {
+    const began = performance.now()
+    const user = await find()
+    if (user !== null) exchangeOf(request).caller.timeline.noteLookUp(user.name, began)
+    return user
+  }
+
   return {
     contextPath: security.encodedBase,
     store: security.store,
@@ -38,13 +57,20 @@ export function createToolkit (context: Context, verifier: TokenVerifier | undef
     require (option, feature) {
       if (!isSet[option]) throw new NotConfigured(feature, `the option '${option}'`)
     },
-    findUser: (name, request) => security.users.find(name, request),
-    checkPassword: (name, password, request) => security.passwords.check(name, password, request),
+    findUser: (name, request) => lookUp(request, () => security.users.find(name, request)),
+    checkPassword (name, password, request) {
+      const isInHeader = exchangeOf(request).caller.identification === 'under way'
+      const party = isInHeader && request.routeOptions.config[kTakesClientCredentials] === true ? 'client' : 'user'
+      return lookUp(request, () => security.passwords.check(name, password, request, party))
+    },
     verifyToken (token, request) {
       if (verifier === undefined) throw new NotConfigured('verifyToken()', "the option 'jwt'")
       return verifier.verify(token, request)
     },
     login: (request, user, scheme) => exchangeOf(request).caller.login(request, user, scheme),
+    grant (request, user, make, undo) {
+      return security.revocations.grant(user, exchangeOf(request).caller.timeline.onsetFor(user.name), make, undo)
+    },
     logout: (request) => exchangeOf(request).caller.logout(request),
     sessionAuthentication: (request) => exchangeOf(request).caller.sessionAuthentication(),
     checkOrigin (request) {
@@ -58,6 +84,8 @@ export function createToolkit (context: Context, verifier: TokenVerifier | undef
       caller.writeCookie(cookie, value)
       if (ifLost !== undefined) whenOver(reply, () => { if (!reply.raw.headersSent) ifLost() })
     },
+    rememberDestination: (request) => savedRequest?.remember(request),
+    takeDestination: async (request) => await savedRequest?.take(request),
     showPage (reply, path) {
       forward(exchangeOf(reply.request).attach(reply), path, true)
       return reply.header('cache-control', 'no-store')
@@ -89,11 +117,10 @@ export async function registerOpenRoutes (context: Context, openRoutes: readonly
     scope.removeContentTypeParser('application/x-www-form-urlencoded')
     scope.addContentTypeParser('application/x-www-form-urlencoded', { parseAs: 'string' }, (_request, body, done) => done(null, { ...parseForm(body.toString()) }))
     scope.setErrorHandler(currentErrorHandler(app))
-    for (const { method, path, handler, errorHandler } of openRoutes) {
+    for (const { method, path, handler, errorHandler, takesClientCredentials } of openRoutes) {
       const url = staticUrl(locate(context, path).text).slice(app.prefix.length)
-      scope.route({
-        method, url, handler, bodyLimit: LARGEST_FORM, prefixTrailingSlash: 'slash', errorHandler, config: { [kOpenRoute]: true }
-      })
+      const config = { [kOpenRoute]: true, [kTakesClientCredentials]: takesClientCredentials } as const
+      scope.route({ method, url, handler, bodyLimit: LARGEST_FORM, prefixTrailingSlash: 'slash', errorHandler, config })
     }
   })
 }

@@ -62,7 +62,7 @@ function authenticate (exchange: Exchange): void {
   const { context, chain, request } = exchange
   if (!context.security.enabled || exchange.dispatch.type === 'ERROR') return beforeAuthorization(exchange)
   // What no client can reach by itself needs no exemption of its own.
-  if (exchange.caller.identified) return exchange.plan?.hidden === true ? beforeAuthorization(exchange) : checkOrigin(exchange)
+  if (exchange.caller.identification !== 'not begun') return exchange.plan?.hidden === true ? beforeAuthorization(exchange) : checkOrigin(exchange)
   const testCaller = exchange.root.request.raw[kTestCaller]
   if (testCaller !== undefined) exchange.caller.assume(testCaller.user, testCaller.scheme)
   const identifying = chain === undefined || testCaller !== undefined ? undefined : exchange.caller.identify(chain, request)

@@ -1,7 +1,8 @@
 import { andThen, attempt, type Eventually } from '../common/eventually.js'
 import type { Fields } from '../store/store.js'
-import { ATTRIBUTE_PREFIX, type SessionRecords, type StoredSession } from './session-records.js'
-import { SessionAttributes, withChanges, type Session, type SessionOwner } from './session.js'
+import { handOver, type Draft } from './handover.js'
+import { attributesOf, type NewSession, type SessionRecords, type StoredSession } from './session-records.js'
+import { SessionAttributes, withChanges, type Changes, type Session, type SessionOwner } from './session.js'
 
 export interface SessionClient {
   readSessionCookie: () => string | undefined
@@ -18,6 +19,10 @@ export class RequestSession implements SessionOwner {
   private stored: StoredSession | null | undefined = undefined
   private reading: Eventually<StoredSession | null> | undefined = undefined
   private attributes: SessionAttributes | undefined = undefined
+  /** Changes that the store has not confirmed. The next write carries them too. */
+  private unsaved: Changes | undefined = undefined
+  /** The key of a session that was ended, until the store has confirmed that. */
+  private unremoved: string | undefined = undefined
   /** Writes go one at a time, and the response waits for those that nobody awaited. */
   private lastWrite: Promise<unknown> | undefined = undefined
   private committed = false
@@ -38,7 +43,9 @@ export class RequestSession implements SessionOwner {
   async open (create: boolean): Promise<Session | null> {
     await this.lastWrite?.catch(() => {})
     const stored = await this.load()
-    if (stored !== null || create) this.attributes ??= new SessionAttributes(this, stored?.fields ?? {})
+    if (stored !== null || create) {
+      this.attributes ??= new SessionAttributes(this, withChanges(stored?.fields ?? {}, this.unsaved))
+    }
     return this.attributes ?? null
   }
 
@@ -46,45 +53,53 @@ export class RequestSession implements SessionOwner {
     return this.committed || this.client.isGone() ? 'the response has been sent' : undefined
   }
 
-  /**
-   * Moves to a new id. The attributes come along only if `mayKeep` accepts the identity that the old session had.
-   * A renewal rests on the old session, so it gives false if that has ended meanwhile.
-   */
-  signIn (owner: string, identity: string, mayKeep: (previous: string) => boolean, isRenewal: boolean): Promise<boolean> {
-    return this.inTurn(async () => {
-      const previous = await this.load()
-      const changes = this.attributes && SessionAttributes.takeChanges(this.attributes)
-      // Taking the record, not reading it, keeps what overlapping requests wrote and loses none of their writes in between.
-      const latest: Fields | null = previous === null ? {} : await this.records.store.remove(previous.key)
-      this.stored = null
-      if (latest === null && isRenewal) {
-        this.detachAttributes()
-        this.client.onSessionEnded()
-        return false
-      }
-      const keeps = latest !== null && (latest.auth === undefined || mayKeep(latest.auth))
-      const kept = Object.entries(keeps ? withChanges(latest, changes) : {}).filter(([field]) => field.startsWith(ATTRIBUTE_PREFIX))
-      const { fields } = await this.start({ ...Object.fromEntries(kept), auth: identity }, owner)
-      if (this.attributes !== undefined) SessionAttributes.rebase(this.attributes, fields, false)
-      return true
-    })
+  inTurn<Result> (write: () => Promise<Result>): Promise<Result> {
+    const result = (this.lastWrite ?? Promise.resolve()).then(write, write)
+    this.lastWrite = result
+    return result
   }
 
-  private detachAttributes (): void {
-    if (this.attributes !== undefined) SessionAttributes.rebase(this.attributes, {}, true)
-    this.attributes = undefined
+  /**
+   * The first half of a login, which leaves the present session as it is. The attributes come along only if `mayKeep`
+   * accepts the identity that it has.
+   */
+  async prepare (owner: string, identity: string, mayKeep: (previous: string) => boolean): Promise<Draft> {
+    const previous = await this.load()
+    const inherits = previous?.fields.auth === undefined || mayKeep(previous.fields.auth)
+    const kept = inherits ? attributesOf(withChanges(previous?.fields ?? {}, this.collectChanges())) : {}
+    const content = { ...kept, auth: identity, ...(previous !== null && { replaces: previous.key }) }
+    return { ...await this.records.create(content, owner), owner, previous, inherits }
+  }
+
+  /** The second half. A renewal rests on the present session, so it gives false if that has ended meanwhile. */
+  async moveTo (draft: Draft, isRenewal: boolean): Promise<boolean> {
+    const handover = await handOver(this.records, draft, isRenewal)
+    if (handover.outcome === 'ended') {
+      this.detachAttributes()
+      this.forget()
+      return false
+    }
+    const { latest, failure } = handover
+    const kept = draft.inherits && latest !== null ? attributesOf(withChanges(latest, this.collectChanges())) : {}
+    this.adopt(draft)
+    // What overlapping requests wrote since the draft was made.
+    this.unsaved = differences(attributesOf(draft.fields), kept)
+    if (this.attributes !== undefined) SessionAttributes.rebase(this.attributes, kept, false)
+    if (failure !== undefined) throw failure
+    return true
   }
 
   end (): Promise<void> {
     this.detachAttributes()
     return this.inTurn(async () => {
-      const stored = await this.load()
-      this.stored = null
-      this.client.onSessionEnded()
-      if (stored === null) return
-      await this.records.store.remove(stored.key)
-      this.client.writeSessionCookie(null)
+      this.unremoved = (await this.load())?.key ?? this.unremoved
+      this.forget()
+      await this.removeEnded()
     })
+  }
+
+  finishEnding (): Promise<void> {
+    return this.inTurn(() => this.removeEnded())
   }
 
   /** Stores a field of the plugin's own, unless another writer was first. */
@@ -110,23 +125,51 @@ export class RequestSession implements SessionOwner {
     return !this.committed && (this.attributes !== undefined || this.lastWrite !== undefined)
   }
 
-  private writeChanges (): Eventually<void> {
+  private collectChanges (): Changes | undefined {
     const changes = this.attributes && SessionAttributes.takeChanges(this.attributes)
+    if (changes !== undefined) this.unsaved = { ...this.unsaved, ...changes }
+    return this.unsaved
+  }
+
+  private writeChanges (): Eventually<void> {
+    const changes = this.collectChanges()
     if (changes === undefined) return
+    const { stored } = this
+    if (!stored) return this.records.create(withChanges({}, changes), undefined).then((made) => this.adopt(made))
     // An update never creates, so a session that was ended meanwhile stays ended.
-    if (this.stored) return andThen(this.records.store.update(this.stored.key, changes), () => {})
-    return this.start(withChanges({}, changes), undefined).then(() => {})
+    return andThen(this.records.store.update(stored.key, changes), () => {
+      this.stored = { key: stored.key, fields: withChanges(stored.fields, changes) }
+      this.unsaved = undefined
+    })
   }
 
-  private async start (content: Fields, owner: string | undefined): Promise<StoredSession> {
-    const { id, key, fields } = await this.records.create(content, owner)
+  private adopt ({ id, key, fields }: NewSession): void {
+    this.stored = { key, fields }
+    this.unsaved = undefined
     this.client.writeSessionCookie(id)
-    return (this.stored = { key, fields })
   }
 
-  private inTurn<Result> (write: () => Promise<Result>): Promise<Result> {
-    const result = (this.lastWrite ?? Promise.resolve()).then(write, write)
-    this.lastWrite = result
-    return result
+  private forget (): void {
+    this.stored = null
+    this.unsaved = undefined
+    this.client.onSessionEnded()
   }
+
+  private detachAttributes (): void {
+    if (this.attributes !== undefined) SessionAttributes.rebase(this.attributes, {}, true)
+    this.attributes = undefined
+  }
+
+  /** The cookie stays until the record has gone, so that the client can try again. */
+  private async removeEnded (): Promise<void> {
+    if (this.unremoved === undefined) return
+    await this.records.remove(this.unremoved)
+    this.unremoved = undefined
+    if (this.stored === null) this.client.writeSessionCookie(null)
+  }
+}
+
+function differences (before: Fields, after: Fields): Changes | undefined {
+  const changed = Object.keys({ ...before, ...after }).filter((field) => before[field] !== after[field])
+  return changed.length === 0 ? undefined : Object.fromEntries(changed.map((field) => [field, after[field] ?? null]))
 }

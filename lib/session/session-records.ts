@@ -32,6 +32,14 @@ export interface StoredSession {
   fields: Fields
 }
 
+export interface NewSession extends StoredSession {
+  id: string
+}
+
+export function attributesOf (fields: Fields): Fields {
+  return Object.fromEntries(Object.entries(fields).filter(([field]) => field.startsWith(ATTRIBUTE_PREFIX)))
+}
+
 function keyOf (id: string): string {
   return `session:${digest(id)}`
 }
@@ -44,7 +52,7 @@ export function groupOf (owner: string): string {
 export class SessionRecords {
   readonly cookie: CookieSettings
   readonly maxValueSize: number
-  private readonly idleTimeout: number
+  readonly idleTimeout: number
   private readonly absoluteTimeout: number
   private readonly maxPerUser: number
   /** Only spares the hashing: whether a session lives is asked of the store every time. */
@@ -71,16 +79,26 @@ export class SessionRecords {
     return key
   }
 
-  async create (content: Fields, owner: string | undefined): Promise<StoredSession & { id: string }> {
+  async create (content: Fields, owner: string | undefined): Promise<NewSession> {
     const id = newSecret()
     const key = keyOf(id)
     const fields = { v: FORMAT_VERSION, created: String(Date.now()), ...content }
     const groups = owner === undefined ? [] : [SIGNED_IN_GROUP, groupOf(owner)]
     await this.store.create(key, { fields, lifetime: this.absoluteTimeout, idleTimeout: this.idleTimeout, groups })
-    if (owner !== undefined && this.maxPerUser !== Infinity) {
-      // Simultaneous logins all see one order, and the last of them sees every session, so the limit holds without a lock.
-      await removeAll(this.store, (await listAll(this.store, groupOf(owner))).slice(0, -this.maxPerUser))
-    }
     return { id, key, fields }
+  }
+
+  /** Ends a session, and the one that a login is just now replacing it with. */
+  async remove (key: string): Promise<void> {
+    const successor = (await this.store.remove(key))?.successor
+    if (successor !== undefined) await this.store.remove(successor)
+  }
+
+  /** Simultaneous logins all see one order, and the last of them sees every session, so this needs no lock. */
+  async enforceMaxPerUser (owner: string): Promise<void> {
+    if (this.maxPerUser === Infinity) return
+    const sessions = await listAll(this.store, groupOf(owner))
+    const leaving = new Set(sessions.map(({ fields }) => fields.replaces))
+    await removeAll(this.store, sessions.filter(({ key }) => !leaving.has(key)).slice(0, -this.maxPerUser))
   }
 }

@@ -23,12 +23,17 @@ export interface Session {
   invalidate (): Promise<void>
 }
 
+/** Fields to set, and with null to delete. */
+export type Changes = Readonly<Record<string, string | null>>
+
 export interface SessionOwner {
   readonly maxValueSize: number
   /** Why nothing can be written any more, if that is so. */
   closedBecause: () => string | undefined
   save: () => Promise<void>
   end: () => Promise<void>
+  /** Tries again to remove a session that `end` could not. */
+  finishEnding: () => Promise<void>
 }
 
 /** One request's view of a session's attributes. Its fields are private to the language, so that logging it shows nothing. */
@@ -71,10 +76,10 @@ export class SessionAttributes implements Session {
   }
 
   invalidate (): Promise<void> {
-    return this.#ended ? Promise.resolve() : this.#owner.end()
+    return this.#ended ? this.#owner.finishEnding() : this.#owner.end()
   }
 
-  /** The fields that differ from the store's, which then count as stored. */
+  /** The fields that differ from the store's, which the owner must then see stored. */
   static takeChanges (attributes: SessionAttributes): Record<string, string | null> | undefined {
     let changes: Record<string, string | null> | undefined
     for (const [key, value] of attributes.#values) {
@@ -98,6 +103,6 @@ export class SessionAttributes implements Session {
   }
 }
 
-export function withChanges (fields: Fields, changes: Readonly<Record<string, string | null>> | undefined): Fields {
+export function withChanges (fields: Fields, changes: Changes | undefined): Fields {
   return Object.fromEntries(Object.entries({ ...fields, ...changes }).filter((entry): entry is [string, string] => entry[1] !== null))
 }

@@ -6,7 +6,6 @@ import { toolkitOf, type Authenticator } from '../authenticator.js'
 import { formField, isScripted } from '../browser/form-fields.js'
 import { addLogoutRoute } from '../browser/logout.js'
 import { sendPage } from '../browser/page.js'
-import { rememberDestination, takeDestination } from '../browser/saved-request.js'
 import { renderSignInPage, signInModel, type SignInModel } from '../browser/sign-in-page.js'
 
 /** The options of `formLogin()`. Every path is relative to the context. */
@@ -72,7 +71,7 @@ export function formLogin (options: FormLoginOptions = {}): Authenticator {
     } catch (error) {
       return await answerFailure(error, request, reply)
     }
-    const wanted = await takeDestination(request)
+    const wanted = await toolkit.takeDestination(request)
     if (successForward !== undefined) return reply.forward(successForward)
     const redirect = successUrl === undefined && wanted !== undefined ? wanted : toolkit.contextPath + (successUrl ?? defaultSuccessUrl)
     return isScripted(request) ? { name: request.authentication?.name, roles: request.authentication?.roles, redirect } : reply.redirect(redirect, 302)
@@ -104,7 +103,7 @@ export function formLogin (options: FormLoginOptions = {}): Authenticator {
     },
     async challenge (request, reply) {
       if (!isNavigation(request.headers)) return
-      await rememberDestination(request)
+      toolkitOf(request).rememberDestination(request)
       if (challengePage === undefined) reply.redirect(toolkitOf(request).contextPath + loginPath, 302)
       else toolkitOf(request).showPage(reply, challengePage)
     }

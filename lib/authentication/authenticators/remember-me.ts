@@ -2,13 +2,14 @@ import type { FastifyRequest } from 'fastify'
 import { REMEMBERED } from '../../authorization/decide.js'
 import { cookieSettings, type CookieOptions } from '../../common/cookies.js'
 import { checkKeys, count, text } from '../../common/declaration.js'
+import { statusOf } from '../../common/errors.js'
 import { isRecord } from '../../common/values.js'
 import { asksForWebSocket } from '../../mapping/negotiation.js'
 import { groupOf } from '../../session/session-records.js'
 import { listAll, removeAll } from '../../store/store.js'
 import { restoreAuthentication, type Authentication } from '../authentication.js'
 import { toolkitOf, type Authenticator } from '../authenticator.js'
-import { TokenFamilies } from '../tokens/token-families.js'
+import { TokenFamilies, type Family } from '../tokens/token-families.js'
 import { isUsable, type User } from '../users.js'
 
 /** The options of `rememberMe()`. Durations are in milliseconds. */
@@ -50,27 +51,60 @@ export function rememberMe (options: RememberMeOptions = {}): Authenticator {
     const { family } = presented
     if (presented.status === 'reused') {
       request.log.warn({ user: family.name }, "A remember-me token was used twice, so the user's tokens and sessions are revoked")
-      await request.server.servlet.sessions.revoke(family.name)
       toolkit.emit('loginFailure', { name: family.name, reason: 'token-theft', request })
+      await request.server.servlet.sessions.revoke(family.name, request)
       return await forget(request)
     }
 
     const user = await toolkit.findUser(family.name, request)
     if (user === null || !isUsable(user)) return await forget(request)
     // A WebSocket handshake could not deliver a new token.
-    const next = presented.status === 'current' && !asksForWebSocket(request.headers) ? await families.rotate(token) : undefined
-    // A parallel request is getting the new token and the session. This one passes with neither.
-    if (next === undefined) return await families.isAlive(family) ? user : null
+    const rotates = presented.status === 'current' && !asksForWebSocket(request.headers)
+    const next = rotates ? await families.rotate(token, family) : undefined
+    try {
+      if (next !== undefined) return await signIn(request, user, family, { token, next })
+      // A parallel request is getting the new token and the session. This one passes with neither.
+      return await families.isAlive(family) ? await toolkit.grant(request, user, (current) => current) : null
+    } catch (error) {
+      if (statusOf(error) === 401) return await forget(request)
+      throw error
+    }
+  }
 
-    toolkit.writeCookie(request, { ...cookie, maxAge: Math.max(1000, family.expires - Date.now()) }, next, () => {
-      // Otherwise the browser's next visit would look like theft.
-      families.restore(token, next).catch((err) => request.log.warn({ err }, 'A remember-me token could not be restored'))
-    })
-    const authentication = await toolkit.login(request, user, REMEMBERED)
-    // A revocation that ran in between did not see this session.
-    if (await families.isAlive(family)) return authentication
+  async function signIn (
+    request: FastifyRequest, user: User, family: Family, { token, next }: { token: string, next: string }
+  ): Promise<Authentication | null> {
+    const toolkit = toolkitOf(request)
+    const families = familiesOf(request)
+    // If the new cookie does not arrive, the browser's next visit must not look like theft.
+    const restore = (): Promise<void> => families.restore(token, next)
+      .catch((err) => request.log.warn({ err }, 'A remember-me token could not be restored'))
+    toolkit.writeCookie(request, { ...cookie, maxAge: Math.max(1000, family.expires - Date.now()) }, next, restore)
+    try {
+      const authentication = await toolkit.login(request, user, REMEMBERED)
+      if (await families.isAlive(family)) return authentication
+    } catch (error) {
+      // A proxy may put a page of its own in place of a 503.
+      await restore()
+      throw error
+    }
+    // A logout that ran in between did not see this session.
     await toolkit.logout(request)
     return null
+  }
+
+  /** The user is signed in already, so a store that has no room for the token only costs them that. */
+  async function startRemembering (request: FastifyRequest, name: string): Promise<void> {
+    const toolkit = toolkitOf(request)
+    const families = familiesOf(request)
+    try {
+      const start = (): Promise<string> => families.start(name, lifetime)
+      const token = await toolkit.grant(request, { name }, start, (made) => families.revoke(made))
+      toolkit.writeCookie(request, { ...cookie, maxAge: lifetime }, token)
+    } catch (err) {
+      if (statusOf(err) !== 503) throw err
+      request.log.warn({ err }, 'A remember-me token could not be stored')
+    }
   }
 
   return {
@@ -88,10 +122,12 @@ export function rememberMe (options: RememberMeOptions = {}): Authenticator {
     },
     async onLogin (request, { name, scheme }) {
       if (scheme === REMEMBERED) return
-      // The cookie of whoever used this browser before must not outlive a new sign-in.
-      await forget(request)
-      if (!isRecord(request.body) || !ASKING.has(request.body[field])) return
-      toolkitOf(request).writeCookie(request, { ...cookie, maxAge: lifetime }, await familiesOf(request).start(name, lifetime))
+      // The cookie of whoever used this browser before must not outlive a new sign-in, even if the store fails.
+      await forget(request).catch((error) => {
+        toolkitOf(request).writeCookie(request, cookie, null)
+        throw error
+      })
+      if (isRecord(request.body) && ASKING.has(request.body[field])) await startRemembering(request, name)
     },
     async onLogout (request, authentication) {
       await forget(request)

@@ -9,7 +9,6 @@ import type { Claims } from '../authentication.js'
 import { toolkitOf, type Authenticator, type Toolkit } from '../authenticator.js'
 import { addLogoutRoute } from '../browser/logout.js'
 import { escapeHtml, renderPage, sendPage } from '../browser/page.js'
-import { rememberDestination, takeDestination } from '../browser/saved-request.js'
 import { renderSignInPage, signInModel } from '../browser/sign-in-page.js'
 import { newSignInNonce } from '../tokens/sign-in-nonce.js'
 import { isUsable, plainUser, type User } from '../users.js'
@@ -72,7 +71,7 @@ export function oidcLogin (options: OidcLoginOptions): Authenticator {
     } catch (error) {
       return showFailure(reply, provider, error)
     }
-    const wanted = await takeDestination(request)
+    const wanted = await toolkitOf(request).takeDestination(request)
     const content = JSON.stringify({ v: 1, provider: provider.name, ...attempt, destination: wanted !== undefined && wanted.length <= LONGEST_DESTINATION ? wanted : undefined })
     // Unfinished attempts would pile up past the server's limit on headers. Browsers send the oldest cookies first.
     const unfinished = request.headers.cookie?.match(/(?<=^|; ?)oidc-[\w-]{12}(?==)/g) ?? []
@@ -150,7 +149,7 @@ export function oidcLogin (options: OidcLoginOptions): Authenticator {
     async challenge (request, reply) {
       const toolkit = toolkitOf(request)
       if (!isNavigation(request.headers) || formPage(toolkit) !== undefined) return
-      await rememberDestination(request)
+      toolkit.rememberDestination(request)
       reply.redirect(toolkit.contextPath + (providers.length === 1 ? startPath(first) : loginPath), 302)
     },
     async onLogout (request, authentication) {

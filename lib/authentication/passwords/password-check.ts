@@ -1,10 +1,11 @@
+import { performance } from 'node:perf_hooks'
 import type { FastifyRequest } from 'fastify'
 import { BadCredentials, statusOf, UnknownHash } from '../../common/errors.js'
-import type { EventHub } from '../events.js'
-import type { Revocations } from '../revocation/revocations.js'
+import type { EventHub, SecurityEvents } from '../events.js'
+import { onsetAt, type Revocations } from '../revocation/revocations.js'
 import { isUsable, type User, type UserDirectory } from '../users.js'
 import { canUpgrade, DECOY_HASH, hashPassword, isKnownHash, verifyPassword } from './hashing.js'
-import type { Throttle } from './throttle.js'
+import type { Party, Throttle } from './throttle.js'
 
 const LONGEST_NAME = 256
 
@@ -17,27 +18,27 @@ export class PasswordCheck {
     private readonly users: UserDirectory, private readonly throttle: Throttle | undefined, private readonly revocations: Revocations, private readonly events: EventHub
   ) {}
 
-  async check (typedName: string, password: string, request: FastifyRequest): Promise<User> {
+  async check (typedName: string, password: string, request: FastifyRequest, party: Party): Promise<User> {
+    const onset = onsetAt(performance.now())
     const name = typedName.slice(0, LONGEST_NAME + 1)
-    const attempt = { name, address: request.ip }
+    const attempt = { name, address: request.ip, party }
+    const report = (reason: SecurityEvents['loginFailure']['reason']): void => {
+      if (party === 'user') this.events.emit('loginFailure', { name, reason, request })
+    }
     try {
-      await this.throttle?.tally(attempt, 0)
+      await this.throttle?.admit(attempt)
       const found = name === '' || name.length > LONGEST_NAME || /\p{Cc}/u.test(name) ? null : await this.users.find(name, request)
-      await this.revocations.watch(request, found?.name ?? name)
       const user = await this.matches(found, password, request) ? found : null
-      const accepted = user !== null && isUsable(user)
-      // Asked again, since guesses sent in parallel all passed the first time: past the limit, right and wrong get the same answer.
-      const earlierFailures = await this.throttle?.tally(attempt, accepted ? 0 : 1) ?? 0
-      if (!accepted) {
-        await this.throttle?.attribute(attempt, found?.name ?? name)
-        this.events.emit('loginFailure', { name, reason: user === null ? 'bad-credentials' : 'account-unusable', request })
+      if (user === null || !isUsable(user)) {
+        await this.throttle?.countFailure(attempt, found?.name ?? name)
+        report(user === null ? 'bad-credentials' : 'account-unusable')
         throw new BadCredentials()
       }
-      if (earlierFailures > 0) await this.throttle?.forgive(attempt, user.name, earlierFailures)
+      await this.throttle?.countSuccess(attempt, user.name)
       await this.upgrade(user, password, request)
-      return user
+      return await this.revocations.grant(user, onset, (current) => current)
     } catch (error) {
-      if (statusOf(error) === 429) this.events.emit('loginFailure', { name, reason: 'throttled', request })
+      if (statusOf(error) === 429) report('throttled')
       throw error
     }
   }

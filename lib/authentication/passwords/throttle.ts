@@ -1,8 +1,9 @@
-import { isIPv6 } from 'node:net'
 import { checkKeys, count } from '../../common/declaration.js'
 import { Throttled } from '../../common/errors.js'
+import { ignoreFailure } from '../../common/eventually.js'
 import { digest } from '../../common/secrets.js'
 import type { Store } from '../../store/store.js'
+import { networkOf } from './client-network.js'
 
 /** The option `throttle`. Failures count by client address, so that a stranger elsewhere locks nobody out. */
 export interface ThrottleOptions {
@@ -14,10 +15,18 @@ export interface ThrottleOptions {
   window?: number
 }
 
+/** Whose password it is. An OAuth client's failures are counted apart, so that they lock no user out. */
+export type Party = 'user' | 'client'
+
 export interface Attempt {
+  party: Party
   name: string
   address: string | undefined
 }
+
+/** A counter that nobody reads. Raising it shows that the store takes writes. */
+const TRIAL_KEY = 'throttle-trial:all'
+const TRIAL_LIFETIME = 60_000
 
 export class Throttle {
   private readonly perName: number
@@ -31,11 +40,29 @@ export class Throttle {
     this.window = count('throttle', 'window', options.window, 15 * 60_000)
   }
 
+  /** Rejects with a 429 if the limit has been reached. */
+  async admit (attempt: Attempt): Promise<void> {
+    await this.tally(attempt, 0)
+  }
+
+  async countFailure (attempt: Attempt, account: string): Promise<void> {
+    await this.tally(attempt, 1)
+    // Look-alike names share a count, so this notes which account the failure was against.
+    await ignoreFailure(() => this.store.count(accountKey(attempt, account), 1, this.window))
+  }
+
+  /** Rejects wherever a failure would have, so that the right password cannot be told from a wrong one that went uncounted. */
+  async countSuccess (attempt: Attempt, account: string): Promise<void> {
+    // The limit is asked again, since guesses that were sent in parallel were all admitted.
+    const [failures] = await Promise.all([this.tally(attempt, 0), this.store.count(TRIAL_KEY, 1, TRIAL_LIFETIME)])
+    if (failures > 0) await ignoreFailure(() => this.forgive(attempt, account, failures))
+  }
+
   /** Rejects with a 429 if the limit had been reached before this attempt. Gives the earlier failures for the name. */
-  async tally (attempt: Attempt, failures: 0 | 1): Promise<number> {
+  private async tally (attempt: Attempt, failures: 0 | 1): Promise<number> {
     const [byName, byAddress] = await Promise.all([
       this.store.count(nameKey(attempt), failures, this.window),
-      this.store.count(`throttle-address:${digest(networkOf(attempt.address))}`, failures, this.window)
+      this.store.count(`throttle-address:${digest(sourceOf(attempt))}`, failures, this.window)
     ])
     const waits = [byName.count - failures >= this.perName ? byName.remaining : -1, byAddress.count - failures >= this.perAddress ? byAddress.remaining : -1]
     const wait = Math.max(...waits)
@@ -43,31 +70,23 @@ export class Throttle {
     return byName.count - failures
   }
 
-  /** Notes which account a failure was against, since look-alike names share a count. */
-  async attribute (attempt: Attempt, account: string): Promise<void> {
-    await this.store.count(accountKey(attempt, account), 1, this.window)
-  }
-
   /** Takes back only the failures against the account that has now signed in. */
-  async forgive (attempt: Attempt, account: string, failures: number): Promise<void> {
+  private async forgive (attempt: Attempt, account: string, failures: number): Promise<void> {
     const own = Number((await this.store.remove(accountKey(attempt, account)))?.count ?? 0)
     if (own >= failures) await this.store.remove(nameKey(attempt))
   }
 }
 
+function sourceOf ({ address, party }: Attempt): string {
+  return party === 'user' ? networkOf(address) : `client/${networkOf(address)}`
+}
+
 /** Many databases ignore case, accents and trailing spaces, so those spellings share a count. */
-function nameKey ({ name, address }: Attempt): string {
-  return `throttle:${digest(`${networkOf(address)} ${name.normalize('NFKD').replace(/\p{M}/gu, '').trim().toLowerCase()}`)}`
+function nameKey (attempt: Attempt): string {
+  const spelling = attempt.name.normalize('NFKD').replace(/\p{M}/gu, '').trim().toLowerCase()
+  return `throttle:${digest(`${sourceOf(attempt)} ${spelling}`)}`
 }
 
 function accountKey (attempt: Attempt, account: string): string {
   return `${nameKey(attempt)}:${digest(account)}`
-}
-
-/** One IPv6 client holds a whole /64. */
-function networkOf (address: string = ''): string {
-  if (!isIPv6(address) || address.includes('.')) return address.replace(/^::ffff:/i, '')
-  const [head = [], tail = []] = address.split('::').map((half) => half === '' ? [] : half.split(':'))
-  const groups = [...head, ...Array.from({ length: 8 - head.length - tail.length }, () => '0'), ...tail]
-  return groups.slice(0, 4).map((group) => Number.parseInt(group, 16)).join(':')
 }

@@ -1,11 +1,10 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { BadCredentials, statusOf } from '../../common/errors.js'
+import { statusOf } from '../../common/errors.js'
 import { parseRecord } from '../../common/values.js'
 import { authenticationOf } from '../authentication.js'
 import type { Toolkit } from '../authenticator.js'
 import { formField } from '../browser/form-fields.js'
-import type { Revocations } from '../revocation/revocations.js'
-import type { IssuedTokens, Tokens } from './token-issuer.js'
+import type { IssuedTokens, TokenIssuer } from './token-issuer.js'
 
 class GrantError extends Error {
   constructor (readonly code: string, description: string) {
@@ -16,37 +15,40 @@ class GrantError extends Error {
 const UNCACHED = { 'cache-control': 'no-store', pragma: 'no-cache' }
 
 /** RFC 6749, sections 4.3, 5 and 6. */
-export function addTokenEndpoint (path: string, toolkit: Toolkit, tokens: Tokens, revocations: Revocations): void {
+export function addTokenEndpoint (path: string, toolkit: Toolkit, tokens: TokenIssuer): void {
   toolkit.require('users', 'jwt.tokenEndpoint')
 
-  async function grant (request: FastifyRequest): Promise<IssuedTokens> {
+  async function refresh (token: string, request: FastifyRequest, reply: FastifyReply): Promise<IssuedTokens> {
+    const issued = await tokens.refresh(token, request)
+    // A client that tired of waiting will try again with the token that it has.
+    if (reply.raw.destroyed) await tokens.takeBack(token, issued)
+    return issued
+  }
+
+  async function grant (request: FastifyRequest, reply: FastifyReply): Promise<IssuedTokens> {
     const required = (name: string): string => {
       const value = formField(request, name)
       if (value === undefined || value === '') throw new GrantError('invalid_request', `${name} must be given once`)
       return value
     }
     const type = required('grant_type')
-    if (type === 'refresh_token') return await tokens.refresh(required('refresh_token'), request)
+    if (type === 'refresh_token') return await refresh(required('refresh_token'), request, reply)
     if (type !== 'password') throw new GrantError('unsupported_grant_type', 'Use password or refresh_token')
     const user = await toolkit.checkPassword(required('username'), required('password'), request)
-    const issued = await tokens.issue(user)
-    if (await revocations.happenedSinceWatch(request)) {
-      await tokens.revoke(issued.refreshToken ?? '')
-      throw new BadCredentials()
-    }
+    const issued = await tokens.issue(user, {}, request)
     toolkit.emit('login', { name: user.name, authentication: authenticationOf(user, 'bearer'), request })
     return issued
   }
 
   async function handler (request: FastifyRequest, reply: FastifyReply): Promise<object> {
-    const { accessToken, refreshToken, expiresIn } = await grant(request)
+    const { accessToken, refreshToken, expiresIn } = await grant(request, reply)
     // The scope that was asked for is ignored, so the one that was granted must be told.
     const scope = parseRecord(Buffer.from(accessToken.split('.')[1] ?? '', 'base64url').toString())?.scope
     reply.headers(UNCACHED)
     return { access_token: accessToken, token_type: 'Bearer', expires_in: Math.ceil(expiresIn / 1000), refresh_token: refreshToken, scope }
   }
 
-  toolkit.addOpenRoute({ method: 'POST', path, handler, errorHandler })
+  toolkit.addOpenRoute({ method: 'POST', path, handler, errorHandler, takesClientCredentials: true })
 }
 
 function errorHandler (error: Error, _request: FastifyRequest, reply: FastifyReply): FastifyReply {

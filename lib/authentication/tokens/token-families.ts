@@ -3,17 +3,22 @@ import { listAll, removeAll, type Store } from '../../store/store.js'
 
 const FORMAT_VERSION = '1'
 const TOKEN = /^v1\.([\w-]{43})\.([\w-]{43})$/
+/** A secret that came from a rotation starts with its generation, which leaves it 204 random bits. */
+const GENERATION = /^gen_([0-9a-z]{5})/
 
 export interface Family {
   key: string
   name: string
   /** When it ends, in milliseconds since the epoch. */
   expires: number
+  /** How often its token was replaced. */
+  generation: number
   /** The owner's own text. */
   data: string | undefined
 }
 
 export type Presentation =
+  /** No family has it, or it is newer than what the store remembers. */
   | { status: 'unknown' }
   | { status: 'current', family: Family }
   /** The token that was replaced last, within the grace period. */
@@ -39,27 +44,53 @@ export class TokenFamilies {
     const [, series, secret] = (typeof token === 'string' ? TOKEN.exec(token) : null) ?? []
     if (series === undefined || secret === undefined) return { status: 'unknown' }
     const key = this.keyOf(series)
-    const fields = await this.store.read(key)
+    const hash = digest(secret)
+    let fields = await this.store.read(key)
+    if (fields?.offered === hash && fields.current !== undefined) {
+      await this.makeCurrent(key, secret, fields.current)
+      fields = await this.store.read(key)
+    }
     if (fields?.v !== FORMAT_VERSION || fields.name === undefined) return { status: 'unknown' }
 
-    const family = { key, name: fields.name, expires: Number(fields.expires), data: fields.data }
-    if (fields.current === digest(secret)) return { status: 'current', family }
-    const isRecent = grace > 0 && fields.previous === digest(secret) && Date.now() - Number(fields.rotated) < grace
-    return { status: isRecent ? 'recent' : 'reused', family }
+    const generation = Number(fields.generation ?? 0)
+    const family = { key, name: fields.name, expires: Number(fields.expires), generation, data: fields.data }
+    if (fields.current === hash) return { status: 'current', family }
+    if (fields.previous === hash) {
+      const isRecent = grace > 0 && Date.now() - Number(fields.rotated) < grace
+      return { status: isRecent ? 'recent' : 'reused', family }
+    }
+    // A store that has lost a write, in a failover say, must not make a thief of the token's owner.
+    return generationOf(secret) >= generation ? { status: 'unknown' } : { status: 'reused', family }
   }
 
-  /** Gives the next token, or undefined if another request has replaced or revoked this one first. */
-  async rotate (token: string): Promise<string | undefined> {
+  /**
+   * Gives the next token, or undefined if another request has replaced or revoked this one first. A write that fails
+   * may have happened, so there are two: if the first fails the old token still holds, and after it the new one does.
+   */
+  async rotate (token: string, { key, generation }: Family): Promise<string | undefined> {
     const [, series = '', secret = ''] = TOKEN.exec(token) ?? []
-    const next = newSecret()
-    const changes = { current: digest(next), previous: digest(secret), rotated: String(Date.now()) }
-    return await this.store.update(this.keyOf(series), changes, { field: 'current', value: digest(secret) }) ? `v1.${series}.${next}` : undefined
+    const next = `gen_${(generation + 1).toString(36).padStart(5, '0')}${newSecret()}`.slice(0, 43)
+    const current = digest(secret)
+    if (!await this.store.update(key, { offered: digest(next) }, { field: 'current', value: current })) return undefined
+    const isOurs = await this.makeCurrent(key, next, current).catch(() => true)
+    return isOurs ? `v1.${series}.${next}` : undefined
   }
 
-  /** Makes `token` the current one again, if `next` has not been replaced in turn. */
+  private async makeCurrent (key: string, secret: string, previous: string): Promise<boolean> {
+    const current = digest(secret)
+    const generation = String(generationOf(secret))
+    const changes = { current, previous, generation, offered: null, rotated: String(Date.now()) }
+    if (await this.store.update(key, changes, { field: 'current', value: previous }, true)) return true
+    // A command that was sent twice is refused the second time.
+    return (await this.store.read(key))?.current === current
+  }
+
+  /** For when the client may not get `next`. Whichever of the two comes first then counts. */
   async restore (token: string, next: string): Promise<void> {
     const [, series = '', secret = ''] = TOKEN.exec(token) ?? []
-    await this.store.update(this.keyOf(series), { current: digest(secret) }, { field: 'current', value: digest(TOKEN.exec(next)?.[2] ?? '') })
+    const offered = digest(TOKEN.exec(next)?.[2] ?? '')
+    const changes = { current: digest(secret), offered }
+    await this.store.update(this.keyOf(series), changes, { field: 'current', value: offered }, true)
   }
 
   async isAlive ({ key }: Family): Promise<boolean> {
@@ -82,4 +113,10 @@ export class TokenFamilies {
   private groupOf (name: string): string {
     return `${this.kind}-tokens:${digest(name)}`
   }
+}
+
+/** -1 for the first secret of a family, and for those that version 0.1 made. */
+function generationOf (secret: string): number {
+  const written = GENERATION.exec(secret)?.[1]
+  return written === undefined ? -1 : Number.parseInt(written, 36)
 }
