@@ -74,7 +74,8 @@ export interface Toolkit {
   login (request: FastifyRequest, user: User, scheme: string): Promise<Authentication>
   /**
    * Gives the user a credential that `make` stores, unless they were revoked since the request began: then it calls
-   * `undo` and rejects with a 401. After a refresh it calls `undo`, and `make` again with the user as they are now.
+   * `undo` and rejects with a 401. After a refresh it calls `undo`, and `make` again with the user as they are now;
+   * but rights that came neither from `findUser`, `checkPassword` nor the session must still be the account's.
    * `login` and `checkPassword` do this by themselves.
    */
   grant<Made> (

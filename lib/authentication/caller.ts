@@ -3,7 +3,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { readCookie, writeCookie, type CookieSettings } from '../common/cookies.js'
 import { asError, BadCredentials, NotConfigured, SessionClosed, statusOf, traceOf, withCause } from '../common/errors.js'
 import { andThen, attempt, ignoreFailure, isPending, type Eventually } from '../common/eventually.js'
-import { parseRecord } from '../common/values.js'
+import { isRecord, parseRecord } from '../common/values.js'
 import type { Draft } from '../session/handover.js'
 import { RequestSession, type SessionClient } from '../session/request-session.js'
 import { serializeLoosely } from '../session/session-value.js'
@@ -14,6 +14,7 @@ import {
 import type { Authenticator } from './authenticator.js'
 import type { Chain } from './chain.js'
 import { withoutPasswordFields } from './password-fields.js'
+import { changeStamp } from './revocation/notices.js'
 import { Timeline, type RequestState } from './revocation/timeline.js'
 import type { Security } from './security.js'
 import { isUsable, withoutPassword, type CurrentUser, type User } from './users.js'
@@ -40,7 +41,9 @@ export class Caller implements SessionClient, RequestState {
   failure: Error | undefined = undefined
   /** How far the look at the credentials has come. */
   identification: 'not begun' | 'under way' | 'done' = 'not begun'
-  arrivedAs: string | undefined = undefined
+  arrival: RequestState['arrival'] = undefined
+  /** Its credentials are an OAuth client's. Whether they were right must not show in a CSRF refusal. */
+  isClient = false
   /** Set when the request passed the CSRF check only because it did not use the session. */
   sessionBar: (() => Error) | undefined = undefined
   /** Whether the session's cookie opened a live session. */
@@ -71,6 +74,10 @@ export class Caller implements SessionClient, RequestState {
     return this.identification === 'under way' || this.client.isOpenRoute
   }
 
+  get isFollowed (): boolean {
+    return this.security.runningRequest.timeline === this.timeline
+  }
+
   get currentName (): string | undefined {
     return this.authentication?.name
   }
@@ -94,7 +101,8 @@ export class Caller implements SessionClient, RequestState {
 
   private endIdentification (): void {
     this.identification = 'done'
-    if (!this.hasAccessToken) this.arrivedAs = this.currentName
+    const { authentication, fromSession: bySession } = this
+    if (authentication !== null && !this.hasAccessToken) this.arrival = { authentication, bySession }
   }
 
   private askSession (chain: Chain, request: FastifyRequest): Eventually<void> {
@@ -111,7 +119,7 @@ export class Caller implements SessionClient, RequestState {
   private ask (authenticators: readonly Authenticator[], position: number, request: FastifyRequest, otherwise: (() => Eventually<void>) | undefined): Eventually<void> {
     const authenticator = authenticators[position]
     if (authenticator === undefined) return otherwise?.()
-    return attempt(() => authenticator.authenticate(request), (found) => {
+    return attempt(() => this.authenticateBy(authenticator, request), (found) => {
       if (found === null || found === undefined) return this.ask(authenticators, position + 1, request, otherwise)
       try {
         this.authentication = typeof found === 'object' && isAuthentication(found) ? found : admit(found, authenticator.name)
@@ -120,6 +128,17 @@ export class Caller implements SessionClient, RequestState {
         this.refuse(authenticator, thrown)
       }
     }, (thrown) => this.refuse(authenticator, thrown))
+  }
+
+  /** A user who lasts for one request is not worth a look at the store, unless this process changed someone's rights meanwhile. */
+  private authenticateBy (authenticator: Authenticator, request: FastifyRequest): ReturnType<Authenticator['authenticate']> {
+    const stamp = changeStamp()
+    const answer = authenticator.authenticate(request)
+    if (!isPending(answer)) return answer
+    return answer.then((found) => {
+      if (stamp === changeStamp() || !isRecord(found) || isAuthentication(found)) return found
+      return this.security.revocations.grant<User>(found, this.timeline.onsetFor(found), (current) => current)
+    })
   }
 
   private refuse (authenticator: Authenticator, thrown: unknown): void {
@@ -137,7 +156,8 @@ export class Caller implements SessionClient, RequestState {
 
   /** By a cookie, Basic or a gateway's header. */
   isSignedInByBrowser (request: FastifyRequest): boolean {
-    return this.fromSession || (this.authentication !== null && this.source?.needsCsrfCheck?.(request) === true)
+    if (this.fromSession) return true
+    return this.authentication !== null && !this.isClient && this.source?.needsCsrfCheck?.(request) === true
   }
 
   /** Whether a session cookie came along that other credentials kept from being looked at. */
@@ -171,17 +191,17 @@ export class Caller implements SessionClient, RequestState {
     const { security: { revocations, store }, timeline } = this
     const { name } = user
     const calledAt = performance.now()
-    const onset = timeline.onsetFor(name)
+    const onset = timeline.onsetFor(user)
     const restsOnSession = scheme === 'session' && this.fromSession && this.currentName === name
     const isRenewal = restsOnSession && !timeline.declaredOwn('revoke', name)
     const prepare = (current: User): Promise<Draft> => {
       const identity = storeAuthentication(authenticationOf(current, scheme), session.maxValueSize)
-      return session.prepare(name, identity, (previous) => restoreAuthentication(previous)?.name === name)
+      return session.prepare(name, identity, isRenewal, (previous) => restoreAuthentication(previous)?.name === name)
     }
 
     return await session.inTurn(async () => {
       const draft = await revocations.grant(user, onset, prepare, ({ key }) => store.remove(key))
-      const authentication = await session.moveTo(draft, isRenewal) ? restoreAuthentication(draft.fields.auth) : null
+      const authentication = await session.moveTo(draft) ? restoreAuthentication(draft.fields.auth) : null
       if (authentication === null) throw new BadCredentials()
       timeline.noteSignIn(name, calledAt)
       return authentication

@@ -4,13 +4,18 @@ import { isRecord } from '../common/values.js'
 export type SecretTest = (field: string, value: unknown) => boolean
 
 const LABEL = /^\{[\w@.-]+\}/
-const HASH = /^(\{[\w@.-]+\}[^\s{}]{16,}$|\$(2[abxy]?|argon2\w*|scrypt|pbkdf2[\w-]*|[1567yPH])\$\S{20,}$|pbkdf2_sha\d+\$)/
+/** Spring's labelled hashes, the crypt family, and those of Django and Werkzeug. */
+const HASHES = [
+  /^\{[\w@.-]+\}[^\s{}]{16,}\s*$/,
+  /^(argon2|bcrypt\w*\$)?\$(2[abxy]?|argon2\w*|scrypt|pbkdf2[\w-]*|[1567yPH])\$\S{20,}\s*$/,
+  /^(pbkdf2|scrypt)[_:$]\S{20,}\s*$/
+]
 /** Shorter text may equal another field by chance, and longer text is not part of one by chance. */
 const SHORTEST_TELLING_TEXT = 4
 const SHORTEST_TELLING_PART = 20
 
 function isNamedPassword (field: string): boolean {
-  return field.length >= 8 && /^(hashed_?)?password(_?(hash|digest))?$/i.test(field)
+  return field.length >= 8 && /^((hashed|(en)?crypted)_?)?password(_?(hash|digest))?$/i.test(field)
 }
 
 /** Drivers give a binary column as bytes. */
@@ -19,9 +24,14 @@ function textOf (value: unknown): string | undefined {
   return typeof value === 'string' ? value : undefined
 }
 
+function looksLikeHash (value: unknown): boolean {
+  const text = textOf(value)
+  return text !== undefined && HASHES.some((hash) => hash.test(text))
+}
+
 /** For what belongs to no known account: it goes by names, and by what looks like a hash under a telling name. */
 export const isPasswordField: SecretTest = (field, value) => {
-  return isNamedPassword(field) || (HASH.test(textOf(value) ?? '') && /pass|pw/i.test(field))
+  return isNamedPassword(field) || (looksLikeHash(value) && /pass|pw/i.test(field))
 }
 
 /** For a user as a session holds it, where version 0.1 may have left a hash. */
@@ -33,9 +43,9 @@ export function withoutPasswordFields (fields: Record<string, unknown>): Record<
 export function secretsOf (account: object): SecretTest {
   const { name, password } = isRecord(account) ? account : { name: undefined, password: undefined }
   if (typeof password !== 'string' || password.length < SHORTEST_TELLING_TEXT) {
-    return (field, value) => isNamedPassword(field) || (value !== name && HASH.test(textOf(value) ?? ''))
+    return (field, value) => isNamedPassword(field) || (value !== name && looksLikeHash(value))
   }
-  const bare = password.replace(LABEL, '')
+  const bare = password.replace(LABEL, '').trim()
   const holdsIt = (text: string): boolean => text === password ||
     (bare.length >= SHORTEST_TELLING_PART ? text.includes(bare) : bare.length >= SHORTEST_TELLING_TEXT && text === bare)
   return (field, value) => {

@@ -91,9 +91,9 @@ export class SessionAdmin implements Sessions {
     const timeline = this.timelineOf(request)
     // The new notice replaces the last, and must not hide one that counts against this request.
     const isFirst = timeline !== undefined &&
-      await notices.find(change, name, timeline.onsetFor(name)[change]).catch(() => 'unknown') === undefined
-    const result = await notices.announce(change, name, work)
-    if (isFirst) timeline.noteOwnChange(change, name, request !== undefined)
+      await notices.find(change, name, timeline.countsFrom(change, name)).catch(() => 'unknown') === undefined
+    const { result, isLatest } = await notices.announce(change, name, timeline ? 'request' : 'unknown', work)
+    if (isFirst && isLatest) timeline.noteOwnChange(change, name, request !== undefined)
     return result
   }
 }

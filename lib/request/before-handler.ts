@@ -19,9 +19,10 @@ export function afterParsing (request: FastifyRequest, reply: FastifyReply, done
 
 /** Following a request slows its promises down, so reads and the calls of an API are left out. */
 function mayGrant ({ context, root }: Exchange): boolean {
+  if (!context.security.grantsRevocables) return false
   const { method } = root.request
-  if (!context.security.grantsRevocables || method === 'GET' || method === 'HEAD' || method === 'OPTIONS') return false
-  return !root.isOpenRoute && !root.caller.hasAccessToken
+  const isRead = method === 'GET' || method === 'HEAD' || method === 'OPTIONS'
+  return root.isOpenRoute || (!isRead && !root.caller.hasAccessToken)
 }
 
 function followed ({ context, root }: Exchange, done: Done): Done {

@@ -13,7 +13,7 @@ import { kRouting } from '../mapping/server-routes.js'
 import { describeMapping } from '../mapping/servlet-table.js'
 import { Caching } from './caching.js'
 import type { Context } from './context.js'
-import { kOpenRoute, type Plan } from './plan.js'
+import type { Plan } from './plan.js'
 
 export const kExchange = Symbol('fastify-servlet.exchange')
 
@@ -83,7 +83,7 @@ export class Exchange implements FilteredRequest, ClientRequest {
   }
 
   get isOpenRoute (): boolean {
-    return this.request.routeOptions.config[kOpenRoute] === true
+    return this.plan?.isOpenRoute === true
   }
 
   get chain (): Chain | undefined {

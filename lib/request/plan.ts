@@ -41,6 +41,8 @@ export interface Plan {
   hidden: boolean
   /** Whether `defaultAuth` applies where no rule does. */
   needsDefault: boolean
+  /** Whether an authenticator serves it. */
+  isOpenRoute: boolean
 }
 
 /** An answer that comes before any filter or authentication. */
@@ -106,7 +108,8 @@ export function planRequest (context: Context, routing: Routing, config: RouteCo
     rules: NONE,
     guards: routeGuard === undefined ? NONE : [routeGuard],
     hidden,
-    needsDefault: routeGuard === undefined && !hidden
+    needsDefault: routeGuard === undefined && !hidden,
+    isOpenRoute: open
   }
   if (security.enabled) addRules(context, plan, method)
   if (routing.directory !== undefined) addExactRule(plan, routing.directory, method)

@@ -45,7 +45,7 @@ export function createToolkit (context: Context, verifier: TokenVerifier | undef
   async function lookUp<Found extends User | null> (request: FastifyRequest, find: () => Promise<Found>): Promise<Found> {
     const began = performance.now()
     const user = await find()
-    if (user !== null) exchangeOf(request).caller.timeline.noteLookUp(user.name, began)
+    if (user !== null) exchangeOf(request).caller.timeline.noteLookUp(user, began)
     return user
   }
 
@@ -59,8 +59,10 @@ export function createToolkit (context: Context, verifier: TokenVerifier | undef
     },
     findUser: (name, request) => lookUp(request, () => security.users.find(name, request)),
     checkPassword (name, password, request) {
-      const isInHeader = exchangeOf(request).caller.identification === 'under way'
+      const { caller } = exchangeOf(request)
+      const isInHeader = caller.identification === 'under way'
       const party = isInHeader && request.routeOptions.config[kTakesClientCredentials] === true ? 'client' : 'user'
+      caller.isClient ||= party === 'client'
       return lookUp(request, () => security.passwords.check(name, password, request, party))
     },
     verifyToken (token, request) {
@@ -69,7 +71,7 @@ export function createToolkit (context: Context, verifier: TokenVerifier | undef
     },
     login: (request, user, scheme) => exchangeOf(request).caller.login(request, user, scheme),
     grant (request, user, make, undo) {
-      return security.revocations.grant(user, exchangeOf(request).caller.timeline.onsetFor(user.name), make, undo)
+      return security.revocations.grant(user, exchangeOf(request).caller.timeline.onsetFor(user), make, undo)
     },
     logout: (request) => exchangeOf(request).caller.logout(request),
     sessionAuthentication: (request) => exchangeOf(request).caller.sessionAuthentication(),

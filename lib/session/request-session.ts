@@ -63,17 +63,20 @@ export class RequestSession implements SessionOwner {
    * The first half of a login, which leaves the present session as it is. The attributes come along only if `mayKeep`
    * accepts the identity that it has.
    */
-  async prepare (owner: string, identity: string, mayKeep: (previous: string) => boolean): Promise<Draft> {
+  async prepare (
+    owner: string, identity: string, isRenewal: boolean, mayKeep: (previous: string) => boolean
+  ): Promise<Draft> {
     const previous = await this.load()
     const inherits = previous?.fields.auth === undefined || mayKeep(previous.fields.auth)
     const kept = inherits ? attributesOf(withChanges(previous?.fields ?? {}, this.collectChanges())) : {}
-    const content = { ...kept, auth: identity, ...(previous !== null && { replaces: previous.key }) }
-    return { ...await this.records.create(content, owner), owner, previous, inherits }
+    const lineage = previous === null ? {} : { [isRenewal ? 'renews' : 'replaces']: previous.key }
+    const content = { ...kept, ...lineage, auth: identity }
+    return { ...await this.records.create(content, owner), owner, previous, inherits, isRenewal }
   }
 
   /** The second half. A renewal rests on the present session, so it gives false if that has ended meanwhile. */
-  async moveTo (draft: Draft, isRenewal: boolean): Promise<boolean> {
-    const handover = await handOver(this.records, draft, isRenewal)
+  async moveTo (draft: Draft): Promise<boolean> {
+    const handover = await handOver(this.records, draft)
     if (handover.outcome === 'ended') {
       this.detachAttributes()
       this.forget()

@@ -3,6 +3,7 @@ import { cookieSettings, type CookieOptions, type CookieSettings } from '../comm
 import { checkKeys, count } from '../common/declaration.js'
 import { andThen, type Eventually } from '../common/eventually.js'
 import { digest, newSecret } from '../common/secrets.js'
+import { appendTo } from '../common/values.js'
 import { listAll, removeAll, type Fields, type Store } from '../store/store.js'
 
 /** The option `session`. Durations are in milliseconds. */
@@ -98,7 +99,12 @@ export class SessionRecords {
   async enforceMaxPerUser (owner: string): Promise<void> {
     if (this.maxPerUser === Infinity) return
     const sessions = await listAll(this.store, groupOf(owner))
-    const leaving = new Set(sessions.map(({ fields }) => fields.replaces))
-    await removeAll(this.store, sessions.filter(({ key }) => !leaving.has(key)).slice(0, -this.maxPerUser))
+    const leaving = new Set(sessions.map(({ fields }) => fields.renews ?? fields.replaces))
+    // Of the renewals of one session only one will stay, so they take one place.
+    const places = new Map<string, StoredSession[]>()
+    for (const session of sessions) {
+      if (!leaving.has(session.key)) appendTo(places, session.fields.renews ?? session.key, session)
+    }
+    await removeAll(this.store, [...places.values()].slice(0, -this.maxPerUser).flat())
   }
 }

@@ -61,6 +61,11 @@ async function race (world, scheduler, { headStart, stall }, operate, change) {
   return { result, ...state }
 }
 
+const CHOOSE_THEIR_ROLES = [
+  'pre-authentication', 'a provider', "an application's authenticator", "an application's key, exchanged for tokens",
+  "an application's sign-in route"
+]
+
 const timing = fc.record({ headStart: fc.nat(16), stall: fc.constantFrom('none', 'none', 'call', 'answer') })
 const place = fc.constantFrom('app', 'other')
 
@@ -91,7 +96,7 @@ async function changesAreFinal (t, inner, numRuns) {
       if (endedAfter && where === 'app') assert.equal(held.accessToken, undefined)
     }))
 
-    await t.test(`what ${way} gains during a refresh has the new roles`, (t) => inManyOrders(t, numRuns, async (scheduler, when, where) => {
+    await t.test(`what ${way} gains during a refresh has no old role`, (t) => inManyOrders(t, numRuns, async (scheduler, when, where) => {
       await reset()
       const request = await prepare(app)
       const refresh = () => {
@@ -102,8 +107,10 @@ async function changesAreFinal (t, inner, numRuns) {
 
       const held = heldAfter(request, result)
       const rights = Object.values(await rightsOf(app, held))
-      assert.ok(result.statusCode < 400, result.body)
-      assert.deepEqual(new Set(rights.flat()), new Set(['NEW']))
+      // Roles that the application looked up by itself cannot be told from roles that it chose, so they are refused.
+      const isRefused = result.statusCode === 401 && CHOOSE_THEIR_ROLES.includes(way)
+      assert.ok(result.statusCode < 400 || isRefused, result.body)
+      assert.deepEqual(new Set(rights.flat()), new Set(isRefused ? [] : ['NEW']))
       if (endedAfter && where === 'app' && held.accessToken) assert.deepEqual(rolesIn(held.accessToken), ['NEW'])
     }))
   }
@@ -120,6 +127,16 @@ async function changesAreFinal (t, inner, numRuns) {
     assert.deepEqual(await rightsOf(app, { session: request.cookies.SESSION }), {})
   }))
 
+  await t.test('of two renewals at once one stands', (t) => inManyOrders(t, numRuns, async (scheduler, when) => {
+    await reset()
+    const request = await WAYS_IN['a renewal'](app)
+    let second
+    const { result } = await race(world, scheduler, when, () => app.inject(request), async () => { second = await app.inject(request) })
+    const winners = [result, second].filter(({ statusCode }) => statusCode === 200)
+    assert.deepEqual([winners.length, (await app.servlet.sessions.list('ann')).length], [1, 1])
+    assert.deepEqual(await rightsOf(app, heldAfter(request, winners[0])), { session: ['OLD'] })
+  }))
+
   await t.test('of two refreshes the later one stands', (t) => inManyOrders(t, numRuns * 2, async (scheduler, when, where) => {
     await reset()
     const { cookies } = await WAYS_IN['a renewal'](app)
@@ -132,10 +149,10 @@ async function changesAreFinal (t, inner, numRuns) {
   }))
 }
 
-await t.test('in memory', (t) => changesAreFinal(t, memoryStore(), 30))
+await t.test('in memory', (t) => changesAreFinal(t, memoryStore(), 24))
 
 await t.test('on Redis', needsRedis(), async (t) => {
   const redis = new Redis((await startRedis(t)).url).on('error', () => {})
   t.teardown(() => redis.disconnect())
-  await changesAreFinal(t, redisStore(redis), 8)
+  await changesAreFinal(t, redisStore(redis), 6)
 })

@@ -52,3 +52,12 @@ t.test('a client that is an account is known there, under a throttle of its own'
   }
   t.same(known, ['bob', 'none', 'none', 'none'])
 })
+
+t.test("the token endpoint does not tell whether Basic credentials are a user's", async (t) => {
+  const { app, grant } = await tokenServer(t)
+  const crossSite = async (password) => (await grant({ ...withPassword('bob', password), 'sec-fetch-site': 'cross-site' })).statusCode
+  t.same([await crossSite('bob-pw'), await crossSite('guess')], [200, 200])
+
+  for (const password of ['guess', 'guess']) await status(app, '/', withPassword('bob', password))
+  t.equal((await grant(withPassword('bob', 'bob-pw'))).headers['x-client'], 'none', 'and a locked-out user stays so')
+})

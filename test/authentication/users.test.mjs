@@ -60,6 +60,14 @@ t.test('the password hash reaches neither the principal, the current user nor th
   }
 })
 
+t.test("other frameworks' hashes are known by their form, and Devise's column by its name", async (t) => {
+  const tail = 'c2FsdHNhbHRzYWx0$aGFzaGhhc2hoYXNoaGFzaA'
+  const hashes = [`pbkdf2:sha256:600000$${tail}`, `pbkdf2_sha256$600000$${tail}`, `argon2$argon2id$v=19$m=1,t=2,p=8$${tail}`, `${hash}   `]
+  const { client } = await site(t, { name: 'ann', encrypted_password: 'f'.repeat(40), hashes })
+  await client.get('/in')
+  t.same((await client.get('/seen')).json().principal, { name: 'ann', hashes: [] })
+})
+
 t.test('fields that only resemble the password stay', async (t) => {
   const rows = [
     { name: 'admin', password: '{noop}admin', username: 'admin' },

@@ -68,13 +68,18 @@ for (const [order, register] of Object.entries(ORDERS)) {
 
 t.test('a trailing slash or a second escape does not pass a rule and reach Express', async (t) => {
   const folder = t.testdir({ private: { 'key.txt': 'SECRET' }, public: { 'a.txt': 'open' } })
-  const own = [{ path: ['/jobs/purge', '/users/{id}', '/private/**'], auth: admin }, { path: ['/docs/', '/public/**'], auth: 'permitAll' }]
+  const own = [
+    { path: ['/jobs/purge', '/users/{id}', '/private/**'], auth: admin },
+    { path: '/docs/', auth: 'permitAll' },
+    { path: '/docs/**', auth: admin }
+  ]
+  const filters = [{ name: 'guard', path: '/metrics', handler: (request, reply) => reply.code(403).send() }]
   const app = server(t)
-  await app.register(servlet, secured({ security: { defaultAuth: 'permitAll', rules: own } })).register(fastifyExpress)
-  app.use(express.Router().get(['/jobs/purge', '/users/:id'], reveal)).use(express.static(folder))
+  await app.register(servlet, secured({ filters, security: { defaultAuth: 'permitAll', rules: own } })).register(fastifyExpress)
+  app.use(express.Router().get(['/jobs/purge', '/users/:id', '/metrics'], reveal)).use(express.static(folder))
   app.get('/docs/', ok)
 
-  const targets = ['/jobs/purge/', '/Jobs/Purge/', '/users/7/', '/%2570rivate/key.txt', '/public/%252e%252e/private/key.txt', '/private%252Fkey.txt']
+  const targets = ['/metrics/', '/jobs/purge/', '/Jobs/Purge/', '/users/7/', '/%2570rivate/key.txt', '/public/%252e%252e/private/key.txt', '/private%252Fkey.txt']
   t.same(await leaksOf(app, targets), [])
   t.same([(await raw(app, '/docs/')).body, (await raw(app, '/public/a.txt')).body], ['ok', 'open'])
 })

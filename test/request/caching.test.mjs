@@ -121,6 +121,13 @@ t.test('a guarded file is never public', async (t) => {
   t.equal(await cacheControl(await serving({ cacheControl: false }), '/key.txt', token), 'private')
 })
 
+t.test('a 304 leaves what its 200 said, and public does not hide behind private', async (t) => {
+  const app = await build(t, options())
+  app.get('/same', (request, reply) => reply.code(304).send())
+  app.get('/both', open, (request, reply) => request.login({ name: 'ann' }).then(() => reply.header('cache-control', 'private, public').send()))
+  t.same([await cacheControl(app, '/same', await signIn(app)), await cacheControl(app, '/both')], [null, 'no-store'])
+})
+
 t.test('it holds over HTTP/2', async (t) => {
   const app = (await build(t, options(), { http2: true })).get('/', ok)
   const client = connect(await listen(app))

@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises'
 import t from 'tap'
 import { basic, formLogin, memoryStore, rememberMe } from 'fastify-servlet'
 import { testClient } from 'fastify-servlet/testing'
-import { accounts, build, clock, deferred, listen, ok, secret, status, until, withPassword } from '../support/app.mjs'
+import { accounts, build, clock, deferred, listen, ok, secret, status, withPassword } from '../support/app.mjs'
 import { addSessionRoutes, cookiesOf, wrapStore } from '../support/sessions.mjs'
 
 const PASSWORD = { username: 'ann', password: 'ann-pw' }
@@ -77,7 +77,9 @@ atEachCall('a remembered browser gets in again, and a copy is still theft', asyn
   const { app, client, advance, failures } = made
   const original = cookiesOf(await client.post('/login', { ...PASSWORD, 'remember-me': 'on' }))['remember-me']
   client.forget('SESSION')
-  await strike(() => client.inject('/private'))
+  const response = await strike(() => client.inject('/private'))
+  // A proxy may put a page of its own in place of a 503, so nothing may depend on its cookies.
+  if (response.statusCode === 503) t.equal(cookiesOf(response)['remember-me'], undefined)
   const visit = () => client.forget('SESSION') ?? advance(60_000) ?? client.inject('/private')
   const retried = [(await visit()).statusCode, (await visit()).statusCode, [...failures]]
 
@@ -113,35 +115,101 @@ atEachCall('a revocation that resolves has ended everything', async (t, { app, a
   t.same([(await app.inject({ url: '/private', cookies })).statusCode, refused], [401, 401])
 })
 
-t.test('a remembered browser that never sees the cookie of a 503 is no thief', async (t) => {
-  const advance = clock(t)
-  const made = await site(t)
-  const { SESSION, ...cookies } = cookiesOf(await made.client.post('/login', { ...PASSWORD, 'remember-me': 'on' }))
-  const visit = async () => (await made.app.inject({ url: '/private', cookies })).statusCode
-  made.around = (call, method) => method === 'create' ? fail() : call()
-  t.equal(await visit(), 503)
-  made.around = undefined
-  advance(60_000)
-  t.same([await visit(), made.failures], [200, []])
+t.test('a client that leaves a slow refresh may send its token again, at once or later', async (t) => {
+  for (const atOnce of [true, false]) {
+    for (let slowCall = 0; slowCall < 7; slowCall++) {
+      const made = await site(t)
+      const { refreshToken } = await made.tokens.issue(made.ann)
+      const url = `${await listen(made.app)}/oauth/token`
+      const send = (token, signal) => fetch(url, { method: 'POST', signal, body: new URLSearchParams({ grant_type: 'refresh_token', refresh_token: token }) })
+      const [controller, closed, resume] = [new AbortController(), deferred(), deferred()]
+      made.app.server.once('request', (request, response) => response.on('close', closed.resolve))
+      let calls = 0
+      made.around = async (call) => {
+        if (calls++ !== slowCall) return call()
+        controller.abort()
+        await resume.promise
+        return call()
+      }
+      await t.rejects(send(refreshToken, controller.signal))
+      await closed.promise
+
+      // Once the rotation is settled, a second use cannot be told from theft until the first request has noticed.
+      const early = atOnce && slowCall < 5 ? await send(refreshToken) : undefined
+      resume.resolve()
+      await setImmediate()
+      const retried = early ?? await send(refreshToken)
+      t.equal((await send((await retried.json()).refresh_token)).status, 200, `slow at call ${slowCall}`)
+    }
+  }
 })
 
-t.test('a client that leaves a slow refresh may send its token again', async (t) => {
+t.test('a rotation that lands late, in the middle of the retry, is no theft', async (t) => {
+  const advance = clock(t)
   const made = await site(t)
   const { refreshToken } = await made.tokens.issue(made.ann)
-  const url = `${await listen(made.app)}/oauth/token`
-  const body = new URLSearchParams({ grant_type: 'refresh_token', refresh_token: refreshToken })
-  const [controller, closed] = [new AbortController(), deferred()]
-  made.app.server.once('request', (request, response) => response.on('close', closed.resolve))
-  let writes = 0
+  let late
+  made.around = (call, method) => {
+    if (method !== 'update') return call()
+    if (late === undefined) return fail(late = call)
+    made.around = undefined
+    return late() && call()
+  }
+  await t.rejects(made.tokens.refresh(refreshToken), { statusCode: 503 })
+  advance(1500)
+  await t.resolves(made.tokens.refresh((await made.tokens.refresh(refreshToken)).refreshToken))
+})
+
+t.test('of many uses of a refresh token at once, one is answered and the family ends', async (t) => {
+  const { ann, tokens } = await site(t)
+  const { refreshToken } = await tokens.issue(ann)
+  const outcomes = await Promise.allSettled(Array.from({ length: 6 }, () => tokens.refresh(refreshToken)))
+  const answered = outcomes.filter(({ status }) => status === 'fulfilled')
+  t.equal(answered.length, 1)
+  await t.rejects(tokens.refresh(answered[0].value.refreshToken), { statusCode: 401 })
+})
+
+t.test('a token from many rotations ago is theft', async (t) => {
+  const advance = clock(t)
+  const { app, client, failures } = await site(t)
+  await client.post('/login', { ...PASSWORD, 'remember-me': 'on' })
+  const tokens = []
+  for (let visit = 0; visit < 3; visit++) {
+    client.forget('SESSION')
+    tokens.push(cookiesOf(await client.inject('/private'))['remember-me'])
+  }
+  advance(60_000)
+  await app.inject({ url: '/private', cookies: { 'remember-me': tokens[0] } })
+  t.same(failures, ['token-theft'])
+})
+
+t.test('a logout ends the session that a parallel remembered request is opening', async (t) => {
+  const made = await site(t)
+  const { SESSION, ...cookies } = cookiesOf(await made.client.post('/login', { ...PASSWORD, 'remember-me': 'on' }))
   made.around = async (call, method) => {
-    controller.abort()
-    await closed.promise
-    writes += Number(method === 'update')
+    if (method !== 'create') return call()
+    made.around = undefined
+    await made.app.inject({ url: '/logout', cookies })
     return call()
   }
-  await t.rejects(fetch(url, { method: 'POST', body, signal: controller.signal }))
-  await until(() => writes === 3)
-  t.equal((await fetch(url, { method: 'POST', body })).status, 200)
+  t.same([(await made.app.inject({ url: '/private', cookies })).statusCode, (await made.sessions.list()).length], [401, 1])
+})
+
+t.test('a login reports it when the old signed-in id may live on', async (t) => {
+  for (const name of ['ann', 'bob']) {
+    const made = await site(t)
+    await made.client.get('/login/ann')
+    made.around = (call, method) => method === 'remove' ? fail() : call()
+    t.same([(await made.client.get(`/login/${name}`)).statusCode, (await made.client.get('/me')).json().name], [503, 'ann'])
+  }
+})
+
+t.test('renewals at once take one place under maxPerUser', async (t) => {
+  const { app, client } = await site(t, { maxPerUser: 2 })
+  await client.get('/login/ann')
+  const cookies = cookiesOf(await app.inject('/login/ann'))
+  await Promise.all([1, 2, 3].map(() => app.inject({ url: '/login/ann', cookies })))
+  t.equal((await client.get('/me')).json().name, 'ann')
 })
 
 t.test('a store that has forgotten rotations ends that token, and no other session', async (t) => {

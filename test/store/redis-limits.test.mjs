@@ -60,6 +60,13 @@ t.test('a full Redis takes nothing that needs room, and all that frees it or is 
   t.same([await store.read('k:new'), await store.remove('k:old')], [record.fields, { a: 'less', c: 'much longer' }])
 })
 
+t.test('a record that cannot join its groups is not left behind', needsRedis(), async (t) => {
+  const { redis, store } = await site(t)
+  await redis.set('servlet:group:taken', 'not a group')
+  await t.rejects(store.create('k:1', { fields: { a: '1' }, lifetime: MINUTE, groups: ['g', 'taken'] }), /WRONGTYPE/)
+  t.equal(await store.read('k:1'), null)
+})
+
 t.test('with Redis full', needsRedis(), async (t) => {
   await t.test('no password is answered, and no session ends', async (t) => {
     const { app, client, fill } = await site(t)

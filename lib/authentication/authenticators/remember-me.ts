@@ -62,7 +62,7 @@ export function rememberMe (options: RememberMeOptions = {}): Authenticator {
     const rotates = presented.status === 'current' && !asksForWebSocket(request.headers)
     const next = rotates ? await families.rotate(token, family) : undefined
     try {
-      if (next !== undefined) return await signIn(request, user, family, { token, next })
+      if (next !== undefined) return await signIn(request, user, family, next)
       // A parallel request is getting the new token and the session. This one passes with neither.
       return await families.isAlive(family) ? await toolkit.grant(request, user, (current) => current) : null
     } catch (error) {
@@ -71,39 +71,34 @@ export function rememberMe (options: RememberMeOptions = {}): Authenticator {
     }
   }
 
-  async function signIn (
-    request: FastifyRequest, user: User, family: Family, { token, next }: { token: string, next: string }
-  ): Promise<Authentication | null> {
+  async function signIn (request: FastifyRequest, user: User, family: Family, next: string): Promise<Authentication | null> {
     const toolkit = toolkitOf(request)
     const families = familiesOf(request)
-    // If the new cookie does not arrive, the browser's next visit must not look like theft.
-    const restore = (): Promise<void> => families.restore(token, next)
-      .catch((err) => request.log.warn({ err }, 'A remember-me token could not be restored'))
-    toolkit.writeCookie(request, { ...cookie, maxAge: Math.max(1000, family.expires - Date.now()) }, next, restore)
-    try {
-      const authentication = await toolkit.login(request, user, REMEMBERED)
-      if (await families.isAlive(family)) return authentication
-    } catch (error) {
-      // A proxy may put a page of its own in place of a 503.
-      await restore()
-      throw error
+    const authentication = await toolkit.login(request, user, REMEMBERED)
+    const standing = await families.settle(next, family)
+    if (standing === 'revoked') {
+      // A logout that ran in between did not see this session.
+      await toolkit.logout(request)
+      return null
     }
-    // A logout that ran in between did not see this session.
-    await toolkit.logout(request)
-    return null
+    if (standing === 'replaced') return authentication
+    toolkit.writeCookie(request, { ...cookie, maxAge: Math.max(1000, family.expires - Date.now()) }, next, () => {
+      // Otherwise the browser's next visit would look like theft.
+      families.unsettle(next, family).catch((err) => request.log.warn({ err }, 'A remember-me token could not be restored'))
+    })
+    return authentication
   }
 
-  /** The user is signed in already, so a store that has no room for the token only costs them that. */
-  async function startRemembering (request: FastifyRequest, name: string): Promise<void> {
+  /** The user is signed in already, so a token that cannot be given only costs them that. */
+  async function startRemembering (request: FastifyRequest, { name, roles, authorities }: Authentication): Promise<void> {
     const toolkit = toolkitOf(request)
     const families = familiesOf(request)
     try {
       const start = (): Promise<string> => families.start(name, lifetime)
-      const token = await toolkit.grant(request, { name }, start, (made) => families.revoke(made))
+      const token = await toolkit.grant(request, { name, roles, authorities }, start, (made) => families.revoke(made))
       toolkit.writeCookie(request, { ...cookie, maxAge: lifetime }, token)
     } catch (err) {
-      if (statusOf(err) !== 503) throw err
-      request.log.warn({ err }, 'A remember-me token could not be stored')
+      request.log.warn({ err }, 'A remember-me token could not be given')
     }
   }
 
@@ -120,14 +115,14 @@ export function rememberMe (options: RememberMeOptions = {}): Authenticator {
       const token = toolkitOf(request).readCookie(request, cookie.name)
       return token === undefined ? null : recall(token, request)
     },
-    async onLogin (request, { name, scheme }) {
-      if (scheme === REMEMBERED) return
+    async onLogin (request, authentication) {
+      if (authentication.scheme === REMEMBERED) return
       // The cookie of whoever used this browser before must not outlive a new sign-in, even if the store fails.
       await forget(request).catch((error) => {
         toolkitOf(request).writeCookie(request, cookie, null)
         throw error
       })
-      if (isRecord(request.body) && ASKING.has(request.body[field])) await startRemembering(request, name)
+      if (isRecord(request.body) && ASKING.has(request.body[field])) await startRemembering(request, authentication)
     },
     async onLogout (request, authentication) {
       await forget(request)

@@ -19,7 +19,7 @@ export class PasswordCheck {
   ) {}
 
   async check (typedName: string, password: string, request: FastifyRequest, party: Party): Promise<User> {
-    const onset = onsetAt(performance.now())
+    const began = performance.now()
     const name = typedName.slice(0, LONGEST_NAME + 1)
     const attempt = { name, address: request.ip, party }
     const report = (reason: SecurityEvents['loginFailure']['reason']): void => {
@@ -36,7 +36,7 @@ export class PasswordCheck {
       }
       await this.throttle?.countSuccess(attempt, user.name)
       await this.upgrade(user, password, request)
-      return await this.revocations.grant(user, onset, (current) => current)
+      return await this.revocations.grant(user, onsetAt(began, user), (current) => current)
     } catch (error) {
       if (statusOf(error) === 429) report('throttled')
       throw error

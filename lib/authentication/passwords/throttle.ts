@@ -43,6 +43,8 @@ export class Throttle {
   /** Rejects with a 429 if the limit has been reached. */
   async admit (attempt: Attempt): Promise<void> {
     await this.tally(attempt, 0)
+    // A user who is locked out must not be guessed at as a client.
+    if (attempt.party === 'client') await this.tally({ ...attempt, party: 'user' }, 0)
   }
 
   async countFailure (attempt: Attempt, account: string): Promise<void> {

@@ -8,14 +8,13 @@ import type { Fields, Store } from '../../store/store.js'
 /** What `sessions.revoke` and `sessions.refresh` do to a user's rights. */
 export type Change = 'revoke' | 'refresh'
 
-/** From when a change counts, by `performance.now()`: if this process made it, and if another did. */
+/** From when a change counts against a sign-in, by `performance.now()`. */
 export interface CountsFrom {
-  here: number
-  elsewhere: number
+  /** For one that another process made, or a request that is known. */
+  ofOthers: number
+  /** For one that unknown code of this process made, which may be the sign-in's own. */
+  ofUnknown: number
 }
-
-/** When a sign-in began, as far as each kind of change is concerned. */
-export type Onset = Readonly<Record<Change, CountsFrom>>
 
 const FORMAT_VERSION = '1'
 const KINDS = { revoke: 'revocations', refresh: 'refreshes' }
@@ -28,9 +27,14 @@ export const LONGEST_SIGN_IN = LIFETIME - LONGEST_CHANGE
 const CLOCK_MARGIN = 5
 const THIS_PROCESS = newSecret()
 const MOST_LOOKS = 3
+const MOST_CLOSINGS = 3
 
-/** The store's answer may be overtaken by a change. Within one process that can be noticed. */
-const looksUnderWay = new Set<{ name: string, isOvertaken: boolean }>()
+let changesMade = 0
+
+/** Differs whenever this process has begun or ended a change in between, of whichever user. */
+export function changeStamp (): number {
+  return changesMade
+}
 
 /**
  * Tells every process when a user's rights were last changed. A notice is open while its change is under way.
@@ -40,32 +44,38 @@ const looksUnderWay = new Set<{ name: string, isOvertaken: boolean }>()
 export class Notices {
   constructor (private readonly store: Store) {}
 
-  /** Does `work` even if the notice cannot be written, but then rejects: a sign-in under way may have slipped past. */
-  async announce<Result> (change: Change, name: string, work: () => Promise<Result>): Promise<Result> {
+  /**
+   * Does `work` even if the notice cannot be written, but then rejects: a sign-in under way may have slipped past.
+   * `isLatest` says that no other change came in between.
+   */
+  async announce<Result> (
+    change: Change, name: string, origin: 'request' | 'unknown', work: () => Promise<Result>
+  ): Promise<{ result: Result, isLatest: boolean }> {
     const key = keyOf(change, name)
     const began = performance.now()
     // `count` rises from one notice to the next, which is all that version 0.1 looks at.
-    const fields = { v: FORMAT_VERSION, id: newSecret(), process: THIS_PROCESS, count: String(Date.now()) }
+    const fields = { v: FORMAT_VERSION, id: newSecret(), process: THIS_PROCESS, origin, count: String(Date.now()) }
     const opening = this.open(key, fields)
+    let result: Result
+    let isLatest: boolean
     try {
       await ignoreFailure(() => opening)
-      const result = await work()
+      result = await work()
       await opening
-      if (performance.now() - began < LONGEST_CHANGE) return result
-      throw withCause(new Unavailable('store'), new Error(`The change took more than ${LONGEST_CHANGE} ms`))
     } finally {
-      await ignoreFailure(() => this.close(key, fields))
-      for (const look of looksUnderWay) look.isOvertaken ||= look.name === name
+      isLatest = await this.close(key, fields)
     }
+    if (performance.now() - began < LONGEST_CHANGE) return { result, isLatest }
+    throw withCause(new Unavailable('store'), new Error(`The change took more than ${LONGEST_CHANGE} ms`))
   }
 
-  async findAll (name: string, onset: Onset): Promise<Record<Change, string | undefined>> {
-    const find = (change: Change): Promise<string | undefined> => this.find(change, name, onset[change])
+  async findAll (name: string, from: Readonly<Record<Change, CountsFrom>>): Promise<Record<Change, string | undefined>> {
+    const find = (change: Change): Promise<string | undefined> => this.find(change, name, from[change])
     for (let looks = 1; ; looks++) {
-      const look = { name, isOvertaken: false }
-      looksUnderWay.add(look)
-      const [revoke, refresh] = await Promise.all([find('revoke'), find('refresh')]).finally(() => looksUnderWay.delete(look))
-      if (!look.isOvertaken || looks === MOST_LOOKS) return { revoke, refresh }
+      const stamp = changeStamp()
+      const [revoke, refresh] = await Promise.all([find('revoke'), find('refresh')])
+      // The store's answer may have been overtaken. Within one process that can be noticed.
+      if (stamp === changeStamp() || looks === MOST_LOOKS) return { revoke, refresh }
     }
   }
 
@@ -75,20 +85,27 @@ export class Notices {
     const fields = await this.store.read(key)
     if (fields === null) return undefined
     const counts = fields.process === THIS_PROCESS && fields.closedAt !== undefined
-      ? Number(fields.closedAt) > from.here
-      : await this.millisecondsSinceClosed(key, fields) <= performance.now() - from.elsewhere + 1
+      ? Number(fields.closedAt) > (fields.origin === 'unknown' ? from.ofUnknown : from.ofOthers)
+      : await this.millisecondsSinceClosed(key, fields) <= performance.now() - from.ofOthers + 1
     return counts ? fields.id ?? change : undefined
   }
 
   private async open (key: string, fields: Fields): Promise<void> {
+    changesMade++
     await this.store.create(key, { fields, lifetime: LIFETIME, groups: [], essential: true })
   }
 
-  private async close (key: string, fields: Fields & { id: string }): Promise<void> {
-    const closing = { closedAt: String(performance.now()), closedAge: String(await this.ageOf(key, fields)) }
-    // A later change has replaced the notice if this fails, and that one's end counts.
-    const written = this.store.update(key, closing, { field: 'id', value: fields.id }, true)
-    if (isPending(written)) await written.then(() => setTimeout(CLOCK_MARGIN))
+  /** False if a later change has replaced the notice, whose end then counts. A failure leaves it open, which is safe. */
+  private async close (key: string, fields: Fields & { id: string }, triesLeft: number = MOST_CLOSINGS): Promise<boolean> {
+    try {
+      const closing = { closedAt: String(performance.now()), closedAge: String(await this.ageOf(key, fields)) }
+      const written = this.store.update(key, closing, { field: 'id', value: fields.id }, true)
+      return isPending(written) ? await setTimeout(CLOCK_MARGIN, await written) : written
+    } catch {
+      return triesLeft > 1 && await this.close(key, fields, triesLeft - 1)
+    } finally {
+      changesMade++
+    }
   }
 
   /** Negative while it is open. */

@@ -22,11 +22,10 @@ export class RunningRequest {
   }
 
   follow (timeline: Timeline, response: ServerResponse, work: () => void): void {
-    if (!timeline.isFollowed && !response.destroyed) {
+    if (!response.destroyed) {
       this.unanswered++
       response.on('close', this.release)
     }
-    timeline.isFollowed = true
     this.idleCheck ??= setInterval(() => this.stopIfIdle(), CHECK_IDLE_EVERY).unref()
     this.storage.run({ timeline, response }, work)
   }

@@ -1,6 +1,9 @@
 import { performance } from 'node:perf_hooks'
 import type { FastifyRequest } from 'fastify'
-import type { Change, CountsFrom, Onset } from './notices.js'
+import type { Authentication } from '../authentication.js'
+import { plainUser, type User } from '../users.js'
+import type { Change, CountsFrom } from './notices.js'
+import { haveSameRights, type Onset } from './revocations.js'
 
 /** What a timeline needs to know of its request. */
 export interface RequestState {
@@ -8,8 +11,10 @@ export interface RequestState {
   readonly began: number
   /** Whether an authenticator is at work, and not the application's own handler. */
   readonly isAuthenticating: boolean
-  /** Whose revocable credentials it came with. */
-  readonly arrivedAs: string | undefined
+  /** Whether a change that its code makes now would be known for its own. */
+  readonly isFollowed: boolean
+  /** What its revocable credentials stood for. */
+  readonly arrival: { authentication: Authentication, bySession: boolean } | undefined
   /** Who is signed in now. */
   readonly currentName: string | undefined
 }
@@ -26,6 +31,7 @@ interface OwnChange {
 /** What a request has done about one user. */
 interface Happenings extends Partial<Record<Change, OwnChange>> {
   lookedUpAt?: number
+  account?: User
   signedInAt?: number
 }
 
@@ -34,14 +40,14 @@ interface Happenings extends Partial<Record<Change, OwnChange>> {
  * The exception is a change of its own: a handler that resets a password revokes, and then signs the user in.
  */
 export class Timeline {
-  /** Whether a change that the request's code makes is known for its own. */
-  isFollowed = false
   private byName: Map<string, Happenings> | undefined = undefined
 
   constructor (private readonly request: RequestState) {}
 
-  noteLookUp (name: string, at: number): void {
-    this.of(name).lookedUpAt ??= at
+  noteLookUp (account: User, at: number): void {
+    const happenings = this.of(account.name)
+    happenings.lookedUpAt ??= at
+    happenings.account = plainUser(account)
   }
 
   noteOwnChange (change: Change, name: string, isDeclared: boolean): void {
@@ -57,24 +63,37 @@ export class Timeline {
     return this.of(name)[change]?.isDeclared === true
   }
 
-  onsetFor (name: string): Onset {
-    const { here, elsewhere } = this.countsFrom('revoke', name)
+  onsetFor (user: User): Onset {
+    const { name } = user
+    const account = this.accountBehind(user)
+    const { ofOthers, ofUnknown } = this.countsFrom('revoke', name)
     const { signedInAt = 0 } = this.of(name)
-    const revoke = { here: Math.max(here, signedInAt), elsewhere: Math.max(elsewhere, signedInAt) }
-    return { revoke, refresh: this.countsFrom('refresh', name) }
+    const revoke = { ofOthers: Math.max(ofOthers, signedInAt), ofUnknown: Math.max(ofUnknown, signedInAt) }
+    return { revoke, refresh: this.countsFrom('refresh', name, account === undefined), account }
   }
 
-  private countsFrom (change: Change, name: string): CountsFrom {
-    const { began, isAuthenticating, arrivedAs, currentName } = this.request
+  /** With `isChosen` the application has put the rights together itself, so they rest on nothing that was read here. */
+  countsFrom (change: Change, name: string, isChosen: boolean = false): CountsFrom {
+    const { began, isAuthenticating, isFollowed, arrival, currentName } = this.request
     const { lookedUpAt, [change]: own } = this.of(name)
+    const arrivedAsUser = arrival?.authentication.name === name
     if (own !== undefined) {
-      const isStillSignedIn = arrivedAs === name && currentName === name
-      const restsOnEarlierCredentials = isStillSignedIn || (lookedUpAt ?? Infinity) < own.at
-      if (own.isDeclared || !restsOnEarlierCredentials) return { here: own.at, elsewhere: own.at }
+      const restsOnEarlierCredentials = (arrivedAsUser && currentName === name) || (lookedUpAt ?? Infinity) < own.at
+      const isExempt = own.isDeclared || (!isAuthenticating && (isChosen || !restsOnEarlierCredentials))
+      if (isExempt) return { ofOthers: own.at, ofUnknown: own.at }
     }
-    if (this.isFollowed || isAuthenticating || arrivedAs === name) return { here: began, elsewhere: began }
-    // Whatever this process did meanwhile may have been this request's doing.
-    return { here: lookedUpAt ?? performance.now(), elsewhere: began }
+    const nothingIsUnknown = isFollowed || isAuthenticating || arrivedAsUser
+    return { ofOthers: began, ofUnknown: nothingIsUnknown ? began : lookedUpAt ?? performance.now() }
+  }
+
+  private accountBehind (user: User): User | undefined {
+    const { arrival } = this.request
+    const candidates = [this.of(user.name).account]
+    if (arrival?.bySession === true) {
+      const { principal, roles, authorities } = arrival.authentication
+      candidates.push({ ...principal, roles, authorities })
+    }
+    return candidates.find((account) => account?.name === user.name && haveSameRights(account, user))
   }
 
   private of (name: string): Happenings {

@@ -4,7 +4,7 @@ import { parseRecord } from '../../common/values.js'
 import { authenticationOf } from '../authentication.js'
 import type { Toolkit } from '../authenticator.js'
 import { formField } from '../browser/form-fields.js'
-import type { IssuedTokens, TokenIssuer } from './token-issuer.js'
+import type { IssuedTokens, Tokens } from './token-issuer.js'
 
 class GrantError extends Error {
   constructor (readonly code: string, description: string) {
@@ -15,24 +15,17 @@ class GrantError extends Error {
 const UNCACHED = { 'cache-control': 'no-store', pragma: 'no-cache' }
 
 /** RFC 6749, sections 4.3, 5 and 6. */
-export function addTokenEndpoint (path: string, toolkit: Toolkit, tokens: TokenIssuer): void {
+export function addTokenEndpoint (path: string, toolkit: Toolkit, tokens: Tokens): void {
   toolkit.require('users', 'jwt.tokenEndpoint')
 
-  async function refresh (token: string, request: FastifyRequest, reply: FastifyReply): Promise<IssuedTokens> {
-    const issued = await tokens.refresh(token, request)
-    // A client that tired of waiting will try again with the token that it has.
-    if (reply.raw.destroyed) await tokens.takeBack(token, issued)
-    return issued
-  }
-
-  async function grant (request: FastifyRequest, reply: FastifyReply): Promise<IssuedTokens> {
+  async function grant (request: FastifyRequest): Promise<IssuedTokens> {
     const required = (name: string): string => {
       const value = formField(request, name)
       if (value === undefined || value === '') throw new GrantError('invalid_request', `${name} must be given once`)
       return value
     }
     const type = required('grant_type')
-    if (type === 'refresh_token') return await refresh(required('refresh_token'), request, reply)
+    if (type === 'refresh_token') return await tokens.refresh(required('refresh_token'), request)
     if (type !== 'password') throw new GrantError('unsupported_grant_type', 'Use password or refresh_token')
     const user = await toolkit.checkPassword(required('username'), required('password'), request)
     const issued = await tokens.issue(user, {}, request)
@@ -41,7 +34,7 @@ export function addTokenEndpoint (path: string, toolkit: Toolkit, tokens: TokenI
   }
 
   async function handler (request: FastifyRequest, reply: FastifyReply): Promise<object> {
-    const { accessToken, refreshToken, expiresIn } = await grant(request, reply)
+    const { accessToken, refreshToken, expiresIn } = await grant(request)
     // The scope that was asked for is ignored, so the one that was granted must be told.
     const scope = parseRecord(Buffer.from(accessToken.split('.')[1] ?? '', 'base64url').toString())?.scope
     reply.headers(UNCACHED)

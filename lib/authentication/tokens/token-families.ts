@@ -13,6 +13,10 @@ export interface Family {
   expires: number
   /** How often its token was replaced. */
   generation: number
+  /** When that was last asked of the store, in milliseconds since the epoch. */
+  rotated: number
+  /** What the record must still hold for the presented token to be replaced. */
+  expected: { field: string, value: string }
   /** The owner's own text. */
   data: string | undefined
 }
@@ -25,6 +29,8 @@ export type Presentation =
   | { status: 'recent', family: Family }
   /** Any older token. Two parties have held this family, and one of them stole it. */
   | { status: 'reused', family: Family }
+
+type Standing = 'current' | 'replaced' | 'revoked'
 
 /**
  * Tokens that change with each use. A token is `v1.<series>.<secret>`: the series stays and names the family,
@@ -44,53 +50,62 @@ export class TokenFamilies {
     const [, series, secret] = (typeof token === 'string' ? TOKEN.exec(token) : null) ?? []
     if (series === undefined || secret === undefined) return { status: 'unknown' }
     const key = this.keyOf(series)
-    const hash = digest(secret)
-    let fields = await this.store.read(key)
-    if (fields?.offered === hash && fields.current !== undefined) {
-      await this.makeCurrent(key, secret, fields.current)
-      fields = await this.store.read(key)
-    }
+    const fields = await this.store.read(key)
     if (fields?.v !== FORMAT_VERSION || fields.name === undefined) return { status: 'unknown' }
 
+    const { name, current, previous, unsettled, data } = fields
+    const hash = digest(secret)
     const generation = Number(fields.generation ?? 0)
-    const family = { key, name: fields.name, expires: Number(fields.expires), generation, data: fields.data }
-    if (fields.current === hash) return { status: 'current', family }
-    if (fields.previous === hash) {
-      const isRecent = grace > 0 && Date.now() - Number(fields.rotated) < grace
-      return { status: isRecent ? 'recent' : 'reused', family }
+    const expected = { field: 'current', value: hash }
+    const rotated = Number(fields.rotated ?? 0)
+    const family = { key, name, expires: Number(fields.expires), generation, rotated, expected, data }
+    if (current === hash) return { status: 'current', family }
+    if (previous !== hash) {
+      // A store that has lost a write, in a failover say, must not make a thief of the token's owner.
+      return generationOf(secret) >= generation ? { status: 'unknown' } : { status: 'reused', family }
     }
-    // A store that has lost a write, in a failover say, must not make a thief of the token's owner.
-    return generationOf(secret) >= generation ? { status: 'unknown' } : { status: 'reused', family }
+    if (grace > 0 && Date.now() - rotated < grace) return { status: 'recent', family }
+    if (unsettled === undefined || unsettled !== current) return { status: 'reused', family }
+    return { status: 'current', family: { ...family, expected: { field: 'unsettled', value: unsettled } } }
   }
 
   /**
-   * Gives the next token, or undefined if another request has replaced or revoked this one first. A write that fails
-   * may have happened, so there are two: if the first fails the old token still holds, and after it the new one does.
+   * Gives the next token, or undefined if another request has replaced or revoked this one first. Until `settle`,
+   * this one may be presented again: a write that fails may have happened, and so may any failure after it.
    */
-  async rotate (token: string, { key, generation }: Family): Promise<string | undefined> {
-    const [, series = '', secret = ''] = TOKEN.exec(token) ?? []
-    const next = `gen_${(generation + 1).toString(36).padStart(5, '0')}${newSecret()}`.slice(0, 43)
-    const current = digest(secret)
-    if (!await this.store.update(key, { offered: digest(next) }, { field: 'current', value: current })) return undefined
-    const isOurs = await this.makeCurrent(key, next, current).catch(() => true)
-    return isOurs ? `v1.${series}.${next}` : undefined
+  async rotate (token: string, { key, generation, expected }: Family): Promise<string | undefined> {
+    const [, series = ''] = TOKEN.exec(token) ?? []
+    const next = `v1.${series}.${newSecretOf(generation + 1)}`
+    const changes = {
+      current: hashOf(next),
+      unsettled: hashOf(next),
+      previous: hashOf(token),
+      generation: String(generation + 1),
+      rotated: String(Date.now())
+    }
+    const isOurs = await this.store.update(key, changes, expected) || await this.standingOf(next) === 'current'
+    return isOurs ? next : undefined
   }
 
-  private async makeCurrent (key: string, secret: string, previous: string): Promise<boolean> {
-    const current = digest(secret)
-    const generation = String(generationOf(secret))
-    const changes = { current, previous, generation, offered: null, rotated: String(Date.now()) }
-    if (await this.store.update(key, changes, { field: 'current', value: previous }, true)) return true
-    // A command that was sent twice is refused the second time.
-    return (await this.store.read(key))?.current === current
+  /** The last step before `next` is handed out. If the store fails here, both tokens hold until one is used. */
+  async settle (next: string, { key }: Family): Promise<Standing> {
+    try {
+      const isSettled = await this.store.update(key, { unsettled: null }, { field: 'unsettled', value: hashOf(next) })
+      return isSettled ? 'current' : await this.standingOf(next)
+    } catch {
+      return 'current'
+    }
   }
 
-  /** For when the client may not get `next`. Whichever of the two comes first then counts. */
-  async restore (token: string, next: string): Promise<void> {
-    const [, series = '', secret = ''] = TOKEN.exec(token) ?? []
-    const offered = digest(TOKEN.exec(next)?.[2] ?? '')
-    const changes = { current: digest(secret), offered }
-    await this.store.update(this.keyOf(series), changes, { field: 'current', value: offered }, true)
+  /** For when `next` will not reach the client after all. */
+  async unsettle (next: string, { key }: Family): Promise<void> {
+    await this.store.update(key, { unsettled: hashOf(next) }, { field: 'current', value: hashOf(next) }, true)
+  }
+
+  /** A refused write may be the second copy of one that succeeded. */
+  private async standingOf (token: string): Promise<Standing> {
+    const fields = await this.store.read(this.keyOf(TOKEN.exec(token)?.[1] ?? ''))
+    return fields === null ? 'revoked' : fields.current === hashOf(token) ? 'current' : 'replaced'
   }
 
   async isAlive ({ key }: Family): Promise<boolean> {
@@ -113,6 +128,14 @@ export class TokenFamilies {
   private groupOf (name: string): string {
     return `${this.kind}-tokens:${digest(name)}`
   }
+}
+
+function hashOf (token: string): string {
+  return digest(TOKEN.exec(token)?.[2] ?? '')
+}
+
+function newSecretOf (generation: number): string {
+  return `gen_${generation.toString(36).padStart(5, '0')}${newSecret()}`.slice(0, 43)
 }
 
 /** -1 for the first secret of a family, and for those that version 0.1 made. */

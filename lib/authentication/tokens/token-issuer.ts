@@ -5,7 +5,6 @@ import { BadCredentials, InvalidArgument, InvalidToken, NotConfigured } from '..
 import { ignoreFailure } from '../../common/eventually.js'
 import { isRecord, parseRecord } from '../../common/values.js'
 import { authenticationOf, type Claims } from '../authentication.js'
-import type { Onset } from '../revocation/notices.js'
 import { onsetAt } from '../revocation/revocations.js'
 import type { FindTimeline } from '../revocation/timeline.js'
 import type { Security } from '../security.js'
@@ -56,57 +55,73 @@ export class TokenIssuer implements Tokens {
     const { users, revocations } = this.security
     const { refreshExpiresIn } = this.own().settings
     const first = this.sign(user, claims)
-    if (!users.exists) return first
+    const onset = this.timelineOf(request)?.onsetFor(user)
+    if (!users.exists && onset === undefined) return first
 
-    const onset = this.timelineOf(request)?.onsetFor(user.name) ?? onsetAt(performance.now())
-    const make = async (current: User): Promise<IssuedTokens> => ({
-      ...(current === user ? first : this.sign(current, claims)),
-      refreshToken: await this.families.start(user.name, refreshExpiresIn, JSON.stringify(claims))
-    })
-    return await revocations.grant(user, onset, make, ({ refreshToken }) => this.families.revoke(refreshToken))
+    const make = async (current: User): Promise<IssuedTokens> => {
+      const tokens = current === user ? first : this.sign(current, claims)
+      if (!users.exists) return tokens
+      return { ...tokens, refreshToken: await this.families.start(user.name, refreshExpiresIn, JSON.stringify(claims)) }
+    }
+    const undo = ({ refreshToken }: IssuedTokens): Promise<void> => this.families.revoke(refreshToken)
+    return await revocations.grant(user, onset ?? onsetAt(performance.now(), undefined), make, undo)
   }
 
   async refresh (refreshToken: string, request?: FastifyRequest): Promise<IssuedTokens> {
     this.own()
-    const onset = onsetAt(performance.now())
-    const presented = await this.families.examine(refreshToken, 0)
     try {
-      const tokens = presented.status === 'current' && await this.renew(refreshToken, presented.family, onset, request)
-      if (tokens) return tokens
+      return await this.renew(refreshToken, request)
     } catch (error) {
       if (!(error instanceof BadCredentials)) throw error
     }
+    stopIfAbandoned(request)
     await this.families.revoke(refreshToken)
     throw new InvalidToken('is not a live refresh token')
   }
 
-  /** What can fail comes before the rotation, so that after a 503 the token is still good for another try. */
-  private async renew (
-    token: string, family: Family, onset: Onset, request: FastifyRequest | undefined
-  ): Promise<IssuedTokens | undefined> {
-    const { users, revocations } = this.security
+  /** `BadCredentials` ends the family. After any other failure the token is good for another try. */
+  private async renew (token: string, request: FastifyRequest | undefined): Promise<IssuedTokens> {
+    const { families, security: { users, revocations } } = this
+    const [began, sentAt] = [performance.now(), Date.now()]
+    const family = await this.familyOf(token)
     const user = await users.find(family.name, request)
-    if (user === null || !isUsable(user)) return undefined
+    if (user === null || !isUsable(user)) throw new BadCredentials()
+
+    stopIfAbandoned(request)
+    const refreshToken = await families.rotate(token, family) ?? await this.rotateAgain(token, sentAt)
+    const onset = onsetAt(began, user)
     const claims = parseRecord(family.data) ?? {}
     const grant = (): Promise<IssuedTokens> => revocations.grant(user, onset, (current) => this.sign(current, claims))
     const tokens = await grant()
-    const refreshToken = await this.families.rotate(token, family)
-    if (refreshToken === undefined) return undefined
+    stopIfAbandoned(request)
+    const standing = await families.settle(refreshToken, family)
+    if (standing === 'replaced') throw new BadCredentials()
 
-    // An access token is not stored, so a change that came during the rotation could not find it.
-    const changes = await revocations.notices.findAll(user.name, onset).catch(() => undefined)
-    if ((changes?.revoke ?? changes?.refresh) === undefined) return { ...tokens, refreshToken }
     try {
-      return { ...await grant(), refreshToken }
+      // An access token is not stored, so a change that came just now could not find it.
+      const changes = await revocations.notices.findAll(user.name, onset).catch(() => undefined)
+      const stands = changes === undefined ? standing === 'current' : (changes.revoke ?? changes.refresh) === undefined
+      const latest = stands ? tokens : await grant()
+      stopIfAbandoned(request)
+      return { ...latest, refreshToken }
     } catch (error) {
-      await this.takeBack(token, { refreshToken })
+      await ignoreFailure(() => families.unsettle(refreshToken, family))
       throw error
     }
   }
 
-  /** For a refresh whose result will not reach the client. */
-  async takeBack (token: string, { refreshToken = '' }: Pick<IssuedTokens, 'refreshToken'>): Promise<void> {
-    await ignoreFailure(() => this.families.restore(token, refreshToken))
+  /** The rotation that came first is a second use, unless it is the late write of an earlier attempt. */
+  private async rotateAgain (token: string, sentAt: number): Promise<string> {
+    const family = await this.familyOf(token)
+    const next = family.rotated < sentAt ? await this.families.rotate(token, family) : undefined
+    if (next === undefined) throw new BadCredentials()
+    return next
+  }
+
+  private async familyOf (token: string): Promise<Family> {
+    const presented = await this.families.examine(token, 0)
+    if (presented.status !== 'current') throw new BadCredentials()
+    return presented.family
   }
 
   async revoke (refreshToken: string): Promise<void> {
@@ -142,4 +157,9 @@ export class TokenIssuer implements Tokens {
     })
     return { accessToken, expiresIn }
   }
+}
+
+/** A client that tired of waiting tries again with the token that it has, and may have done so already. */
+function stopIfAbandoned (request: FastifyRequest | undefined): void {
+  if (request?.raw?.socket?.destroyed === true) throw new InvalidToken('was left unused, as the client has gone')
 }
