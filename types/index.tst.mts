@@ -11,7 +11,7 @@ import { expect, test } from 'tstyche'
 
 declare module 'fastify-servlet' {
   interface Principal { tenant?: string }
-  interface User { email?: string }
+  interface User { email?: string, accountNonLocked?: 0 | 1 }
   interface SessionData { cart: string[] }
 }
 
@@ -31,6 +31,7 @@ test('the principal and the session take augmentation', () => {
     expect(request.requirePrincipal().tenant).type.toBe<string | undefined>()
     expect(request.mapping).type.toBe<Mapping | null>()
     expect((await request.currentUser())?.email).type.toBe<string | undefined>()
+    expect((await request.currentUser())?.accountNonLocked).type.toBe<0 | 1 | undefined>()
     const session = await request.getSession()
     expect(session.get('cart')).type.toBe<string[] | undefined>()
     expect(session.get('cart', () => [])).type.toBe<string[]>()

@@ -94,6 +94,7 @@ export function planRequest (context: Context, routing: Routing, config: RouteCo
   const routed = readingsOf(routing, nearest, plainUrl, prefix)
   const readings = behindMiddleware ? withMiddlewareReadings(routed) : routed
   const trimmed = behindMiddleware ? withoutTrailingSlashes(readings) : NONE
+  const filtered = trimmed.length === 0 ? readings : [...readings, ...trimmed]
   const hidden = isHidden(context, readings, nearest)
   if (hidden && type === 'REQUEST') return { status: 404, problem: 'is under /WEB-INF or /META-INF, which only a dispatch can reach' }
 
@@ -103,7 +104,7 @@ export function planRequest (context: Context, routing: Routing, config: RouteCo
   const plan: Plan = {
     readings,
     endpoint,
-    filters: filters.all.length === 0 ? NONE : filters.select(trimmed.length === 0 ? readings : [...readings, ...trimmed], nearest?.name, type),
+    filters: filters.all.length === 0 ? NONE : filters.select(filtered, nearest?.name, type),
     chain,
     rules: NONE,
     guards: routeGuard === undefined ? NONE : [routeGuard],

@@ -38,28 +38,40 @@ export async function handOver (records: SessionRecords, draft: Draft): Promise<
 async function replace (records: SessionRecords, draft: Draft): Promise<Handover> {
   const { store } = records
   const { previous, isRenewal } = draft
-  const present = previous && await store.read(previous.key)
-  if (isRenewal && (previous === null || present === null || !await claim(store, previous.key, present, draft))) return ENDED
+  const present = await readAgain(store, previous)
+  if (isRenewal && (present === null || !await claim(store, present, draft))) return ENDED
   await records.enforceMaxPerUser(draft.owner)
-  if (previous === null || present === null) return { outcome: 'done', latest: previous === null ? {} : null }
+  if (present === null) return { outcome: 'done', latest: previous === null ? {} : null }
 
   try {
-    const latest = await store.remove(previous.key)
-    // Null may answer the second copy of this very command, so it is the draft that tells who has won.
-    const hasLost = isRenewal && (latest === null ? await store.read(draft.key) === null : latest.successor !== draft.key)
-    return hasLost ? ENDED : { outcome: 'done', latest: latest ?? present }
+    const latest = await store.remove(present.key)
+    if (isRenewal && !await hasWon(store, latest, draft)) return ENDED
+    return { outcome: 'done', latest: latest ?? present.fields }
   } catch (thrown) {
     if (!draft.inherits) throw thrown
     // It may be gone, so the client needs the new id. If the old one had rights, the caller must hear of the doubt.
-    const failure = previous.fields.auth === undefined ? undefined : asError(thrown)
-    return { outcome: 'done', latest: present, failure }
+    const failure = present.fields.auth === undefined ? undefined : asError(thrown)
+    return { outcome: 'done', latest: present.fields, failure }
   }
 }
 
-/** Names the draft as the one successor, which a logout ends too. An earlier one is of a renewal that failed, or loses now. */
-async function claim (store: Store, key: string, { successor }: Fields, draft: Draft): Promise<boolean> {
-  const isWritten = await store.update(key, { successor: draft.key }, { field: 'successor', value: successor ?? null }, true)
+async function readAgain (store: Store, session: StoredSession | null): Promise<StoredSession | null> {
+  if (session === null) return null
+  const fields = await store.read(session.key)
+  return fields === null ? null : { key: session.key, fields }
+}
+
+/** Names the draft as the session's one successor, which a logout ends too. */
+async function claim (store: Store, { key, fields: { successor } }: StoredSession, draft: Draft): Promise<boolean> {
+  const expected = { field: 'successor', value: successor ?? null }
+  const isWritten = await store.update(key, { successor: draft.key }, expected, true)
   if (!isWritten && (await store.read(key))?.successor !== draft.key) return false
+  // The earlier one is of a renewal that has failed, or that loses now.
   if (successor !== undefined) await store.remove(successor)
   return true
+}
+
+/** `removed` is null for the second copy of a command too. Then it is the draft that tells, since a winner removes it. */
+async function hasWon (store: Store, removed: Fields | null, draft: Draft): Promise<boolean> {
+  return removed === null ? await store.read(draft.key) !== null : removed.successor === draft.key
 }

@@ -192,7 +192,7 @@ t.test("a handler's own revocation does not hide another's that came in the midd
 })
 
 t.test('a remembered request that passes in the grace period is caught by a refresh', async (t) => {
-  const { app, ann, users, client, sessions, pause, during } = await site(t)
+  const { app, ann, users, client, elsewhere, pause, during } = await site(t)
   const { SESSION, ...cookies } = cookiesOf(await client.post('/login', { ...PASSWORD, 'remember-me': 'on' }))
   await app.inject({ url: '/me', cookies })
   const { findByName } = users
@@ -200,7 +200,7 @@ t.test('a remembered request that passes in the grace period is caught by a refr
     users.findByName = findByName
     return findByName(name).then((stale) => pause().then(() => stale))
   }
-  const demote = () => Object.assign(ann, { roles: ['USER'] }) && sessions.refresh('ann')
+  const demote = () => Object.assign(ann, { roles: ['USER'] }) && elsewhere.refresh('ann')
   t.same((await during(app.inject({ url: '/roles', cookies }), demote)).json(), ['USER'])
 })
 

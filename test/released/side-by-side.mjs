@@ -152,6 +152,19 @@ async function sharedBy (t, url, [firstName, secondName]) {
 
 await t.test('on one Redis', needsRedis(), async (t) => {
   const { url } = await startRedis(t)
+  await t.test("a rotation that today's build left unsettled forgives nothing once the release has rotated", async (t) => {
+    const redis = new Redis(url)
+    t.teardown(() => redis.disconnect())
+    const [ann] = accounts()
+    const [release, today] = await Promise.all(Object.values(VERSIONS).map((version) => start(t, version, redis, { findByName: () => ann })))
+    const { refreshToken } = await today.tokens.refresh((await today.tokens.issue(ann)).refreshToken)
+    const [key] = await redis.keys('servlet:refresh:*')
+    await redis.hset(key, 'unsettled', await redis.hget(key, 'current'))
+
+    await release.tokens.refresh(refreshToken)
+    await t.rejects(today.tokens.refresh(refreshToken), { statusCode: 401 })
+  })
+
   const names = Object.keys(VERSIONS)
   for (const order of [names, names.toReversed()]) {
     await t.test(`made by ${order[0]}, and used by ${order[1]}`, (t) => sharedBy(t, url, order))

@@ -40,6 +40,19 @@ async function site (t, session = {}, more = {}) {
   return Object.assign(made, { app, client: testClient(app), ...app.servlet })
 }
 
+/** Holds the first call that `fits` back until `meanwhile` is done. */
+function interrupt (made, fits, meanwhile) {
+  made.around = async (call, ...what) => {
+    if (!fits(...what)) return call()
+    made.around = undefined
+    await meanwhile()
+    return call()
+  }
+}
+
+const isA = (wanted) => (method) => method === wanted
+const isSettling = (method, [, changes]) => method === 'update' && changes.unsettled === null
+
 /** Runs `scenario(made, strike)` once for each fault and each call that is made inside `strike(operation)`. */
 function atEachCall (name, scenario, session) {
   for (const [faultName, fault] of Object.entries(FAULTS)) {
@@ -169,6 +182,69 @@ t.test('of many uses of a refresh token at once, one is answered and the family 
   await t.rejects(tokens.refresh(answered[0].value.refreshToken), { statusCode: 401 })
 })
 
+t.test('a refresh that is overtaken by a second use gives nothing, and ends the family', async (t) => {
+  const made = await site(t)
+  const { refreshToken } = await made.tokens.issue(made.ann)
+  let second
+  interrupt(made, isSettling, async () => { second = await made.tokens.refresh(refreshToken) })
+  await t.rejects(made.tokens.refresh(refreshToken), { statusCode: 401 })
+  await t.rejects(made.tokens.refresh(second.refreshToken), { statusCode: 401 })
+})
+
+t.test('a refresh that loses to one that began with it does not take its place', async (t) => {
+  const made = await site(t)
+  const { refreshToken } = await made.tokens.issue(made.ann)
+  interrupt(made, isA('update'), async () => {
+    made.around = (call, method, [key]) => key.startsWith('revocations:') ? fail() : call()
+    await t.rejects(made.tokens.refresh(refreshToken), { statusCode: 503 })
+    made.around = undefined
+  })
+  await t.rejects(made.tokens.refresh(refreshToken), { statusCode: 401 })
+})
+
+t.test('a refresh whose family has gone gives nothing unless the store says that the user was not revoked', async (t) => {
+  const made = await site(t)
+  const { refreshToken } = await made.tokens.issue(made.ann)
+  interrupt(made, isSettling, async () => {
+    await made.sessions.revoke('ann')
+    made.around = (call, method, [key]) => key.startsWith('revocations:') ? fail() : call()
+  })
+  await t.rejects(made.tokens.refresh(refreshToken), { statusCode: 503 })
+})
+
+t.test('a remembered request that its retry has overtaken sends no token that is out of date', async (t) => {
+  const advance = clock(t)
+  const made = await site(t)
+  const { SESSION, ...cookies } = cookiesOf(await made.client.post('/login', { ...PASSWORD, 'remember-me': 'on' }))
+  const visit = async () => 'remember-me' in cookiesOf(await made.app.inject({ url: '/private', cookies }))
+  interrupt(made, isSettling, async () => t.ok(advance(60_000) ?? await visit()))
+  t.notOk(await visit())
+})
+
+t.test('a renewal that another has overtaken leaves no session', async (t) => {
+  for (const secondIsDone of [true, false]) {
+    const made = await site(t)
+    const cookies = cookiesOf(await made.client.get('/login/ann'))
+    const renew = async () => (await made.app.inject({ url: '/login/ann', cookies })).statusCode
+    const [claimed, firstDone] = [deferred(), deferred()]
+    let second
+    interrupt(made, isA('remove'), () => {
+      if (!secondIsDone) interrupt(made, isA('remove'), () => claimed.resolve() ?? firstDone.promise)
+      second = renew()
+      return secondIsDone ? second : claimed.promise
+    })
+    const first = await renew().finally(firstDone.resolve)
+    t.same([first, await second, (await made.sessions.list()).length], [401, 200, 1])
+  }
+})
+
+t.test('a revocation tries again to close its notice', async (t) => {
+  const made = await site(t)
+  interrupt(made, isA('update'), fail)
+  await made.sessions.revoke('ann')
+  t.equal((await made.client.post('/login', PASSWORD)).headers.location, '/')
+})
+
 t.test('a token from many rotations ago is theft', async (t) => {
   const advance = clock(t)
   const { app, client, failures } = await site(t)
@@ -186,12 +262,7 @@ t.test('a token from many rotations ago is theft', async (t) => {
 t.test('a logout ends the session that a parallel remembered request is opening', async (t) => {
   const made = await site(t)
   const { SESSION, ...cookies } = cookiesOf(await made.client.post('/login', { ...PASSWORD, 'remember-me': 'on' }))
-  made.around = async (call, method) => {
-    if (method !== 'create') return call()
-    made.around = undefined
-    await made.app.inject({ url: '/logout', cookies })
-    return call()
-  }
+  interrupt(made, isA('create'), () => made.app.inject({ url: '/logout', cookies }))
   t.same([(await made.app.inject({ url: '/private', cookies })).statusCode, (await made.sessions.list()).length], [401, 1])
 })
 
@@ -253,12 +324,7 @@ t.test('a logout that comes in the middle of a renewal ends both ids', async (t)
   const made = await site(t)
   const { app, client, sessions } = made
   const cookies = cookiesOf(await client.get('/login/ann'))
-  made.around = async (call, method) => {
-    if (method !== 'remove') return call()
-    made.around = undefined
-    await app.inject({ url: '/logout', cookies })
-    return call()
-  }
+  interrupt(made, isA('remove'), () => app.inject({ url: '/logout', cookies }))
   t.same([(await client.get('/login/ann')).statusCode, await sessions.list()], [401, []])
 })
 
@@ -266,12 +332,7 @@ t.test('a login keeps what an overlapping request wrote to the old session', asy
   const made = await site(t)
   const { app, client } = made
   const cookies = cookiesOf(await client.get('/set/a/1'))
-  made.around = async (call, method) => {
-    if (method !== 'create') return call()
-    made.around = undefined
-    await app.inject({ url: '/set/b/2', cookies })
-    return call()
-  }
+  interrupt(made, isA('create'), () => app.inject({ url: '/set/b/2', cookies }))
   await client.get('/login/ann')
   t.same([(await client.get('/get/a')).json().value, (await client.get('/get/b')).json().value], ['1', '2'])
 })
