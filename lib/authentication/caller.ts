@@ -1,23 +1,19 @@
-import { performance } from 'node:perf_hooks'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { readCookie, writeCookie, type CookieSettings } from '../common/cookies.js'
-import { asError, BadCredentials, NotConfigured, SessionClosed, statusOf, traceOf, withCause } from '../common/errors.js'
-import { andThen, attempt, ignoreFailure, isPending, type Eventually } from '../common/eventually.js'
-import { isRecord, parseRecord } from '../common/values.js'
-import type { Draft } from '../session/handover.js'
+import { asError, BadCredentials, NotConfigured, statusOf, traceOf, withCause } from '../common/errors.js'
+import { andThen, attempt, isPending, type Eventually } from '../common/eventually.js'
+import { isRecord } from '../common/values.js'
 import { RequestSession, type SessionClient } from '../session/request-session.js'
-import { serializeLoosely } from '../session/session-value.js'
 import type { Session } from '../session/session.js'
-import {
-  authenticationOf, isAuthentication, restoreAuthentication, storeAuthentication, type Authentication
-} from './authentication.js'
+import { authenticationOf, isAuthentication, restoreAuthentication, type Authentication } from './authentication.js'
 import type { Authenticator } from './authenticator.js'
 import type { Chain } from './chain.js'
-import { withoutPasswordFields } from './password-fields.js'
+import { loadCurrentUser } from './current-user.js'
 import { changeStamp } from './revocation/notices.js'
 import { Timeline, type RequestState } from './revocation/timeline.js'
 import type { Security } from './security.js'
-import { isUsable, withoutPassword, type CurrentUser, type User } from './users.js'
+import { signInToSession } from './session-sign-in.js'
+import { isUsable, type CurrentUser, type User } from './users.js'
 
 /** The client's own request, as opposed to a dispatch. */
 export interface ClientRequest {
@@ -177,35 +173,15 @@ export class Caller implements SessionClient, RequestState {
   async login (request: FastifyRequest, user: User, scheme: string): Promise<Authentication> {
     const admitted = admit(user, scheme)
     const { session } = this
-    const authentication = session === undefined ? admitted : await this.startSession(session, user, scheme)
+    const restsOnSession = scheme === 'session' && this.fromSession && this.currentName === user.name
+    const authentication = session === undefined
+      ? admitted
+      : await signInToSession(this.security, session, { user, scheme, restsOnSession, timeline: this.timeline })
     this.become(authentication)
     this.fromSession = session !== undefined
     for (const authenticator of this.concerned) await authenticator.onLogin?.(request, authentication)
     this.security.events.emit('login', { name: authentication.name, authentication, request })
     return authentication
-  }
-
-  private async startSession (session: RequestSession, user: User, scheme: string): Promise<Authentication> {
-    const closed = session.closedBecause()
-    if (closed !== undefined) throw new SessionClosed(closed)
-    const { security: { revocations, store }, timeline } = this
-    const { name } = user
-    const calledAt = performance.now()
-    const onset = timeline.onsetFor(user)
-    const restsOnSession = scheme === 'session' && this.fromSession && this.currentName === name
-    const isRenewal = restsOnSession && !timeline.declaredOwn('revoke', name)
-    const prepare = (current: User): Promise<Draft> => {
-      const identity = storeAuthentication(authenticationOf(current, scheme), session.maxValueSize)
-      return session.prepare(name, identity, isRenewal, (previous) => restoreAuthentication(previous)?.name === name)
-    }
-
-    return await session.inTurn(async () => {
-      const draft = await revocations.grant(user, onset, prepare, ({ key }) => store.remove(key))
-      const authentication = await session.moveTo(draft) ? restoreAuthentication(draft.fields.auth) : null
-      if (authentication === null) throw new BadCredentials()
-      timeline.noteSignIn(name, calledAt)
-      return authentication
-    })
   }
 
   async logout (request: FastifyRequest): Promise<string | undefined> {
@@ -255,20 +231,13 @@ export class Caller implements SessionClient, RequestState {
     return authentication === null ? Promise.resolve(null) : (this.user ??= this.loadUser(authentication.name, request))
   }
 
-  private async loadUser (name: string, request: FastifyRequest): Promise<CurrentUser | null> {
+  private loadUser (name: string, request: FastifyRequest): Promise<CurrentUser | null> {
     const { users } = this.security
-    const session = this.fromSession ? this.session : undefined
-    const kept = parseRecord((await session?.load())?.fields.user)
-    if (typeof kept?.name === 'string') return { ...withoutPasswordFields(kept), name: kept.name }
-
-    const found = (users.exists ? await users.find(name, request) : null) ?? this.standIn
-    if (found === undefined) return null
-    const user = withoutPassword(found)
-    if (session === undefined) return user
-    const json = serializeLoosely('the current user', user, session.maxValueSize)
-    // A login in the meantime has made it someone else's session.
-    if (this.authentication?.name === name) await ignoreFailure(() => session.fillField('user', json))
-    return { ...parseRecord(json), name: user.name }
+    return loadCurrentUser(
+      this.fromSession ? this.session : undefined,
+      async () => (users.exists ? await users.find(name, request) : null) ?? this.standIn,
+      () => this.currentName === name
+    )
   }
 
   writeCookie (cookie: CookieSettings, value: string | null): void {
