@@ -17,6 +17,10 @@ export function isLocalUrl (value: unknown): value is string {
   return typeof value === 'string' && /^\/(?![/\\])[!-~]*$/.test(value)
 }
 
+export function escapeRegExp (literal: string): string {
+  return literal.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')
+}
+
 /** Gives undefined for what is not the JSON text of an object. */
 export function parseRecord (json: string | undefined): Record<string, unknown> | undefined {
   if (json === undefined) return undefined

@@ -97,14 +97,15 @@ function judge (context: Context | undefined, routing: Routing, route: ReturnTyp
   }
 
   const config = route === undefined ? {} : { ...route.options.config, url: route.url }
-  const plan = planRequest(context, routing, config, inquiry.method, 'REQUEST', route?.scope ?? context.app)
+  const scope = route?.scope ?? context.app
+  const plan = planRequest(context, routing, config, inquiry.method, 'REQUEST', scope)
   if ('status' in plan) return refusal(plan.status, plan.status === 302 ? `the context path redirects to ${plan.location}` : `the path ${plan.problem}`)
   tell(context, routing, route, plan, inquiry, story)
 
   const decision = decideAccess(context, plan, inquiry)
   const isUnmapped = route === undefined || (route.options.config?.[kEndpoint] === 'helper' && routing.resolution === undefined)
   const isStopped = decision === 'https' || decision.outcome === 'deny'
-  if (isUnmapped && hasMiddleware(route?.scope ?? context.app) && (context.followsMiddleware || !isStopped)) {
+  if (isUnmapped && hasMiddleware(scope) && (context.followsMiddleware || !isStopped)) {
     const when = context.followsMiddleware ? ' before any rule applies' : ''
     return { allowed: null, status: null, reason: `no route is mapped there, and middleware may answer${when}` }
   }

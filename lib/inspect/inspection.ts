@@ -29,7 +29,7 @@ export function installInspection (context: Context, { audit: declaredMode = 'wa
     })
   }
   // This one leaves paths unguarded, so it is told even where there is no log and no audit.
-  for (const { message, fix } of middlewareOrder(context).filter(isOpen)) {
+  for (const { message, fix } of openAdvice()) {
     process.emitWarning(`${message}. ${fix}`, { code: 'FST_SERVLET_PLUGIN_ORDER' })
   }
 

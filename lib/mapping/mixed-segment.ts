@@ -1,3 +1,4 @@
+import { escapeRegExp } from '../common/values.js'
 import type { TestedSegment } from './pattern.js'
 import { fold, type Leniency } from './request-path.js'
 
@@ -38,7 +39,7 @@ function signatureOf (piece: Piece): string {
 function captureByRegex (pieces: readonly Piece[], leniency: Leniency): TestedSegment['capture'] {
   const groups: string[] = []
   const source = pieces.map((piece) => {
-    if (piece.kind === 'text') return piece.text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')
+    if (piece.kind === 'text') return escapeRegExp(piece.text)
     if (piece.kind !== 'variable') return piece.kind === 'character' ? '.' : '.*'
     groups.push(`variable${groups.length}`)
     return `(?<${groups.at(-1)}>${piece.regex ?? '.*'})`

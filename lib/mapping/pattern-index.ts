@@ -41,10 +41,14 @@ export class PatternIndex<Value> {
   /** The index as it would be on a server that ignores case, if that is not this one. */
   private twin: PatternIndex<Value> | undefined = undefined
   private heedsCase = false
-  size = 0
+
+  get size (): number {
+    return this.added.length
+  }
 
   add (pattern: Pattern, value: Value): void {
     const { segments, rest } = pattern
+    const order = this.size
     this.added.push([pattern, value])
     this.heedsCase ||= !pattern.ignoresCase
     this.twin = undefined
@@ -52,7 +56,7 @@ export class PatternIndex<Value> {
     const branch = segments.slice(0, fixed).reduce((parent, segment) => parent.grow(segment), this.root)
     const certain = !pattern.lastIsOptional && segments.every(({ kind }, position) => kind !== 'tested' && (kind !== 'rest' || position === segments.length - 1))
     const list = fixed < segments.length ? 'open' : 'closed'
-    branch[list] = [...branch[list] ?? [], { pattern, value, order: this.size++, certain }]
+    branch[list] = [...branch[list] ?? [], { pattern, value, order, certain }]
   }
 
   /** The values whose pattern matches, in the order they were added. */

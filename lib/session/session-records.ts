@@ -89,7 +89,7 @@ export class SessionRecords {
     return { id, key, fields }
   }
 
-  /** Ends a session, and the one that a login is just now replacing it with. */
+  /** Ends a session, and the one that a renewal is just now replacing it with. */
   async remove (key: string): Promise<void> {
     const successor = (await this.store.remove(key))?.successor
     if (successor !== undefined) await this.store.remove(successor)

@@ -88,7 +88,7 @@ export class SessionAttributes implements Session {
       if (json !== (attributes.#stored[ATTRIBUTE_PREFIX + key] ?? null)) (changes ??= {})[ATTRIBUTE_PREFIX + key] = json
     }
     attributes.#written.clear()
-    if (changes !== undefined) attributes.#stored = withChanges(attributes.#stored, changes)
+    attributes.#stored = withChanges(attributes.#stored, changes)
     return changes
   }
 
@@ -104,5 +104,6 @@ export class SessionAttributes implements Session {
 }
 
 export function withChanges (fields: Fields, changes: Changes | undefined): Fields {
+  if (changes === undefined) return fields
   return Object.fromEntries(Object.entries({ ...fields, ...changes }).filter((entry): entry is [string, string] => entry[1] !== null))
 }

@@ -1,5 +1,6 @@
 import type { FastifyBaseLogger } from 'fastify'
 import { refuse, strings, type OneOrMany } from '../../common/declaration.js'
+import { escapeRegExp } from '../../common/values.js'
 import type { Claims } from '../authentication.js'
 import { namesIn, readClaim, type ClaimName } from './claims.js'
 
@@ -59,5 +60,5 @@ function splitter (subject: string, separator: RolesSeparator): Split {
 
 function patternOf (subject: string, separator: OneOrMany<string>): RegExp {
   const literals = strings(subject, 'rolesSeparator', separator)
-  return new RegExp(literals.map((literal) => literal.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')).join('|'))
+  return new RegExp(literals.map(escapeRegExp).join('|'))
 }

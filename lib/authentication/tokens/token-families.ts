@@ -76,14 +76,15 @@ export class TokenFamilies {
   async rotate (token: string, { key, generation, expected }: Family): Promise<string | undefined> {
     const [, series = ''] = TOKEN.exec(token) ?? []
     const next = `v1.${series}.${newSecretOf(generation + 1)}`
+    const nextHash = hashOf(next)
     const changes = {
-      current: hashOf(next),
-      unsettled: hashOf(next),
+      current: nextHash,
+      unsettled: nextHash,
       previous: hashOf(token),
       generation: String(generation + 1),
       rotated: String(Date.now())
     }
-    const isOurs = await this.store.update(key, changes, expected) || await this.standingOf(next) === 'current'
+    const isOurs = await this.store.update(key, changes, expected) || await this.standingOf(key, next) === 'current'
     return isOurs ? next : undefined
   }
 
@@ -91,7 +92,7 @@ export class TokenFamilies {
   async settle (next: string, { key }: Family): Promise<Standing> {
     try {
       const isSettled = await this.store.update(key, { unsettled: null }, { field: 'unsettled', value: hashOf(next) })
-      return isSettled ? 'current' : await this.standingOf(next)
+      return isSettled ? 'current' : await this.standingOf(key, next)
     } catch {
       return 'current'
     }
@@ -103,8 +104,8 @@ export class TokenFamilies {
   }
 
   /** A refused write may be the second copy of one that succeeded. */
-  private async standingOf (token: string): Promise<Standing> {
-    const fields = await this.store.read(this.keyOf(TOKEN.exec(token)?.[1] ?? ''))
+  private async standingOf (key: string, token: string): Promise<Standing> {
+    const fields = await this.store.read(key)
     return fields === null ? 'revoked' : fields.current === hashOf(token) ? 'current' : 'replaced'
   }
 
