@@ -34,11 +34,6 @@ export const isPasswordField: SecretTest = (field, value) => {
   return isNamedPassword(field) || (looksLikeHash(value) && /pass|pw/i.test(field))
 }
 
-/** For a user as a session holds it, where version 0.1 may have left a hash. */
-export function withoutPasswordFields (fields: Record<string, unknown>): Record<string, unknown> {
-  return Object.fromEntries(Object.entries(fields).filter(([field, value]) => !isPasswordField(field, value)))
-}
-
 /** Knows the account's hash under any name. Where the account has no `password` to go by, any hash counts. */
 export function secretsOf (account: object): SecretTest {
   const { name, password } = isRecord(account) ? account : { name: undefined, password: undefined }

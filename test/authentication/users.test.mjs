@@ -95,6 +95,18 @@ t.test('a hash that an earlier version left in a session is not shown', async (t
   t.same((await client.get('/seen')).json(), { principal: { name: 'ann' }, user: { name: 'ann' } })
 })
 
+t.test('nor is one that it left deeper in the stored user, whose other fields stay as they were', async (t) => {
+  const user = JSON.stringify({ name: 'ann', manager: { name: 'bob', encrypted_password: hash }, passes: ['x', hash] })
+  const store = wrapStore(memoryStore(), (call, method, [key]) => {
+    return method === 'read' && key.startsWith('session:') ? { ...call(), user } : call()
+  })
+  const { app, client } = await site(t, { name: 'ann' }, store)
+  app.get('/changed', async (request) => Object.assign((await request.currentUser()).manager, { name: 'eve' }))
+  await client.get('/in')
+  t.same((await client.get('/seen')).json().user, { name: 'ann', manager: { name: 'bob' }, passes: ['x'] })
+  t.same((await client.get('/changed')).json(), { name: 'eve' })
+})
+
 t.test("a token's principal shows no hash either", async (t) => {
   class Account {
     name = 'ann'
