@@ -59,6 +59,21 @@ t.test("a provider's access tokens pass the resource server across a key rotatio
   t.same([await status(app, '/', before), await status(app, '/', withToken(await provider.accessToken()))], [401, 200])
 })
 
+t.test('a revocation during the callback gives a page that says so, and no session', async (t) => {
+  const { options } = await startProvider(t, 'staff', 'http://localhost')
+  const user = async () => {
+    const found = await users.findByName('ann')
+    await app.servlet.sessions.revoke('ann')
+    return found
+  }
+  const authenticators = [oidcLogin({ providers: [options], origin: 'http://localhost', user })]
+  const app = await build(t, { session: true, users, security: { authenticators } })
+  app.get('/page', ok)
+  const client = testClient(app)
+  t.match(await client.get(await callbackFor(client)), { statusCode: 401, body: 'Your access changed' })
+  t.equal((await client.get('/page')).statusCode, 302)
+})
+
 async function alone (t, change = {}) {
   const { options } = await startProvider(t, 'staff', 'http://localhost')
   const app = await build(t, { session: true, security: { authenticators: [oidcLogin({ providers: [{ ...options, ...change }], origin: 'http://localhost' })] } })
