@@ -1,2 +1,2 @@
-export { oidcLogin } from './authentication/oidc/oidc-login.js'
-export type { OidcLoginOptions, OidcProvider } from './authentication/oidc/options.js'
+export { oidcLogin } from './authenticators/oidc/oidc-login.js'
+export type { OidcLoginOptions, OidcProvider } from './authenticators/oidc/options.js'

@@ -1,9 +1,9 @@
-import type { SecurityOptions } from './authentication/security.js'
-import type { ErrorPageOptions } from './dispatch/error-pages.js'
 import type { Filter } from './filters/filters.js'
 import type { Interceptor } from './filters/interceptors.js'
 import type { Finding } from './inspect/finding.js'
 import type { Controller, Servlet } from './mapping/declarations.js'
+import type { ErrorPageOptions } from './request/dispatch/error-pages.js'
+import type { SecurityOptions } from './security/security.js'
 
 /** The plugin's options. Durations are in milliseconds, and a key whose value is `undefined` counts as absent. */
 export interface ServletOptions extends SecurityOptions {

@@ -1,11 +1,11 @@
-import type { Toolkit } from './authentication/authenticator.js'
-import type { Events } from './authentication/events.js'
-import type { Sessions } from './authentication/session-admin.js'
-import type { Tokens } from './authentication/tokens/token-issuer.js'
+import type { Events } from './identity/events.js'
+import type { Sessions } from './identity/session-admin.js'
+import type { Tokens } from './identity/tokens/token-issuer.js'
 import type { ExplainRequest, Explanation } from './inspect/explain.js'
 import type { Finding } from './inspect/finding.js'
 import type { AccessFormat } from './inspect/print-access.js'
 import type { UrlQuery, UrlVariables } from './mapping/url-for.js'
+import type { Toolkit } from './security/authenticator.js'
 
 /** `app.servlet`. */
 export interface ServletApi {

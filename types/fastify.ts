@@ -2,10 +2,10 @@ import type {
   FastifyBaseLogger, FastifySchema, FastifyTypeProvider, RawReplyDefaultExpression, RawRequestDefaultExpression, RawServerBase, RouteGenericInterface
 } from 'fastify'
 import '@fastify/cookie'
-import type { Authentication, Principal } from '../lib/authentication/authentication.js'
-import type { CurrentUser, User } from '../lib/authentication/users.js'
+import type { Authentication, Principal } from '../lib/identity/authentication.js'
+import type { CurrentUser, User } from '../lib/identity/users.js'
 import type { Access } from '../lib/authorization/access.js'
-import type { Dispatch } from '../lib/dispatch/dispatch-info.js'
+import type { Dispatch } from '../lib/request/dispatch/dispatch-info.js'
 import type { Filter } from '../lib/filters/filters.js'
 import type { Interceptor } from '../lib/filters/interceptors.js'
 import type { Controller, ControllerMapping, Servlet } from '../lib/mapping/declarations.js'

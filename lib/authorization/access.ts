@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
-import type { Authentication } from '../authentication/authentication.js'
 import { checkKeys, checkOptionalFunction, choice, refuse, strings } from '../common/declaration.js'
+import type { Authentication } from '../identity/authentication.js'
 import { roleName } from './role-hierarchy.js'
 
 const KEYWORDS = ['permitAll', 'denyAll', 'authenticated', 'fullyAuthenticated', 'anonymous'] as const

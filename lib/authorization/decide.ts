@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
-import type { Authentication } from '../authentication/authentication.js'
 import { attempt, isPending, type Eventually } from '../common/eventually.js'
+import type { Authentication } from '../identity/authentication.js'
 import { constantOutcome, describeAccess, type Requirement } from './access.js'
 import type { RoleHierarchy } from './role-hierarchy.js'
 

@@ -1,8 +1,8 @@
 import { checkKeys, flag, listOf, methods, refuse, type OneOrMany } from '../common/declaration.js'
-import { compileSelector, describePatterns, type PathSelector, type Selection } from '../mapping/path-selector.js'
-import { PatternIndex } from '../mapping/pattern-index.js'
-import { matchesAny, type PatternBase } from '../mapping/pattern.js'
-import type { RequestPath } from '../mapping/request-path.js'
+import { compileSelector, describePatterns, type PathSelector, type Selection } from '../paths/path-selector.js'
+import { PatternIndex } from '../paths/pattern-index.js'
+import { matchesAny, type PatternBase } from '../paths/pattern.js'
+import type { RequestPath } from '../paths/request-path.js'
 import { compileAccess, type Access } from './access.js'
 import { guardOf, type Guard } from './decide.js'
 

@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { asError, FilterNextTwice, FilterStalled } from '../common/errors.js'
 import { isPending } from '../common/eventually.js'
-import { whenOver, type ReplyGate } from '../common/reply-gate.js'
+import { whenOver, type ReplyGate } from '../fastify/reply-gate.js'
 import type { MappedFilter, Stage } from './filters.js'
 
 export interface FilteredRequest {

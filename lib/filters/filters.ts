@@ -1,10 +1,10 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { checkFunction, checkKeys, choice, describe, refuse, stringMap, strings, suggest, text, type OneOrMany } from '../common/declaration.js'
-import { DISPATCH_TYPES, type DispatchType } from '../dispatch/dispatch-info.js'
-import { compileSelector, type PathSelector, type Selection } from '../mapping/path-selector.js'
-import { PatternIndex } from '../mapping/pattern-index.js'
-import { matchesAny, type PatternBase } from '../mapping/pattern.js'
-import type { RequestPath } from '../mapping/request-path.js'
+import { compileSelector, type PathSelector, type Selection } from '../paths/path-selector.js'
+import { PatternIndex } from '../paths/pattern-index.js'
+import { matchesAny, type PatternBase } from '../paths/pattern.js'
+import type { RequestPath } from '../paths/request-path.js'
+import { DISPATCH_TYPES, type DispatchType } from '../request/dispatch/dispatch-info.js'
 
 /** What a filter was declared with. */
 export interface FilterConfig {

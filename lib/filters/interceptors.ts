@@ -2,10 +2,10 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { checkKeys, checkOptionalFunction, describe, refuse, text, type OneOrMany } from '../common/declaration.js'
 import { asError, Forbidden } from '../common/errors.js'
 import { isPending } from '../common/eventually.js'
-import { whenOver, type ReplyGate } from '../common/reply-gate.js'
-import { compileSelector, type Selection } from '../mapping/path-selector.js'
-import { matchesAny, type PatternBase } from '../mapping/pattern.js'
-import type { RequestPath } from '../mapping/request-path.js'
+import { whenOver, type ReplyGate } from '../fastify/reply-gate.js'
+import { compileSelector, type Selection } from '../paths/path-selector.js'
+import { matchesAny, type PatternBase } from '../paths/pattern.js'
+import type { RequestPath } from '../paths/request-path.js'
 
 /** Code around a handler, after validation: Spring's `HandlerInterceptor`. */
 export interface Interceptor {

@@ -1,11 +1,11 @@
-import { encodePath } from '../mapping/canonical-path.js'
-import { naturalUrls, nodeOf } from '../mapping/natural-url.js'
-import { describePatterns } from '../mapping/path-selector.js'
-import { comparePatterns } from '../mapping/ranking.js'
+import { naturalUrls, nodeOf } from '../fastify/natural-url.js'
+import { findRoute } from '../fastify/route-finder.js'
+import { comparePatterns } from '../mapping/controllers/ranking.js'
+import { encodePath } from '../paths/canonical-path.js'
+import { describePatterns } from '../paths/path-selector.js'
 import type { Context } from '../request/context.js'
 import { closedRoutes, guardedSignInPages, ineffectiveRules, matchesRoute, shadowedChains, shallowWildcards } from './audit-security.js'
 import { finding, type Finding } from './finding.js'
-import { findRoute } from './route-finder.js'
 import { Survey, type Target } from './survey.js'
 
 export function audit (context: Context): Finding[] {

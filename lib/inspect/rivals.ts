@@ -1,10 +1,10 @@
 import type { IncomingHttpHeaders } from 'node:http'
-import { formatConditions } from '../mapping/conditions.js'
-import { tryEndpoint } from '../mapping/controller-table.js'
+import { formatConditions } from '../mapping/controllers/conditions.js'
+import { tryEndpoint } from '../mapping/controllers/controller-table.js'
+import { advantageOf } from '../mapping/controllers/ranking.js'
+import { RequestFacts } from '../mapping/controllers/request-facts.js'
 import type { Endpoint } from '../mapping/endpoint.js'
-import type { Routing } from '../mapping/path-router.js'
-import { advantageOf } from '../mapping/ranking.js'
-import { RequestFacts } from '../mapping/request-facts.js'
+import type { Routing } from '../mapping/mapper.js'
 import type { Context } from '../request/context.js'
 
 /** A mapping whose pattern matches the path too. */

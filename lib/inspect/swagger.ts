@@ -1,12 +1,12 @@
 import type { FastifyInstance, FastifySchema, RouteOptions } from 'fastify'
-import type { Chain } from '../authentication/chain.js'
 import { decide } from '../authorization/decide.js'
 import { isPending } from '../common/eventually.js'
 import { isRecord } from '../common/values.js'
+import type { CatalogRoute } from '../fastify/route-catalog.js'
+import { CONSTRAINT, kEndpoint, undocumented } from '../fastify/server-routes.js'
 import { withHead } from '../mapping/endpoint.js'
-import { CONSTRAINT, kEndpoint, undocumented } from '../mapping/server-routes.js'
 import type { Context } from '../request/context.js'
-import type { CatalogRoute } from './route-catalog.js'
+import type { Chain } from '../security/chain.js'
 import { Survey } from './survey.js'
 
 type Scheme = Readonly<Record<string, string>>

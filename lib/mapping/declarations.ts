@@ -5,7 +5,7 @@ import type {
 } from 'fastify'
 import type { Access } from '../authorization/access.js'
 import type { OneOrMany } from '../common/declaration.js'
-import type { RequestConditions } from './conditions.js'
+import type { RequestConditions } from './controllers/conditions.js'
 import type { Mapping } from './endpoint.js'
 
 /** What servlets and controller mappings share: a handler, `auth`, and Fastify's route options. */

@@ -1,11 +1,11 @@
 import type { FastifyContextConfig } from 'fastify'
-import type { Conditions } from './conditions.js'
-import type { MediaExpressions } from './media-conditions.js'
-import type { Pattern } from './pattern.js'
-import type { PatternRank } from './ranking.js'
-import type { RequestFacts } from './request-facts.js'
-import type { ServletMatch } from './servlet-pattern.js'
-import type { SpringPattern } from './spring-pattern.js'
+import type { Pattern } from '../paths/pattern.js'
+import type { ServletMatch } from '../paths/servlet-pattern.js'
+import type { SpringPattern } from '../paths/spring-pattern.js'
+import type { Conditions } from './controllers/conditions.js'
+import type { MediaExpressions } from './controllers/media-conditions.js'
+import type { PatternRank } from './controllers/ranking.js'
+import type { RequestFacts } from './controllers/request-facts.js'
 
 /** How a request was mapped, in the terms of `HttpServletMapping`. */
 export interface Mapping {

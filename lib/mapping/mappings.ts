@@ -1,15 +1,15 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { checkFunction, checkKeys, describe, methods, refuse, stringMap, strings, text } from '../common/declaration.js'
 import { appendTo, isRecord } from '../common/values.js'
-import { CONDITION_KEYS, joinConditions, parseConditions, type Conditions } from './conditions.js'
+import { kRouting, type ServerRoutes } from '../fastify/server-routes.js'
+import { compileServletPattern, parseServletPattern } from '../paths/servlet-pattern.js'
+import { compileSpringPattern, joinSpringPaths, parseSpringPattern } from '../paths/spring-pattern.js'
+import { CONDITION_KEYS, joinConditions, parseConditions, type Conditions } from './controllers/conditions.js'
+import { negotiateType } from './controllers/media-conditions.js'
+import { rankPattern } from './controllers/ranking.js'
 import { HANDLING_KEYS, type Controller, type ControllerMapping, type Handling, type Servlet } from './declarations.js'
 import { USUAL_METHODS, withHead, type ControllerEndpoint, type Endpoint, type Mount, type ServletEndpoint } from './endpoint.js'
-import { negotiateType } from './media-conditions.js'
 import type { Mounts } from './mounts.js'
-import { rankPattern } from './ranking.js'
-import { kRouting, type ServerRoutes } from './server-routes.js'
-import { compileServletPattern, parseServletPattern } from './servlet-pattern.js'
-import { compileSpringPattern, joinSpringPaths, parseSpringPattern } from './spring-pattern.js'
 
 interface RouteBody extends Omit<RouteOptions, 'url' | 'method' | 'handler'> {
   /** Written as a method, so that it takes a handler which counts on `request.mapping`. Our routes always have one. */

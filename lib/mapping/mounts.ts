@@ -1,13 +1,13 @@
 import type { FastifyInstance } from 'fastify'
 import { refuse } from '../common/declaration.js'
-import { isRootScope } from '../common/scopes.js'
-import { decode } from './canonical-path.js'
+import { addFallbackRoutes } from '../fastify/fallback.js'
+import { isRootScope } from '../fastify/scopes.js'
+import type { ServerRoutes } from '../fastify/server-routes.js'
+import { decode } from '../paths/canonical-path.js'
+import { fold, isWithin, segmentsOf, type Leniency, type RequestPath } from '../paths/request-path.js'
+import { findUnreachable } from '../paths/servlet-pattern.js'
 import type { Mount } from './endpoint.js'
-import { addFallbackRoutes } from './fallback.js'
-import { fold, isWithin, segmentsOf, type Leniency, type RequestPath } from './request-path.js'
-import type { ServerRoutes } from './server-routes.js'
-import { findUnreachable } from './servlet-pattern.js'
-import { Site } from './site.js'
+import { Site } from './mapping-table.js'
 
 export interface Placement {
   mount: Mount

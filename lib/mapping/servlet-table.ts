@@ -1,8 +1,8 @@
 import { DuplicateMapping } from '../common/errors.js'
 import { appendTo } from '../common/values.js'
-import { revealSlashes } from './canonical-path.js'
+import { revealSlashes } from '../paths/canonical-path.js'
+import { comparisonKey, fold, isWithin, type Leniency, type RequestPath } from '../paths/request-path.js'
 import type { Endpoint, Mapping, Resolution, ServletEndpoint } from './endpoint.js'
-import { comparisonKey, fold, isWithin, type Leniency, type RequestPath } from './request-path.js'
 
 /** One pattern at one mount. It holds several servlets only when their Fastify constraints differ. */
 interface Slot {

@@ -1,9 +1,9 @@
 import { suggest } from '../common/declaration.js'
 import { InvalidArgument } from '../common/errors.js'
-import { ENCODED_SLASH, encodePath, isDotSegment } from './canonical-path.js'
+import { ENCODED_SLASH, encodePath, isDotSegment } from '../paths/canonical-path.js'
+import type { Piece } from '../paths/mixed-segment.js'
+import { RequestPath, type Leniency } from '../paths/request-path.js'
 import type { Endpoint } from './endpoint.js'
-import type { Piece } from './mixed-segment.js'
-import { RequestPath, type Leniency } from './request-path.js'
 
 export type UrlValue = string | number | bigint | boolean
 export type UrlVariables = Readonly<Record<string, UrlValue | undefined>>

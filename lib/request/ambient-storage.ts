@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
-import type { Authentication } from '../authentication/authentication.js'
-import type { CurrentUser } from '../authentication/users.js'
+import type { Authentication } from '../identity/authentication.js'
+import type { CurrentUser } from '../identity/users.js'
 import type { Context } from './context.js'
 import type { Exchange } from './exchange.js'
 

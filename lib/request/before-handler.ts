@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { asError } from '../common/errors.js'
-import { exposeToViews } from '../ecosystem/per-request.js'
+import { exposeToViews } from '../fastify/per-request.js'
 import { runInterceptors } from '../filters/interceptors.js'
 import { ambientScopeFor } from './ambient-storage.js'
 import { kExchange, type Exchange } from './exchange.js'

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http'
-import { settleHeader, type ResponseHead } from '../common/response-head.js'
+import { settleHeader, type ResponseHead } from '../fastify/response-head.js'
 
 /** What file servers send when nobody has chosen anything. */
 const FILE_SERVER_DEFAULT = 'public, max-age=0'

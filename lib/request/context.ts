@@ -1,12 +1,12 @@
 import type { FastifyInstance } from 'fastify'
-import type { Security } from '../authentication/security.js'
-import type { ErrorPages } from '../dispatch/error-pages.js'
+import type { RouteCatalog } from '../fastify/route-catalog.js'
+import type { ServerRoutes } from '../fastify/server-routes.js'
 import type { Filters } from '../filters/filters.js'
 import type { Interceptors } from '../filters/interceptors.js'
-import type { RouteCatalog } from '../inspect/route-catalog.js'
 import type { Mappings } from '../mapping/mappings.js'
 import type { Mounts } from '../mapping/mounts.js'
-import type { ServerRoutes } from '../mapping/server-routes.js'
+import type { Security } from '../security/security.js'
+import type { ErrorPages } from './dispatch/error-pages.js'
 
 /** One registration of the plugin: a servlet context. */
 export interface Context {

@@ -1,8 +1,8 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { roleName } from '../authorization/role-hierarchy.js'
 import { statusOf, Unauthenticated } from '../common/errors.js'
-import { forward, include } from '../dispatch/dispatcher.js'
 import type { Context } from './context.js'
+import { forward, include } from './dispatch/dispatcher.js'
 import { Exchange, kExchange } from './exchange.js'
 
 /** Getters on the prototype, so that a request pays for none of them until it asks. */

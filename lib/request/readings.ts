@@ -1,9 +1,9 @@
 import { posix } from 'node:path'
-import { decode } from '../mapping/canonical-path.js'
 import type { Endpoint } from '../mapping/endpoint.js'
+import type { Routing } from '../mapping/mapper.js'
 import { pathInContext } from '../mapping/mounts.js'
-import type { Routing } from '../mapping/path-router.js'
-import type { RequestPath } from '../mapping/request-path.js'
+import { decode } from '../paths/canonical-path.js'
+import type { RequestPath } from '../paths/request-path.js'
 
 export type Readings = readonly [RequestPath, ...RequestPath[]]
 

@@ -1,4 +1,4 @@
-import type { User } from '../authentication/users.js'
+import type { User } from '../identity/users.js'
 
 /** A symbol on the raw request, which nothing that comes over a socket can set. */
 export const kTestCaller = Symbol('fastify-servlet.testCaller')

@@ -1,10 +1,10 @@
 import { ReadStream } from 'node:fs'
 import { Readable } from 'node:stream'
 import type { FastifyError, FastifyReply, FastifyRequest } from 'fastify'
-import { challenge, isRedirect } from '../authentication/challenge.js'
 import { asError, Forbidden, Throttled, Unauthenticated } from '../common/errors.js'
 import { attempt } from '../common/eventually.js'
-import { errorPageFor, renderErrorPage } from '../dispatch/dispatcher.js'
+import { challenge, isRedirect } from '../security/challenge.js'
+import { errorPageFor, renderErrorPage } from './dispatch/dispatcher.js'
 import { kExchange, type Exchange } from './exchange.js'
 import { authorizeServedFile, guardOfServedFile } from './served-file.js'
 

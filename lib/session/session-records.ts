@@ -1,10 +1,10 @@
 import { BoundedCache } from '../common/bounded-cache.js'
-import { cookieSettings, type CookieOptions, type CookieSettings } from '../common/cookies.js'
 import { checkKeys, count } from '../common/declaration.js'
 import { andThen, type Eventually } from '../common/eventually.js'
 import { digest, newSecret } from '../common/secrets.js'
 import { appendTo } from '../common/values.js'
 import { listAll, removeAll, type Fields, type Store } from '../store/store.js'
+import { cookieSettings, type CookieOptions, type CookieSettings } from './cookies.js'
 
 /** The option `session`. Durations are in milliseconds. */
 export interface SessionOptions {

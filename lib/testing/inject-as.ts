@@ -1,7 +1,7 @@
 import type { FastifyInstance, InjectOptions, LightMyRequestResponse } from 'fastify'
 import { inject } from 'light-my-request'
-import { authenticationOf } from '../authentication/authentication.js'
-import type { User } from '../authentication/users.js'
+import { authenticationOf } from '../identity/authentication.js'
+import type { User } from '../identity/users.js'
 import { kTestCaller } from '../request/test-caller.js'
 
 /**

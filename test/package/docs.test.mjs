@@ -17,7 +17,7 @@ t.test("the README's commands give what it says", needsCurl(), async (t) => {
   for (const block of blocks) {
     const lines = block.trimEnd().split('\n')
     const script = lines.filter((line) => line.startsWith('$ ')).map((line) => line.slice(2)).join('\n')
-      .replaceAll('localhost:3000', origin).replaceAll('npx fastify-servlet', 'node dist/lib/inspect/cli.js')
+      .replaceAll('localhost:3000', origin).replaceAll('npx fastify-servlet', 'node dist/lib/cli/main.js')
     const { stdout } = await promisify(execFile)('sh', ['-ec', script], { cwd: root, env: { PATH: process.env.PATH } })
     t.same(stdout.trimEnd().split('\n'), lines.filter((line) => !line.startsWith('$ ')))
   }

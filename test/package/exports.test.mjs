@@ -36,7 +36,7 @@ t.test('import and require give the same exports', async (t) => {
 
 t.test('each export is typed for both, and has its documentation', async (t) => {
   const ts = require('typescript')
-  const files = ['index.d.mts', 'index.d.ts', 'redis.d.ts', 'oidc.d.ts', 'web-xml/index.d.ts', 'testing/index.d.ts'].map((file) => require.resolve(`../../dist/lib/${file}`))
+  const files = ['index.d.mts', 'index.d.ts', 'redis.d.ts', 'oidc.d.ts', 'java/web-xml/index.d.ts', 'testing/index.d.ts'].map((file) => require.resolve(`../../dist/lib/${file}`))
   const program = ts.createProgram(files, { module: ts.ModuleKind.Node16, noEmit: true })
   const checker = program.getTypeChecker()
   const exportsOf = (file) => checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file))).filter(({ name }) => !['default', 'fastifyServlet'].includes(name))

@@ -43,6 +43,6 @@ for (const [name, source] of [['the tarball', tarball], ['a git URL', `git+${pat
       const authenticators = [oidcLogin({ providers: [{ name: 'a', issuer: 'https://id.example', clientId: 'c' }] })]
       require('fastify')().register(require('fastify-servlet'), { session: true, security: { authenticators } }).ready().catch((error) => console.log(error.message))`
     t.match(run(folder, process.execPath, '-e', withOidc), 'npm install openid-client')
-    t.match(run(folder, 'npx', 'fastify-servlet', 'routes', join(root, 'test/web-xml/shop.xml')), 'role analyst')
+    t.match(run(folder, 'npx', 'fastify-servlet', 'routes', join(root, 'test/java/web-xml/shop.xml')), 'role analyst')
   })
 }

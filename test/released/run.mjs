@@ -1,7 +1,7 @@
 // Holds today's build to the last release: that release's own tests, type tests and example run against it,
 // and then the two run side by side on one Redis.
 import { execFileSync, spawnSync } from 'node:child_process'
-import { cpSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { root } from '../support/programs.mjs'
 import { CORRECTIONS } from './corrections.mjs'
@@ -32,6 +32,18 @@ function putTodaysBuildInto (folder) {
   for (const name of ['package.json', 'dist']) cpSync(join(root, name), join(folder, name), { recursive: true })
 }
 
+/** Some of the release's tests name a file of the build, whose place is not part of the package's interface. */
+const MOVED = { 'inspect/cli.js': 'cli/main.js', 'web-xml/index.d.ts': 'java/web-xml/index.d.ts' }
+
+function followMoves (folder) {
+  const tests = readdirSync(join(folder, 'test'), { recursive: true }).filter((file) => file.endsWith('.mjs'))
+  for (const path of tests.map((file) => join(folder, 'test', file))) {
+    let source = readFileSync(path, 'utf8')
+    for (const [was, now] of Object.entries(MOVED)) source = source.replaceAll(was, now)
+    writeFileSync(path, source)
+  }
+}
+
 function correct (folder, { file, was, now }) {
   const path = join(folder, file)
   const parts = readFileSync(path, 'utf8').split(was)
@@ -43,6 +55,7 @@ const archive = readRelease()
 
 unpack(archive, suiteFolder)
 putTodaysBuildInto(suiteFolder)
+followMoves(suiteFolder)
 for (const correction of CORRECTIONS) correct(suiteFolder, correction)
 run(suiteFolder, 'tsc', '-p', 'example')
 run(suiteFolder, 'tap')

@@ -68,7 +68,7 @@ await check('stored sessions', fc.tuple(fc.constantFrom('v', 'auth', 'user', 'cr
   await app.servlet.sessions.list()
 })
 
-const descriptor = readFileSync(new URL('../web-xml/shop.xml', import.meta.url), 'utf8').split(/(?=<)|(?<=>)/)
+const descriptor = readFileSync(new URL('../java/web-xml/shop.xml', import.meta.url), 'utf8').split(/(?=<)|(?<=>)/)
 const handlers = { servlets: { reports: ok, pages: ok }, filters: { audit: ok }, onWarning () {} }
 await check('web.xml', fc.array(fc.tuple(fc.nat(descriptor.length - 1), fc.oneof(pattern, fc.constantFrom(...descriptor))), { maxLength: 2 }), async (edits) => {
   const options = await fromWebXml(edits.reduce((parts, [at, part]) => parts.with(at, part), descriptor).join(''), handlers).catch(coded)

@@ -1,0 +1,35 @@
+import { isUtf8 } from 'node:buffer'
+import { checkKeys } from '../common/declaration.js'
+import { BadCredentials } from '../common/errors.js'
+import { toolkitOf, type Authenticator } from '../security/authenticator.js'
+import { credentialsFor, realmParameter } from './authorization-header.js'
+
+/** The options of `basic()`. */
+export interface BasicOptions {
+  /** Default: `Realm`. */
+  realm?: string
+}
+
+/** Authenticates by `Authorization: Basic` against the option `users` (RFC 7617). It starts no session. */
+export function basic (options: BasicOptions = {}): Authenticator {
+  checkKeys('basic()', options, ['realm'])
+  const challenge = `Basic ${realmParameter('basic()', options.realm ?? 'Realm')}, charset="UTF-8"`
+  return {
+    name: 'basic',
+    securityScheme: { type: 'http', scheme: 'basic' },
+    // A browser keeps these credentials, and sends them on behalf of any site.
+    needsCsrfCheck: () => true,
+    start: (toolkit) => toolkit.require('users', 'basic()'),
+    authenticate (request) {
+      const encoded = credentialsFor('basic', request)
+      if (encoded === undefined) return null
+      const bytes = Buffer.from(encoded, 'base64')
+      const colon = bytes.indexOf(':')
+      if (!/^[A-Za-z0-9+/]+={0,2}$/.test(encoded) || colon === -1 || !isUtf8(bytes)) throw new BadCredentials()
+      return toolkitOf(request).checkPassword(bytes.toString('utf8', 0, colon), bytes.toString('utf8', colon + 1), request)
+    },
+    challenge (_request, reply) {
+      reply.header('www-authenticate', challenge)
+    }
+  }
+}

@@ -1,0 +1,63 @@
+import { deflateRawSync, inflateRawSync } from 'node:zlib'
+import type { FastifyRequest } from 'fastify'
+import { isLocalUrl } from '../../common/values.js'
+import { toolkitOf } from '../../security/authenticator.js'
+import type { CookieSettings } from '../../session/cookies.js'
+import type { SessionRecords } from '../../session/session-records.js'
+
+/** Where version 0.1 keeps the destination. */
+const SESSION_KEY = 'fastify-servlet.destination'
+const LONGEST_DESTINATION = 4096
+/** Browsers keep 4,096 bytes of a cookie, and proxies commonly allow that much for all of a response's headers. */
+const LONGEST_COOKIE = 3000
+const PLAIN = 'v1.'
+const DEFLATED = 'v1z.'
+
+/** The page that a browser wanted before it was sent to sign in. It is kept in a cookie, so a stranger costs the store nothing. */
+export class SavedRequest {
+  private readonly cookie: CookieSettings
+
+  constructor ({ cookie, idleTimeout }: SessionRecords) {
+    // It goes wherever the session's cookie goes, and keeps a prefix such as __Host-.
+    const name = cookie.name === 'SESSION' ? 'return-to' : `${cookie.name}-return-to`
+    this.cookie = { ...cookie, name, httpOnly: true, maxAge: idleTimeout }
+  }
+
+  remember (request: FastifyRequest): void {
+    const { method, url, headers, dispatch } = request
+    const isPage = method === 'GET' && (headers['sec-fetch-dest'] ?? 'document') === 'document'
+    // The URL is canonical, so it cannot start with '//' and name another host.
+    const destination = dispatch.from?.url ?? url
+    if (!isPage || headers['sec-purpose'] !== undefined || destination.length > LONGEST_DESTINATION) return
+    const value = encode(destination) ?? encode(destination.replace(/\?.*/, ''))
+    if (value !== undefined) toolkitOf(request).writeCookie(request, this.cookie, value)
+  }
+
+  async take (request: FastifyRequest): Promise<string | undefined> {
+    const toolkit = toolkitOf(request)
+    const value = toolkit.readCookie(request, this.cookie.name)
+    if (value !== undefined) toolkit.writeCookie(request, this.cookie, null)
+    const session = await request.getSession(false)
+    const inSession = session?.get(SESSION_KEY)
+    session?.delete(SESSION_KEY)
+    const destination = value === undefined ? inSession : decode(value)
+    return isLocalUrl(destination) ? destination : undefined
+  }
+}
+
+function encode (destination: string): string | undefined {
+  const plain = PLAIN + Buffer.from(destination).toString('base64url')
+  const value = plain.length <= LONGEST_COOKIE ? plain : DEFLATED + deflateRawSync(destination).toString('base64url')
+  return value.length <= LONGEST_COOKIE ? value : undefined
+}
+
+function decode (value: string): string | undefined {
+  if (value.length > LONGEST_COOKIE) return undefined
+  const bytes = Buffer.from(value.slice(value.indexOf('.') + 1), 'base64url')
+  if (value.startsWith(PLAIN)) return bytes.toString()
+  try {
+    return value.startsWith(DEFLATED) ? inflateRawSync(bytes, { maxOutputLength: LONGEST_DESTINATION }).toString() : undefined
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,111 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { checkKeys, checkOptionalFunction, localPath, refuse, text } from '../common/declaration.js'
+import { statusOf } from '../common/errors.js'
+import { isNavigation } from '../common/negotiation.js'
+import { toolkitOf, type Authenticator } from '../security/authenticator.js'
+import { formField, isScripted } from './browser/form-fields.js'
+import { addLogoutRoute } from './browser/logout.js'
+import { sendPage } from './browser/page.js'
+import { renderSignInPage, signInModel, type SignInModel } from './browser/sign-in-page.js'
+
+/** The options of `formLogin()`. Every path is relative to the context. */
+export interface FormLoginOptions {
+  /** Where the page is. Default: `/login`. */
+  loginPath?: string
+  /** Where the form posts to. Default: `loginPath`. */
+  actionPath?: string
+  /** Takes POST; `false` adds no such route. Default: `/logout`. */
+  logoutPath?: string | false
+  /** Default: `username`. */
+  usernameField?: string
+  /** Default: `password`. */
+  passwordField?: string
+  /** Gives the page's HTML in place of the built-in one. `false` leaves GET `loginPath` to a route of yours. */
+  page?: false | ((model: SignInModel, request: FastifyRequest, reply: FastifyReply) => string | Promise<string>)
+  /** Shown in place of the redirect to `loginPath`, as Tomcat does, whatever guards it. */
+  challengePage?: string
+  /** Shown after a failure, in the same way. */
+  failurePage?: string
+  /** Where to go after signing in when no page was asked for. Default: `/`. */
+  defaultSuccessUrl?: string
+  /** Where to go after signing in, whatever page was asked for. */
+  successUrl?: string
+  /** Forwards there after signing in. */
+  successForward?: string
+  /** Default: `loginPath` with `?error`. */
+  failureUrl?: string
+  /** Forwards there after a failure. */
+  failureForward?: string
+  /** Default: `loginPath` with `?logout`. */
+  logoutSuccessUrl?: string
+}
+
+const SUBJECT = 'formLogin()'
+const OPTIONAL_PATHS = ['challengePage', 'failurePage', 'successUrl', 'successForward', 'failureUrl', 'failureForward'] as const
+
+/** Signs browsers in with a name and a password from the option `users`, and brings them back to the page they wanted. */
+export function formLogin (options: FormLoginOptions = {}): Authenticator {
+  checkKeys(SUBJECT, options, ['loginPath', 'actionPath', 'logoutPath', 'usernameField', 'passwordField', 'page', 'defaultSuccessUrl', 'logoutSuccessUrl', ...OPTIONAL_PATHS])
+  for (const key of OPTIONAL_PATHS) localPath(SUBJECT, key, options[key], '/')
+  const { page = renderSignInPage, challengePage, failurePage, successUrl, successForward, failureForward } = options
+  if (page !== false) checkOptionalFunction(SUBJECT, 'page', page)
+  if (successUrl !== undefined && successForward !== undefined) refuse(SUBJECT, "has both 'successUrl' and 'successForward'. Keep one")
+  if ([options.failureUrl, failureForward, failurePage].filter((path) => path !== undefined).length > 1) refuse(SUBJECT, "keep one of 'failureUrl', 'failureForward' and 'failurePage'")
+  const loginPath = localPath(SUBJECT, 'loginPath', options.loginPath, '/login')
+  const form = {
+    actionPath: localPath(SUBJECT, 'actionPath', options.actionPath, loginPath),
+    usernameField: text(SUBJECT, 'usernameField', options.usernameField, 'username'),
+    passwordField: text(SUBJECT, 'passwordField', options.passwordField, 'password')
+  }
+  const logoutPath = options.logoutPath === false ? undefined : localPath(SUBJECT, 'logoutPath', options.logoutPath, '/logout')
+  const logoutSuccessUrl = localPath(SUBJECT, 'logoutSuccessUrl', options.logoutSuccessUrl, `${loginPath}?logout`)
+  const defaultSuccessUrl = localPath(SUBJECT, 'defaultSuccessUrl', options.defaultSuccessUrl, '/')
+  const failureUrl = options.failureUrl ?? `${loginPath}?error`
+
+  async function signIn (request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
+    const toolkit = toolkitOf(request)
+    toolkit.checkOrigin(request)
+    try {
+      const user = await toolkit.checkPassword(formField(request, form.usernameField) ?? '', formField(request, form.passwordField) ?? '', request)
+      await toolkit.login(request, user, 'form')
+    } catch (error) {
+      return await answerFailure(error, request, reply)
+    }
+    const wanted = await toolkit.takeDestination(request)
+    if (successForward !== undefined) return reply.forward(successForward)
+    const redirect = successUrl === undefined && wanted !== undefined ? wanted : toolkit.contextPath + (successUrl ?? defaultSuccessUrl)
+    return isScripted(request) ? { name: request.authentication?.name, roles: request.authentication?.roles, redirect } : reply.redirect(redirect, 302)
+  }
+
+  async function answerFailure (error: unknown, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
+    const status = statusOf(error)
+    if (status === 401 && !isScripted(request)) {
+      if (failurePage !== undefined) return toolkitOf(request).showPage(reply, failurePage)
+      return failureForward === undefined ? reply.redirect(toolkitOf(request).contextPath + failureUrl, 302) : reply.forward(failureForward)
+    }
+    if (status !== 429 || page === false || !isNavigation(request.headers)) throw error
+    reply.code(429).headers(Object(error).headers)
+    return sendPage(reply, await page(signInModel(request, loginPath, form, 'throttled'), request, reply))
+  }
+
+  return {
+    name: 'form',
+    signInPage: challengePage === undefined ? loginPath : null,
+    // The session does the recognising.
+    authenticate: () => null,
+    start (toolkit) {
+      toolkit.require('session', SUBJECT)
+      toolkit.require('users', SUBJECT)
+      toolkit.addOpenRoute({ method: 'POST', path: form.actionPath, needsSession: true, handler: signIn })
+      if (logoutPath !== undefined) addLogoutRoute(toolkit, logoutPath, logoutSuccessUrl)
+      if (page === false) return
+      toolkit.addOpenRoute({ method: 'GET', path: loginPath, handler: async (request, reply) => sendPage(reply, await page(signInModel(request, loginPath, form), request, reply)) })
+    },
+    async challenge (request, reply) {
+      if (!isNavigation(request.headers)) return
+      toolkitOf(request).rememberDestination(request)
+      if (challengePage === undefined) reply.redirect(toolkitOf(request).contextPath + loginPath, 302)
+      else toolkitOf(request).showPage(reply, challengePage)
+    }
+  }
+}

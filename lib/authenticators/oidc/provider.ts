@@ -1,0 +1,113 @@
+import type { FastifyRequest } from 'fastify'
+import type * as OpenIdClient from 'openid-client' with { 'resolution-mode': 'import' }
+import { checkKeys, flag, listOf, refuse, text } from '../../common/declaration.js'
+import { MissingPeer, Unavailable, withCause } from '../../common/errors.js'
+import { isRecord } from '../../common/values.js'
+import type { Claims } from '../../identity/authentication.js'
+import type { ClaimName } from '../../identity/tokens/claims.js'
+import { checkProviderUrl } from '../../identity/tokens/fetch-json.js'
+import { RoleClaims } from '../../identity/tokens/role-claims.js'
+import type { OidcProvider } from './options.js'
+
+type Library = typeof OpenIdClient
+
+/** What a browser must bring back for the provider's answer to count. */
+export interface Attempt {
+  state: string
+  nonce: string
+  verifier: string
+}
+
+const TIMEOUT_SECONDS = 5
+const RETRY_AFTER_FAILURE = 1000
+
+export async function loadLibrary (): Promise<Library> {
+  try {
+    return await import('openid-client')
+  } catch (error) {
+    throw isRecord(error) && error.code === 'ERR_MODULE_NOT_FOUND' ? withCause(new MissingPeer('oidcLogin()', 'openid-client'), error) : error
+  }
+}
+
+/** One identity provider. It is discovered at the first sign-in, so the server starts while it is down. */
+export class Provider {
+  readonly name: string
+  readonly label: string
+  readonly roles: RoleClaims
+  private configuration: Promise<OpenIdClient.Configuration> | undefined = undefined
+  private retryAt = Infinity
+
+  constructor (readonly options: OidcProvider) {
+    const subject = `the provider '${String(options?.name)}' of oidcLogin()`
+    checkKeys(subject, options, ['name', 'label', 'issuer', 'clientId', 'clientSecret', 'scope', 'parameters', 'rolesClaim', 'rolesSeparator', 'userInfo', 'logout'])
+    this.name = text(subject, 'name', options.name)
+    this.label = text(subject, 'label', options.label, this.name)
+    if (!/^[\w-]+$/.test(this.name)) refuse(subject, "'name' stands in URLs. Use letters, digits, '-' and '_'")
+    checkProviderUrl(subject, text(subject, 'issuer', options.issuer))
+    text(subject, 'clientId', options.clientId)
+    if ('clientSecret' in options) text(subject, 'clientSecret', options.clientSecret)
+    if (!text(subject, 'scope', options.scope, 'openid').split(' ').includes('openid')) refuse(subject, "'scope' must include 'openid'")
+    this.roles = new RoleClaims(subject, listOf<ClaimName>(options.rolesClaim ?? 'roles'), options.rolesSeparator, true)
+    flag(subject, 'userInfo', options.userInfo)
+    flag(subject, 'logout', options.logout)
+  }
+
+  async authorizationUrl (attempt: Attempt, redirectUri: string): Promise<string> {
+    const library = await loadLibrary()
+    return library.buildAuthorizationUrl(await this.configure(), {
+      ...this.options.parameters,
+      redirect_uri: redirectUri,
+      scope: this.options.scope ?? 'openid profile email',
+      state: attempt.state,
+      nonce: attempt.nonce,
+      code_challenge: await library.calculatePKCECodeChallenge(attempt.verifier),
+      code_challenge_method: 'S256'
+    }).href
+  }
+
+  async redeem (callback: URL, { state, nonce, verifier }: Attempt): Promise<{ claims: Claims, idToken: string }> {
+    const library = await loadLibrary()
+    const configuration = await this.configure()
+    const maxAge = this.options.parameters?.max_age
+    const checks = { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier, maxAge: maxAge === undefined ? undefined : Number(maxAge) }
+    const tokens = await library.authorizationCodeGrant(configuration, callback, checks)
+    const claims = tokens.claims()
+    if (claims === undefined || tokens.id_token === undefined) throw new Error('The provider gave no ID token')
+    const asksUserInfo = this.options.userInfo !== false && configuration.serverMetadata().userinfo_endpoint !== undefined
+    const userInfo = asksUserInfo ? await library.fetchUserInfo(configuration, tokens.access_token, claims.sub) : {}
+    return { claims: { ...userInfo, ...claims }, idToken: tokens.id_token }
+  }
+
+  /** Undefined when the provider has no logout, or cannot be reached: the local logout must not depend on it. */
+  async logoutUrl (idToken: string, returnTo: string, request: FastifyRequest): Promise<string | undefined> {
+    if (this.options.logout === false) return undefined
+    try {
+      const configuration = await this.configure()
+      if (configuration.serverMetadata().end_session_endpoint === undefined) return undefined
+      return (await loadLibrary()).buildEndSessionUrl(configuration, { id_token_hint: idToken, post_logout_redirect_uri: returnTo }).href
+    } catch (err) {
+      request.log.warn({ err }, `The session at '${this.name}' could not be ended`)
+      return undefined
+    }
+  }
+
+  private configure (): Promise<OpenIdClient.Configuration> {
+    if (this.configuration === undefined || Date.now() >= this.retryAt) {
+      this.retryAt = Infinity
+      this.configuration = this.discover().catch((cause) => {
+        this.retryAt = Date.now() + RETRY_AFTER_FAILURE
+        throw withCause(new Unavailable('identity provider'), cause)
+      })
+    }
+    return this.configuration
+  }
+
+  private async discover (): Promise<OpenIdClient.Configuration> {
+    const library = await loadLibrary()
+    const { issuer, clientId, clientSecret } = this.options
+    const authentication = clientSecret === undefined ? library.None() : library.ClientSecretBasic(clientSecret)
+    // The library checks an ID token's signature only when asked. Plain HTTP was let through for loopback alone.
+    const execute = [library.enableNonRepudiationChecks, ...(issuer.startsWith('http:') ? [library.allowInsecureRequests] : [])]
+    return await library.discovery(new URL(issuer), clientId, undefined, authentication, { execute, timeout: TIMEOUT_SECONDS })
+  }
+}

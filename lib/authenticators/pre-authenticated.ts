@@ -1,0 +1,87 @@
+import { BlockList, isIP } from 'node:net'
+import type { FastifyRequest } from 'fastify'
+import { checkKeys, checkOptionalFunction, count, flag, refuse, strings, text, type OneOrMany } from '../common/declaration.js'
+import { BadCredentials } from '../common/errors.js'
+import { attempt, consult, type Eventually } from '../common/eventually.js'
+import type { Authentication } from '../identity/authentication.js'
+import type { User } from '../identity/users.js'
+import { toolkitOf, type Authenticator } from '../security/authenticator.js'
+
+/** The options of `preAuthenticated()`. Give `verify`, `trustedProxies` or both. */
+export interface PreAuthenticatedOptions {
+  /** The header that holds the token, or the user's name. */
+  header?: string
+  /** The query parameter that holds a one-off token. It is removed from the URL before that is logged. */
+  query?: string
+  /** Says whose token this is; null or a throw refuses it. Without it the value is taken for a name and looked up in `users`. */
+  verify?: (value: string, request: FastifyRequest) => Eventually<User | null | undefined>
+  /** Addresses and CIDR ranges. The connection itself must come from one of them, whatever `X-Forwarded-For` says. */
+  trustedProxies?: OneOrMany<string>
+  /** Signs the user in, so that later requests need no token. Default: false. */
+  session?: boolean
+  /** How long `verify` may take before the answer is 503, in milliseconds. Default: 10 seconds. */
+  timeout?: number
+}
+
+const SUBJECT = 'preAuthenticated()'
+const SCHEME = 'pre-authenticated'
+
+/** Trusts what a gateway or another system has already established. */
+export function preAuthenticated (options: PreAuthenticatedOptions): Authenticator {
+  checkKeys(SUBJECT, options, ['header', 'query', 'verify', 'trustedProxies', 'session', 'timeout'])
+  checkOptionalFunction(SUBJECT, 'verify', options.verify)
+  const { verify } = options
+  const header = options.header === undefined ? undefined : text(SUBJECT, 'header', options.header).toLowerCase()
+  const query = options.query === undefined ? undefined : text(SUBJECT, 'query', options.query)
+  const proxies = options.trustedProxies === undefined ? undefined : addressList(options.trustedProxies)
+  const startsSession = flag(SUBJECT, 'session', options.session)
+  const timeout = count(SUBJECT, 'timeout', options.timeout, 10_000)
+  if (header === undefined && query === undefined) refuse(SUBJECT, "give 'header' or 'query'")
+  if (verify === undefined && (proxies === undefined || query !== undefined)) {
+    refuse(SUBJECT, "anyone can send a name. Give 'verify' for a token, or 'header' with 'trustedProxies' for a name that a gateway sets")
+  }
+
+  async function identify (value: string, request: FastifyRequest): Promise<User | Authentication> {
+    const toolkit = toolkitOf(request)
+    // A throw refuses the token, so only silence may become a 503.
+    const outcome = verify === undefined
+      ? { user: await toolkit.findUser(value, request) }
+      : await consult('authentication service', timeout, () =>
+        attempt<User | null | undefined, { user?: User | null, thrown?: unknown }>(() => verify(value, request), (user) => ({ user }), (thrown) => ({ thrown })))
+    if (!outcome.user) throw outcome.thrown ?? new BadCredentials()
+    if (!startsSession || (await toolkit.sessionAuthentication(request))?.name === outcome.user.name) return outcome.user
+    return await toolkit.login(request, outcome.user, SCHEME)
+  }
+
+  return {
+    name: SCHEME,
+    securityScheme: header === undefined ? undefined : { type: 'apiKey', in: 'header', name: header },
+    // A gateway adds its header on the strength of a cookie of its own.
+    needsCsrfCheck: () => true,
+    start (toolkit) {
+      if (verify === undefined) toolkit.require('users', `${SUBJECT} without 'verify'`)
+      if (startsSession) toolkit.require('session', `${SUBJECT} with 'session'`)
+      if (query !== undefined) toolkit.hideQueryParameter(query)
+    },
+    authenticate (request) {
+      const values = [header === undefined ? [] : request.headers[header] ?? [], query === undefined ? [] : toolkitOf(request).hiddenQueryParameter(request, query)].flat()
+      const [value] = values
+      if (value === undefined || value === '') return null
+      const address = request.socket.remoteAddress ?? ''
+      const family = isIP(address)
+      if (values.length > 1 || (proxies !== undefined && (family === 0 || !proxies.check(address, family === 6 ? 'ipv6' : 'ipv4')))) throw new BadCredentials()
+      return identify(value, request)
+    }
+  }
+}
+
+function addressList (written: OneOrMany<string>): BlockList {
+  const list = new BlockList()
+  for (const range of strings(SUBJECT, 'trustedProxies', written)) {
+    const [, address = '', bits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(range) ?? []
+    const width = isIP(address) === 6 ? 128 : 32
+    if (isIP(address) === 0 || Number(bits ?? width) > width) refuse(SUBJECT, `'${range}' is not an address or a range such as '10.0.0.0/8'`)
+    list.addSubnet(address, Number(bits ?? width), width === 128 ? 'ipv6' : 'ipv4')
+  }
+  return list
+}

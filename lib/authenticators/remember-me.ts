@@ -1,0 +1,136 @@
+import type { FastifyRequest } from 'fastify'
+import { REMEMBERED } from '../authorization/decide.js'
+import { checkKeys, count, text } from '../common/declaration.js'
+import { statusOf } from '../common/errors.js'
+import { asksForWebSocket } from '../common/negotiation.js'
+import { isRecord } from '../common/values.js'
+import { restoreAuthentication, type Authentication } from '../identity/authentication.js'
+import { TokenFamilies, type Family } from '../identity/tokens/token-families.js'
+import { isUsable, type User } from '../identity/users.js'
+import { toolkitOf, type Authenticator } from '../security/authenticator.js'
+import { cookieSettings, type CookieOptions } from '../session/cookies.js'
+import { groupOf } from '../session/session-records.js'
+import { listAll, removeAll } from '../store/store.js'
+
+/** The options of `rememberMe()`. Durations are in milliseconds. */
+export interface RememberMeOptions {
+  /** The field of the sign-in request that asks for it. Default: `remember-me`. */
+  field?: string
+  /** Default name: `remember-me`. */
+  cookie?: Omit<CookieOptions, 'maxAge'>
+  /** Counted from the sign-in. Default: 14 days. */
+  lifetime?: number
+  /** How long a replaced token still passes, for requests that were sent together. Default: 10 seconds. */
+  grace?: number
+}
+
+const ASKING = new Set<unknown>([true, 'true', 'on', 'yes', '1'])
+
+/** Signs a user in again after the session has ended, by a cookie that changes with each use. */
+export function rememberMe (options: RememberMeOptions = {}): Authenticator {
+  checkKeys('rememberMe()', options, ['field', 'cookie', 'lifetime', 'grace'])
+  const field = text('rememberMe()', 'field', options.field, 'remember-me')
+  const cookie = cookieSettings('the cookie of rememberMe()', options.cookie, 'remember-me')
+  const lifetime = count('rememberMe()', 'lifetime', options.lifetime, 14 * 86_400_000)
+  const grace = count('rememberMe()', 'grace', options.grace, 10_000, 0)
+  const familiesOf = (request: FastifyRequest): TokenFamilies => new TokenFamilies(toolkitOf(request).store, 'remember')
+
+  async function forget (request: FastifyRequest): Promise<null> {
+    const token = toolkitOf(request).readCookie(request, cookie.name)
+    if (token === undefined) return null
+    await familiesOf(request).revoke(token)
+    toolkitOf(request).writeCookie(request, cookie, null)
+    return null
+  }
+
+  async function recall (token: string, request: FastifyRequest): Promise<User | Authentication | null> {
+    const toolkit = toolkitOf(request)
+    const families = familiesOf(request)
+    const presented = await families.examine(token, grace)
+    if (presented.status === 'unknown') return await forget(request)
+    const { family } = presented
+    if (presented.status === 'reused') {
+      request.log.warn({ user: family.name }, "A remember-me token was used twice, so the user's tokens and sessions are revoked")
+      toolkit.emit('loginFailure', { name: family.name, reason: 'token-theft', request })
+      await request.server.servlet.sessions.revoke(family.name, request)
+      return await forget(request)
+    }
+
+    const user = await toolkit.findUser(family.name, request)
+    if (user === null || !isUsable(user)) return await forget(request)
+    // A WebSocket handshake could not deliver a new token.
+    const rotates = presented.status === 'current' && !asksForWebSocket(request.headers)
+    const next = rotates ? await families.rotate(token, family) : undefined
+    try {
+      if (next !== undefined) return await signIn(request, user, family, next)
+      // A parallel request is getting the new token and the session. This one passes with neither.
+      return await families.isAlive(family) ? await toolkit.grant(request, user, (current) => current) : null
+    } catch (error) {
+      if (statusOf(error) === 401) return await forget(request)
+      throw error
+    }
+  }
+
+  async function signIn (request: FastifyRequest, user: User, family: Family, next: string): Promise<Authentication | null> {
+    const toolkit = toolkitOf(request)
+    const families = familiesOf(request)
+    const authentication = await toolkit.login(request, user, REMEMBERED)
+    const standing = await families.settle(next, family)
+    if (standing === 'revoked') {
+      // A logout that ran in between did not see this session.
+      await toolkit.logout(request)
+      return null
+    }
+    if (standing === 'replaced') return authentication
+    toolkit.writeCookie(request, { ...cookie, maxAge: Math.max(1000, family.expires - Date.now()) }, next, () => {
+      // Otherwise the browser's next visit would look like theft.
+      families.unsettle(next, family).catch((err) => request.log.warn({ err }, 'A remember-me token could not be restored'))
+    })
+    return authentication
+  }
+
+  /** The user is signed in already, so a token that cannot be given only costs them that. */
+  async function startRemembering (request: FastifyRequest, { name, roles, authorities }: Authentication): Promise<void> {
+    const toolkit = toolkitOf(request)
+    const families = familiesOf(request)
+    try {
+      const start = (): Promise<string> => families.start(name, lifetime)
+      const token = await toolkit.grant(request, { name, roles, authorities }, start, (made) => families.revoke(made))
+      toolkit.writeCookie(request, { ...cookie, maxAge: lifetime }, token)
+    } catch (err) {
+      request.log.warn({ err }, 'A remember-me token could not be given')
+    }
+  }
+
+  return {
+    name: REMEMBERED,
+    fallback: true,
+    rememberField: field,
+    needsCsrfCheck: () => true,
+    start (toolkit) {
+      toolkit.require('session', 'rememberMe()')
+      toolkit.require('users', 'rememberMe()')
+    },
+    authenticate (request) {
+      const token = toolkitOf(request).readCookie(request, cookie.name)
+      return token === undefined ? null : recall(token, request)
+    },
+    async onLogin (request, authentication) {
+      if (authentication.scheme === REMEMBERED) return
+      // The cookie of whoever used this browser before must not outlive a new sign-in, even if the store fails.
+      await forget(request).catch((error) => {
+        toolkitOf(request).writeCookie(request, cookie, null)
+        throw error
+      })
+      if (isRecord(request.body) && ASKING.has(request.body[field])) await startRemembering(request, authentication)
+    },
+    async onLogout (request, authentication) {
+      await forget(request)
+      const toolkit = toolkitOf(request)
+      if (authentication?.scheme !== REMEMBERED || await toolkit.sessionAuthentication(request) !== null) return
+      // A parallel request holds the session that this cookie opened. Other browsers' remembered sessions reopen by themselves.
+      const sessions = await listAll(toolkit.store, groupOf(authentication.name))
+      await removeAll(toolkit.store, sessions.filter(({ fields }) => restoreAuthentication(fields.auth)?.scheme === REMEMBERED))
+    }
+  }
+}

@@ -1,0 +1,54 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { statusOf } from '../common/errors.js'
+import { parseRecord } from '../common/values.js'
+import { authenticationOf } from '../identity/authentication.js'
+import type { IssuedTokens, Tokens } from '../identity/tokens/token-issuer.js'
+import type { Toolkit } from '../security/authenticator.js'
+import { formField } from './browser/form-fields.js'
+
+class GrantError extends Error {
+  constructor (readonly code: string, description: string) {
+    super(description)
+  }
+}
+
+const UNCACHED = { 'cache-control': 'no-store', pragma: 'no-cache' }
+
+/** RFC 6749, sections 4.3, 5 and 6. */
+export function addTokenEndpoint (path: string, toolkit: Toolkit, tokens: Tokens): void {
+  toolkit.require('users', 'jwt.tokenEndpoint')
+
+  async function grant (request: FastifyRequest): Promise<IssuedTokens> {
+    const required = (name: string): string => {
+      const value = formField(request, name)
+      if (value === undefined || value === '') throw new GrantError('invalid_request', `${name} must be given once`)
+      return value
+    }
+    const type = required('grant_type')
+    if (type === 'refresh_token') return await tokens.refresh(required('refresh_token'), request)
+    if (type !== 'password') throw new GrantError('unsupported_grant_type', 'Use password or refresh_token')
+    const user = await toolkit.checkPassword(required('username'), required('password'), request)
+    const issued = await tokens.issue(user, {}, request)
+    toolkit.emit('login', { name: user.name, authentication: authenticationOf(user, 'bearer'), request })
+    return issued
+  }
+
+  async function handler (request: FastifyRequest, reply: FastifyReply): Promise<object> {
+    const { accessToken, refreshToken, expiresIn } = await grant(request)
+    // The scope that was asked for is ignored, so the one that was granted must be told.
+    const scope = parseRecord(Buffer.from(accessToken.split('.')[1] ?? '', 'base64url').toString())?.scope
+    reply.headers(UNCACHED)
+    return { access_token: accessToken, token_type: 'Bearer', expires_in: Math.ceil(expiresIn / 1000), refresh_token: refreshToken, scope }
+  }
+
+  toolkit.addOpenRoute({ method: 'POST', path, handler, errorHandler, takesClientCredentials: true })
+}
+
+function errorHandler (error: Error, _request: FastifyRequest, reply: FastifyReply): FastifyReply {
+  const status = statusOf(error) ?? 500
+  const answer = (code: string, description: string): FastifyReply =>
+    reply.code(status === 429 ? 429 : 400).headers(UNCACHED).send({ error: code, error_description: description })
+  if (error instanceof GrantError) return answer(error.code, error.message)
+  if (status === 401 || status === 429) return answer('invalid_grant', status === 401 ? 'The credentials were not accepted' : error.message)
+  return [400, 413, 415].includes(status) ? answer('invalid_request', 'The body must be a short form') : reply.send(error)
+}

@@ -1,0 +1,40 @@
+import { performance } from 'node:perf_hooks'
+import { BadCredentials, SessionClosed } from '../common/errors.js'
+import type { Security } from '../security/security.js'
+import type { Draft } from '../session/handover.js'
+import type { RequestSession } from '../session/request-session.js'
+import { authenticationOf, restoreAuthentication, storeAuthentication, type Authentication } from './authentication.js'
+import type { Timeline } from './revocation/timeline.js'
+import type { User } from './users.js'
+
+export interface SignIn {
+  user: User
+  scheme: string
+  /** Nothing but the present session vouches for the user. */
+  restsOnSession: boolean
+  timeline: Timeline
+}
+
+/** Moves a request to a new session that holds the user, unless their rights were taken away meanwhile. */
+export async function signInToSession (
+  { revocations, store }: Security, session: RequestSession, { user, scheme, restsOnSession, timeline }: SignIn
+): Promise<Authentication> {
+  const closed = session.closedBecause()
+  if (closed !== undefined) throw new SessionClosed(closed)
+  const { name } = user
+  const calledAt = performance.now()
+  const onset = timeline.onsetFor(user)
+  const isRenewal = restsOnSession && !timeline.declaredOwn('revoke', name)
+  const prepare = (current: User): Promise<Draft> => {
+    const identity = storeAuthentication(authenticationOf(current, scheme), session.maxValueSize)
+    return session.prepare(name, identity, isRenewal, (previous) => restoreAuthentication(previous)?.name === name)
+  }
+
+  return await session.inTurn(async () => {
+    const draft = await revocations.grant(user, onset, prepare, ({ key }) => store.remove(key))
+    const authentication = await session.moveTo(draft) ? restoreAuthentication(draft.fields.auth) : null
+    if (authentication === null) throw new BadCredentials()
+    timeline.noteSignIn(name, calledAt)
+    return authentication
+  })
+}

@@ -1,0 +1,165 @@
+import { randomUUID } from 'node:crypto'
+import { performance } from 'node:perf_hooks'
+import type { FastifyRequest } from 'fastify'
+import { BadCredentials, InvalidArgument, InvalidToken, NotConfigured } from '../../common/errors.js'
+import { ignoreFailure } from '../../common/eventually.js'
+import { isRecord, parseRecord } from '../../common/values.js'
+import type { Security } from '../../security/security.js'
+import { authenticationOf, type Claims } from '../authentication.js'
+import { onsetAt } from '../revocation/revocations.js'
+import type { FindTimeline } from '../revocation/timeline.js'
+import { isUsable, type User } from '../users.js'
+import { claimOf } from './claims.js'
+import type { JwtSettings } from './jwt-options.js'
+import { hasSignInNonce } from './sign-in-nonce.js'
+import type { SigningKey } from './signing-key.js'
+import { TokenFamilies, type Family } from './token-families.js'
+import type { TrustedIssuer } from './trusted-issuer.js'
+
+/** What `tokens.issue` and `tokens.refresh` give. */
+export interface IssuedTokens {
+  accessToken: string
+  /** Only where `users` is set. It works once. */
+  refreshToken?: string
+  /** The life of the access token, in milliseconds. */
+  expiresIn: number
+}
+
+/** `app.servlet.tokens`. */
+export interface Tokens {
+  /**
+   * `claims` are added to the token, and to those that its refresh token leads to. A `scope` replaces the user's
+   * authorities; nothing replaces the name, roles, issuer, audience or times. Rejects with a 401 if the user was
+   * revoked since `request` began; the default is the POST whose handler is calling.
+   */
+  issue (user: User, claims?: Claims, request?: FastifyRequest): Promise<IssuedTokens>
+  /** Loads the user anew and replaces the token. A second use ends every token that came from the same sign-in. Rejects with a 401. */
+  refresh (refreshToken: string, request?: FastifyRequest): Promise<IssuedTokens>
+  /** Ends a refresh token and its family. Access tokens last until they expire. */
+  revoke (refreshToken: string): Promise<void>
+}
+
+export class TokenIssuer implements Tokens {
+  private readonly families: TokenFamilies
+
+  constructor (
+    private readonly issuers: readonly TrustedIssuer[],
+    private readonly security: Pick<Security, 'users' | 'store' | 'revocations'>,
+    private readonly timelineOf: FindTimeline
+  ) {
+    this.families = new TokenFamilies(security.store, 'refresh')
+  }
+
+  async issue (user: User, claims: Claims = {}, request?: FastifyRequest): Promise<IssuedTokens> {
+    if (!isRecord(claims)) throw new InvalidArgument('tokens.issue(): the claims must be an object')
+    const { users, revocations } = this.security
+    const { refreshExpiresIn } = this.own().settings
+    const first = this.sign(user, claims)
+    const onset = this.timelineOf(request)?.onsetFor(user)
+    if (!users.exists && onset === undefined) return first
+
+    const make = async (current: User): Promise<IssuedTokens> => {
+      const tokens = current === user ? first : this.sign(current, claims)
+      if (!users.exists) return tokens
+      return { ...tokens, refreshToken: await this.families.start(user.name, refreshExpiresIn, JSON.stringify(claims)) }
+    }
+    const undo = ({ refreshToken }: IssuedTokens): Promise<void> => this.families.revoke(refreshToken)
+    return await revocations.grant(user, onset ?? onsetAt(performance.now(), undefined), make, undo)
+  }
+
+  async refresh (refreshToken: string, request?: FastifyRequest): Promise<IssuedTokens> {
+    this.own()
+    try {
+      return await this.renew(refreshToken, request)
+    } catch (error) {
+      if (!(error instanceof BadCredentials)) throw error
+    }
+    stopIfAbandoned(request)
+    await this.families.revoke(refreshToken)
+    throw new InvalidToken('is not a live refresh token')
+  }
+
+  /** `BadCredentials` ends the family. After any other failure the token is good for another try. */
+  private async renew (token: string, request: FastifyRequest | undefined): Promise<IssuedTokens> {
+    const { families, security: { users, revocations } } = this
+    const [began, sentAt] = [performance.now(), Date.now()]
+    const family = await this.familyOf(token)
+    const user = await users.find(family.name, request)
+    if (user === null || !isUsable(user)) throw new BadCredentials()
+
+    stopIfAbandoned(request)
+    const refreshToken = await families.rotate(token, family) ?? await this.rotateAgain(token, sentAt)
+    const onset = onsetAt(began, user)
+    const claims = parseRecord(family.data) ?? {}
+    const grant = (): Promise<IssuedTokens> => revocations.grant(user, onset, (current) => this.sign(current, claims))
+    const tokens = await grant()
+    stopIfAbandoned(request)
+    const standing = await families.settle(refreshToken, family)
+    if (standing === 'replaced') throw new BadCredentials()
+
+    try {
+      // An access token is not stored, so a change that came just now could not find it.
+      const changes = await revocations.notices.findAll(user.name, onset).catch(() => undefined)
+      const stands = changes === undefined ? standing === 'current' : (changes.revoke ?? changes.refresh) === undefined
+      const latest = stands ? tokens : await grant()
+      stopIfAbandoned(request)
+      return { ...latest, refreshToken }
+    } catch (error) {
+      await ignoreFailure(() => families.unsettle(refreshToken, family))
+      throw error
+    }
+  }
+
+  /** The rotation that came first is a second use, unless it is the late write of an earlier attempt. */
+  private async rotateAgain (token: string, sentAt: number): Promise<string> {
+    const family = await this.familyOf(token)
+    const next = family.rotated < sentAt ? await this.families.rotate(token, family) : undefined
+    if (next === undefined) throw new BadCredentials()
+    return next
+  }
+
+  private async familyOf (token: string): Promise<Family> {
+    const presented = await this.families.examine(token, 0)
+    if (presented.status !== 'current') throw new BadCredentials()
+    return presented.family
+  }
+
+  async revoke (refreshToken: string): Promise<void> {
+    await this.families.revoke(refreshToken)
+  }
+
+  own (): { settings: JwtSettings, signer: SigningKey } {
+    for (const { settings, signer } of this.issuers) {
+      if (signer !== undefined) return { settings, signer }
+    }
+    throw new NotConfigured('Issuing tokens', "the option 'jwt' with a 'secret' or a 'privateKey'")
+  }
+
+  private sign (user: User, claims: Claims): IssuedTokens {
+    const { settings: { nameClaim, rolesClaims: [rolesClaim], issuers: [iss], audiences, expiresIn }, signer } = this.own()
+    const { name, roles, authorities } = authenticationOf(user, 'bearer')
+    if (!isUsable(user)) throw new BadCredentials()
+    if (authorities.some((authority) => authority.includes(' '))) throw new InvalidArgument("tokens.issue(): an authority holds a space, and 'scope' would split it in two")
+    const iat = Math.floor(Date.now() / 1000)
+    const accessToken = signer.sign({
+      jti: randomUUID(),
+      sub: name,
+      ...(authorities.length > 0 && { scope: authorities.join(' ') }),
+      ...claims,
+      // Claims that were copied from a provider's sign-in would make it look like that ID token.
+      ...(hasSignInNonce(claims) && { nonce: undefined }),
+      [nameClaim]: name,
+      ...(rolesClaim !== undefined && claimOf(rolesClaim, roles)),
+      ...(iss !== undefined && { iss }),
+      ...(audiences.length > 0 && { aud: audiences.length === 1 ? audiences[0] : audiences }),
+      iat,
+      exp: iat + Math.ceil(expiresIn / 1000)
+    })
+    return { accessToken, expiresIn }
+  }
+}
+
+/** A client that tired of waiting tries again with the token that it has, and may have done so already. */
+function stopIfAbandoned (request: FastifyRequest | undefined): void {
+  if (request?.raw?.socket?.destroyed === true) throw new InvalidToken('was left unused, as the client has gone')
+}

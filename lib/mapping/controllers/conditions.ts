@@ -1,0 +1,136 @@
+import { BoundedCache } from '../../common/bounded-cache.js'
+import { optionalStrings, refuse, type OneOrMany } from '../../common/declaration.js'
+import { compareSpecificity, formatMediaType, parseMediaTypes } from '../../common/media-type.js'
+import type { MediaExpression, MediaExpressions } from './media-conditions.js'
+import type { RequestFacts } from './request-facts.js'
+
+/** What a request must bring, besides its path and method, as in Spring's `@RequestMapping`. */
+export interface RequestConditions {
+  /** Query parameters: `name`, `!name`, `name=value` or `name!=value`. All must hold. */
+  params?: OneOrMany<string>
+  /** Headers, in the same form as `params`. */
+  headers?: OneOrMany<string>
+  /** Content types, of which one must hold. `!` negates. */
+  consumes?: OneOrMany<string>
+  /** Types of reply, of which the client must accept one. Sets `Content-Type` and `Vary`. */
+  produces?: OneOrMany<string>
+}
+
+export interface Expression {
+  name: string
+  value: string | undefined
+  negated: boolean
+}
+
+export interface Conditions {
+  params: readonly Expression[]
+  headers: readonly Expression[]
+  consumes: MediaExpressions
+  produces: MediaExpressions
+  /** The request headers that these read. Known once they are joined. */
+  vary: readonly string[]
+}
+
+export const CONDITION_KEYS = ['params', 'headers', 'consumes', 'produces'] as const
+
+const NO_CONDITIONS: Conditions = { params: [], headers: [], consumes: [], produces: [], vary: [] }
+
+export function parseConditions (subject: string, declared: RequestConditions): Conditions {
+  if (CONDITION_KEYS.every((key) => declared[key] === undefined)) return NO_CONDITIONS
+  const written = (key: keyof RequestConditions): string[] => optionalStrings(subject, key, declared[key])
+  const headers = written('headers').map((text) => parseExpression(subject, text)).map((header) => ({ ...header, name: header.name.toLowerCase() }))
+
+  const media = (key: 'consumes' | 'produces', header: string): MediaExpressions => {
+    const fromHeaders = headers.flatMap(({ name, value, negated }) => name === header && value !== undefined ? [{ value, negated }] : [])
+    const own = written(key).map((text) => ({ value: text.replace(/^!/, ''), negated: text[0] === '!' }))
+    const expressions = [...fromHeaders, ...own].flatMap(({ value, negated }) => {
+      const types = parseMediaTypes(value) ?? []
+      if (types.length === 0) refuse(subject, `'${value}' in '${key}' is not a media type. Write one like 'application/json'`)
+      return types.map((type) => ({ type, negated }))
+    })
+    return distinct(expressions, formatMediaExpression).sort((a, b) => compareSpecificity(a.type, b.type))
+  }
+  return {
+    params: written('params').map((text) => parseExpression(subject, text)),
+    headers: headers.filter(({ name }) => name !== 'accept' && name !== 'content-type'),
+    consumes: media('consumes', 'content-type'),
+    produces: media('produces', 'accept'),
+    vary: []
+  }
+}
+
+function parseExpression (subject: string, text: string): Expression {
+  const equals = text.indexOf('=')
+  const negated = text[Math.max(equals - 1, 0)] === '!'
+  const expression = equals === -1
+    ? { name: text.slice(Number(negated)), value: undefined, negated }
+    : { name: text.slice(0, equals - Number(negated)), value: text.slice(equals + 1), negated }
+  return expression.name === '' ? refuse(subject, `the condition '${text}' has no name. Write 'name' or 'name=value'`) : expression
+}
+
+/** Mappings with equal conditions share one copy, which then stays in the processor's cache. */
+const sharedConditions = new BoundedCache<Conditions>(1000)
+
+export function joinConditions (controller: Conditions, mapping: Conditions): Conditions {
+  if (controller === NO_CONDITIONS && mapping === NO_CONDITIONS) return NO_CONDITIONS
+  const joined = {
+    params: distinct([...controller.params, ...mapping.params], formatExpression),
+    headers: distinct([...controller.headers, ...mapping.headers], formatExpression),
+    consumes: mapping.consumes.length > 0 ? mapping.consumes : controller.consumes,
+    produces: mapping.produces.length > 0 ? mapping.produces : controller.produces
+  }
+  const key = JSON.stringify([joined.params, joined.headers, joined.consumes.map(formatMediaExpression), joined.produces.map(formatMediaExpression)])
+  const shared = sharedConditions.get(key) ?? { ...joined, vary: [...(joined.produces.length > 0 ? ['Accept'] : []), ...joined.headers.map(({ name }) => name)] }
+  sharedConditions.set(key, shared)
+  return shared
+}
+
+function distinct<Item> (items: readonly Item[], format: (item: Item) => string): Item[] {
+  return [...new Map(items.map((item) => [format(item), item])).values()]
+}
+
+export function paramsHold (params: readonly Expression[], facts: RequestFacts): boolean {
+  for (const { name, value, negated } of params) {
+    // An image button submits `name.x` and `name.y` in place of its name.
+    const found = value === undefined
+      ? (facts.parameter(name) ?? facts.parameter(`${name}.x`) ?? facts.parameter(`${name}.y`)) !== undefined
+      : facts.parameter(name) === value
+    if (found === negated) return false
+  }
+  return true
+}
+
+export function headersHold (headers: readonly Expression[], facts: RequestFacts): boolean {
+  for (const { name, value, negated } of headers) {
+    const sent = facts.header(name)
+    if ((value === undefined ? sent !== undefined : sent === value) === negated) return false
+  }
+  return true
+}
+
+export function compareExpressions (a: readonly Expression[], b: readonly Expression[]): number {
+  const plainValues = (expressions: readonly Expression[]): number => expressions.filter(({ value, negated }) => value !== undefined && !negated).length
+  return b.length - a.length || plainValues(b) - plainValues(a)
+}
+
+function formatExpression ({ name, value, negated }: Expression): string {
+  const not = negated ? '!' : ''
+  return value === undefined ? not + name : `${name}${not}=${value}`
+}
+
+function formatMediaExpression ({ type, negated }: MediaExpression): string {
+  return (negated ? '!' : '') + formatMediaType(type)
+}
+
+/** Equal for equal conditions, and fit to show. */
+export function formatConditions (conditions: Conditions): string {
+  if (conditions === NO_CONDITIONS) return ''
+  const { params, headers, consumes, produces } = conditions
+  const texts = {
+    params: params.map(formatExpression),
+    headers: headers.map(formatExpression),
+    consumes: consumes.map(formatMediaExpression),
+    produces: produces.map(formatMediaExpression)
+  }
+  return CONDITION_KEYS.filter((key) => texts[key].length > 0).map((key) => `${key} ${texts[key].sort().join(', ')}`).join('; ')
+}

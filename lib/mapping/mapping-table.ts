@@ -1,0 +1,47 @@
+import type { IncomingHttpHeaders } from 'node:http'
+import type { RequestPath } from '../paths/request-path.js'
+import { ControllerTable } from './controllers/controller-table.js'
+import { RequestFacts } from './controllers/request-facts.js'
+import type { Resolution } from './endpoint.js'
+import { ServletTable } from './servlet-table.js'
+
+export interface RequestLine {
+  method: string
+  search: string
+  escaped: boolean
+  headers: IncomingHttpHeaders
+}
+
+export interface SiteSettings {
+  /** The context path from the server's root, as patterns compare it. */
+  key: string
+  fallbackRouteId: string
+  welcomeFiles: readonly string[]
+  /** Fastify gives a child plugin's hooks no unknown paths, so a context there takes them with a route. */
+  takesUnknownPaths: boolean
+}
+
+/** All that is mapped under one context path. */
+export class Site {
+  readonly servlets = new ServletTable()
+  readonly controllers = new ControllerTable()
+
+  constructor (readonly settings: SiteSettings) {}
+
+  /** Everything that comes before welcome files and the default servlet. */
+  resolve (path: RequestPath, { method, search, escaped, headers }: RequestLine): Resolution | undefined {
+    const servlet = this.servlets.resolve(path, method)
+    if (servlet !== undefined || this.controllers.index.size === 0) return servlet
+    return this.controllers.resolve(path, escaped, new RequestFacts(method, search, headers))
+  }
+
+  /** As in Tomcat, a file that only an extension maps is the last choice. */
+  findWelcomeFile (directory: RequestPath, line: RequestLine, hasPlainRoute: (path: RequestPath) => boolean): RequestPath | undefined {
+    const files = this.settings.welcomeFiles.map((name) => {
+      const path = directory.with(directory.text + name)
+      const endpoint = this.resolve(path, line)?.endpoint
+      return { path, mapped: endpoint !== undefined, byExtension: endpoint?.kind === 'servlet' && endpoint.match === 'EXTENSION' }
+    })
+    return (files.find(({ path, mapped, byExtension }) => (mapped && !byExtension) || hasPlainRoute(path)) ?? files.find(({ mapped }) => mapped))?.path
+  }
+}

@@ -1,0 +1,90 @@
+import { compileAccess, type Access } from '../authorization/access.js'
+import { guardOf, type Guard } from '../authorization/decide.js'
+import { refuseIfUserNeeded } from '../authorization/route-guards.js'
+import { RuleSet, type Rule } from '../authorization/rules.js'
+import { checkFunction, checkKeys, checkOptionalFunction, flag, refuse, strings, text, type OneOrMany } from '../common/declaration.js'
+import { matchesAny, type Pattern, type PatternBase } from '../paths/pattern.js'
+import type { RequestPath } from '../paths/request-path.js'
+import { springPattern } from '../paths/spring-pattern.js'
+import { AUTHENTICATOR_METHODS, type Authenticator } from './authenticator.js'
+import { CsrfCheck, type CsrfOptions } from './csrf.js'
+
+/** How the requests under some paths are authenticated and authorized: Spring's `SecurityFilterChain`. */
+export interface SecurityChain {
+  /** Spring patterns. Default: every request in the plugin's scope. */
+  path?: OneOrMany<string>
+  /** Neither reads nor sets the session cookie. Default: false. */
+  stateless?: boolean
+  /** Tried in order. Default: `[bearer()]` when `jwt` is set. */
+  authenticators?: readonly Authenticator[]
+  /** The first that matches applies, together with the route's own `auth`. */
+  rules?: readonly Rule[]
+  /** Applies where there is no rule and no `auth`. Default: `'authenticated'`. */
+  defaultAuth?: Access
+  /** `false` turns the check off. */
+  csrf?: CsrfOptions | boolean
+  /** Sends `Cache-Control: no-store` to a caller signed in by a cookie or Basic, unless the response has its own. Default: true. */
+  cacheControl?: boolean
+}
+
+export interface ChainSurroundings {
+  where: PatternBase
+  /** Its place among several chains. */
+  number: number | undefined
+  hasSessions: boolean
+  defaultAuthenticators: readonly Authenticator[]
+}
+
+export class Chain {
+  readonly label: string
+  /** None stands for every path. */
+  readonly patterns: readonly Pattern[]
+  readonly usesSession: boolean
+  readonly authenticators: readonly Authenticator[]
+  readonly primary: readonly Authenticator[]
+  readonly fallbacks: readonly Authenticator[]
+  readonly rules: RuleSet
+  readonly defaultGuard: Guard
+  readonly csrf: CsrfCheck
+  readonly cacheControl: boolean
+  private readonly declaresDefault: boolean
+
+  constructor (declared: SecurityChain, { where, number, hasSessions, defaultAuthenticators }: ChainSurroundings) {
+    const subject = number === undefined ? 'the security chain' : `chain ${number}`
+    const owner = number === undefined ? '' : ` of ${subject}`
+    checkKeys(subject, declared, ['path', 'stateless', 'authenticators', 'rules', 'defaultAuth', 'csrf', 'cacheControl'])
+    this.patterns = strings(subject, 'path', declared.path).map((path) => springPattern(subject, path, where))
+    this.label = this.patterns.length > 0 ? `${subject} (${this.patterns.map(({ source }) => source).join(', ')})` : subject
+    this.usesSession = !flag(subject, 'stateless', declared.stateless) && hasSessions
+    this.authenticators = declared.authenticators ?? defaultAuthenticators
+    if (!Array.isArray(this.authenticators)) refuse(subject, "'authenticators' must be an array")
+    for (const authenticator of this.authenticators) checkAuthenticator(subject, authenticator)
+    this.primary = this.authenticators.filter(({ fallback }) => fallback !== true)
+    this.fallbacks = this.authenticators.filter(({ fallback }) => fallback === true)
+    this.rules = new RuleSet(owner, declared.rules, where)
+    this.declaresDefault = declared.defaultAuth !== undefined
+    this.defaultGuard = guardOf(`defaultAuth${owner}`, compileAccess(`defaultAuth${owner}`, declared.defaultAuth === undefined ? 'authenticated' : declared.defaultAuth))
+    this.csrf = new CsrfCheck(subject, declared.csrf, where)
+    this.cacheControl = flag(subject, 'cacheControl', declared.cacheControl, true)
+  }
+
+  get canAuthenticate (): boolean {
+    return this.usesSession || this.authenticators.length > 0
+  }
+
+  serves (path: RequestPath): boolean {
+    return this.patterns.length === 0 || matchesAny(this.patterns, path)
+  }
+
+  refuseUnreachableRules (): void {
+    if (this.canAuthenticate) return
+    for (const { source, requirement } of [...this.rules.all, ...(this.declaresDefault ? [this.defaultGuard] : [])]) refuseIfUserNeeded(source, requirement)
+  }
+}
+
+function checkAuthenticator (chain: string, authenticator: Authenticator): void {
+  if (typeof authenticator === 'function') refuse(chain, 'an authenticator is a function. Call it, as in bearer()')
+  const subject = `authenticator '${text(`an authenticator of ${chain}`, 'name', authenticator?.name)}'`
+  checkFunction(subject, 'authenticate', authenticator.authenticate)
+  for (const method of AUTHENTICATOR_METHODS) checkOptionalFunction(subject, method, authenticator[method])
+}

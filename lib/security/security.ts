@@ -1,0 +1,107 @@
+import type { FastifyBaseLogger } from 'fastify'
+import { bearer } from '../authenticators/bearer.js'
+import { RoleHierarchy } from '../authorization/role-hierarchy.js'
+import { RouteGuards } from '../authorization/route-guards.js'
+import { checkKeys, count, listOf, optionalStrings, refuse, type OneOrMany } from '../common/declaration.js'
+import { EventHub } from '../identity/events.js'
+import { PasswordCheck } from '../identity/passwords/password-check.js'
+import { Throttle, type ThrottleOptions } from '../identity/passwords/throttle.js'
+import { Revocations } from '../identity/revocation/revocations.js'
+import { RunningRequest } from '../identity/revocation/running-request.js'
+import type { JwtOptions } from '../identity/tokens/jwt-options.js'
+import { UserDirectory, type Users } from '../identity/users.js'
+import { encodePath } from '../paths/canonical-path.js'
+import type { PatternBase } from '../paths/pattern.js'
+import type { RequestPath } from '../paths/request-path.js'
+import { SessionRecords, type SessionOptions } from '../session/session-records.js'
+import { memoryStore } from '../store/memory-store.js'
+import { storeView, type Store } from '../store/store.js'
+import { Chain, type SecurityChain } from './chain.js'
+
+export interface SecurityOptions {
+  /** Accepts bearer tokens. An array accepts those of several issuers. */
+  jwt?: OneOrMany<JwtOptions>
+  /** Turns cookie sessions on. */
+  session?: boolean | SessionOptions
+  /** Finds accounts, for passwords, `currentUser()` and refresh tokens. */
+  users?: Users
+  /** The first chain whose `path` matches serves the request. A request that none serves is denied. */
+  security?: OneOrMany<SecurityChain>
+  /** Which roles include which, as in `{ ADMIN: ['STAFF'] }`. */
+  roleHierarchy?: Readonly<Record<string, OneOrMany<string>>>
+  /** Roles that the access table shows although no declaration names them. */
+  declaredRoles?: readonly string[]
+  /** The store of a server without sessions. With them, it is the same as `session.store`. */
+  store?: Store
+  /** Limits failed sign-ins. `false` turns that off. */
+  throttle?: ThrottleOptions | false
+  /** How long to wait for other systems before answering 503, in milliseconds. */
+  timeouts?: {
+    /** Default: 1,500. */
+    store?: number
+    /** Default: 10,000. */
+    users?: number
+  }
+  /** The port that a rule's `requireHttps` redirects to. Default: 443. */
+  httpsPort?: number
+}
+
+export const SECURITY_KEYS = ['jwt', 'session', 'users', 'security', 'roleHierarchy', 'declaredRoles', 'store', 'throttle', 'timeouts', 'httpsPort']
+
+/** One context's security settings, compiled. */
+export class Security {
+  /** False when the plugin only maps and filters. */
+  readonly enabled: boolean
+  readonly chains: readonly Chain[]
+  readonly hierarchy: RoleHierarchy
+  readonly declaredRoles: readonly string[]
+  readonly routeGuards: RouteGuards
+  readonly store: Store
+  readonly sessions: SessionRecords | undefined
+  readonly users: UserDirectory
+  readonly passwords: PasswordCheck
+  readonly revocations: Revocations
+  readonly runningRequest = new RunningRequest()
+  /** Whether a user can be given something that a revocation ends. */
+  readonly grantsRevocables: boolean
+  readonly events: EventHub
+  readonly httpsPort: number
+  /** The context path as it stands in URLs and cookies. */
+  readonly encodedBase: string
+
+  constructor (options: SecurityOptions, where: PatternBase, log: FastifyBaseLogger) {
+    const { jwt, session = false, security, timeouts = {} } = options
+    const sessionOptions = session === true ? {} : session === false ? undefined : session
+    checkKeys('timeouts', timeouts, ['store', 'users'])
+    if (options.store !== undefined && (sessionOptions?.store ?? options.store) !== options.store) refuse('store', "it differs from 'session.store'. Give one of them")
+    if (security !== undefined && listOf(security).length === 0) refuse('security', 'it is empty, which would deny every request. Give it a chain, or leave it out')
+
+    this.enabled = jwt !== undefined || sessionOptions !== undefined || security !== undefined
+    this.encodedBase = encodePath(where.base)
+    this.store = storeView(options.store ?? sessionOptions?.store ?? memoryStore(), where.base, count('timeouts', 'store', timeouts.store, 1500))
+    this.sessions = sessionOptions === undefined ? undefined : new SessionRecords(sessionOptions, this.store)
+    this.users = new UserDirectory(options.users, count('timeouts', 'users', timeouts.users, 10_000))
+    this.grantsRevocables = this.sessions !== undefined || (jwt !== undefined && this.users.exists)
+    this.events = new EventHub(log)
+    this.revocations = new Revocations(this.store, this.users)
+    const throttle = options.throttle === false ? undefined : new Throttle(options.throttle ?? {}, this.store)
+    this.passwords = new PasswordCheck(this.users, throttle, this.revocations, this.events)
+    this.hierarchy = new RoleHierarchy(options.roleHierarchy)
+    this.declaredRoles = optionalStrings('fastify-servlet', 'declaredRoles', options.declaredRoles)
+    this.httpsPort = count('fastify-servlet', 'httpsPort', options.httpsPort, 443)
+
+    const declared = this.enabled ? listOf(security === undefined ? {} : security) : []
+    const defaultAuthenticators = jwt === undefined ? [] : [bearer()]
+    this.chains = declared.map((chain, position) =>
+      new Chain(chain, { where, number: declared.length > 1 ? position + 1 : undefined, hasSessions: this.sessions !== undefined, defaultAuthenticators }))
+    for (const chain of this.chains) chain.refuseUnreachableRules()
+    this.routeGuards = new RouteGuards(this.chains.some(({ canAuthenticate }) => canAuthenticate))
+  }
+
+  chainFor (path: RequestPath): Chain | undefined {
+    for (const chain of this.chains) {
+      if (chain.serves(path)) return chain
+    }
+    return undefined
+  }
+}
