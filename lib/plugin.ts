@@ -1,4 +1,5 @@
 import type { FastifyInstance, RouteOptions } from 'fastify'
+import { bearer } from './authenticators/bearer.js'
 import { addTokenEndpoint } from './authenticators/token-endpoint.js'
 import { checkKeys, flag, listOf, localPath, optionalStrings, refuse, stringMap } from './common/declaration.js'
 import { currentErrorHandler } from './fastify/fallback.js'
@@ -97,7 +98,7 @@ function createContext (app: FastifyInstance, options: ServletOptions): Context 
     filters: new Filters(),
     interceptors: new Interceptors(),
     errorPages: new ErrorPages(options.errorPages),
-    security: new Security(options, mounts, app.log),
+    security: new Security(options, mounts, app.log, options.jwt === undefined ? [] : [bearer()]),
     allowEncodedSlash: flag(SUBJECT, 'allowEncodedSlash', options.allowEncodedSlash),
     ambient: flag(SUBJECT, 'ambient', options.ambient),
     followsMiddleware: hasMiddleware(app)

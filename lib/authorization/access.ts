@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { checkKeys, checkOptionalFunction, choice, refuse, strings } from '../common/declaration.js'
 import type { Authentication } from '../identity/authentication.js'
-import { roleName } from './role-hierarchy.js'
+import { roleName } from '../identity/role-name.js'
 
 const KEYWORDS = ['permitAll', 'denyAll', 'authenticated', 'fullyAuthenticated', 'anonymous'] as const
 

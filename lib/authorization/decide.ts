@@ -1,11 +1,8 @@
 import type { FastifyRequest } from 'fastify'
 import { attempt, isPending, type Eventually } from '../common/eventually.js'
-import type { Authentication } from '../identity/authentication.js'
+import { REMEMBERED, type Authentication } from '../identity/authentication.js'
 import { constantOutcome, describeAccess, type Requirement } from './access.js'
 import type { RoleHierarchy } from './role-hierarchy.js'
-
-/** The scheme of a user who did not sign in this time, and so is not `fullyAuthenticated`. */
-export const REMEMBERED = 'remember-me'
 
 /** A requirement, and where it was declared. */
 export interface Guard<Extra extends unknown[] = [request: FastifyRequest]> {

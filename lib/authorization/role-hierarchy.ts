@@ -1,10 +1,6 @@
 import { optionalStrings, refuse, type OneOrMany } from '../common/declaration.js'
 import { appendTo, isRecord } from '../common/values.js'
-
-/** `ADMIN` and `ROLE_ADMIN` are one role. */
-export function roleName (written: string): string {
-  return written.startsWith('ROLE_') ? written.slice('ROLE_'.length) : written
-}
+import { roleName } from '../identity/role-name.js'
 
 export class RoleHierarchy {
   private readonly seniors = new Map<string, ReadonlySet<string>>()

@@ -1,6 +1,24 @@
 import type { IncomingHttpHeaders } from 'node:http'
-import type { FastifyReply } from 'fastify'
-import { acceptedTypes } from '../mapping/controllers/request-facts.js'
+import { BoundedCache } from './bounded-cache.js'
+import { parseAccept, parseMediaType, type MediaType } from './media-type.js'
+
+const LONGEST_CACHED_HEADER = 512
+
+/** Clients send few distinct values of these headers. */
+function cached<Value> (parse: (header: string) => Value): (header: string) => Value {
+  const cache = new BoundedCache<Value>(500)
+  return (header) => {
+    let value = cache.get(header)
+    if (value === undefined) {
+      value = parse(header)
+      if (header.length <= LONGEST_CACHED_HEADER) cache.set(header, value)
+    }
+    return value
+  }
+}
+
+export const acceptedTypes: (header: string) => readonly MediaType[] | null = cached(parseAccept)
+export const sentType: (header: string) => MediaType | null = cached(parseMediaType)
 
 function names (headers: IncomingHttpHeaders, subtype: RegExp): boolean {
   return acceptedTypes(headers.accept ?? '')?.some((range) => range.quality > 0 && subtype.test(range.subtype)) === true
@@ -22,11 +40,4 @@ export function asksForWebSocket (headers: IncomingHttpHeaders): boolean {
 /** It names JSON and not HTML. A wildcard beside that, as HTTP libraries send, changes nothing. */
 export function asksForJson (headers: IncomingHttpHeaders): boolean {
   return names(headers, /(^|\+)json$/) && !names(headers, HTML)
-}
-
-export function addVary (reply: FastifyReply, headers: readonly string[]): void {
-  const present = reply.getHeader('vary')
-  const listed = present === undefined ? [] : String(present).split(',').map((name) => name.trim())
-  const added = headers.filter((header) => !listed.some((name) => name.toLowerCase() === header.toLowerCase()))
-  if (added.length > 0 && !listed.includes('*')) reply.header('vary', [...listed, ...added].join(', '))
 }

@@ -1,13 +1,13 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { MethodNotAllowed, NotAcceptable, ParametersNotMet, UnsupportedMediaType } from '../common/errors.js'
 import { staticUrl } from './natural-url.js'
-import { addHelperRoute, kRouting } from './server-routes.js'
+import { addInternalRoute, kRouting } from './server-routes.js'
 
 /** Adds the route that answers where no handler does. Being in use, it also keeps our constraint derived for every request. */
 export function addFallbackRoutes (scope: FastifyInstance, base: string, routeId: string): void {
   const options = { onRequest: answerWithoutHandler, errorHandler: currentErrorHandler(scope) }
-  addHelperRoute(scope, `${staticUrl(base)}/*`, routeId, options)
-  if (base !== '') addHelperRoute(scope, staticUrl(base), routeId, options)
+  addInternalRoute(scope, `${staticUrl(base)}/*`, routeId, options)
+  if (base !== '') addInternalRoute(scope, staticUrl(base), routeId, options)
 }
 
 /** A route keeps the error handler that was set when it was added. Ours are added before the application sets its own. */
@@ -18,10 +18,10 @@ export function currentErrorHandler (scope: FastifyInstance): NonNullable<RouteO
 
 /** A hook and not a handler, so that the body is never read. */
 function answerWithoutHandler (request: FastifyRequest, reply: FastifyReply, done: (error?: Error) => void): void {
-  const resolution = request.raw[kRouting]?.resolution
-  if (resolution?.kind !== 'mismatch') return reply.callNotFound()
-  if (resolution.allow.length > 0) reply.header('allow', resolution.allow.join(', '))
-  switch (resolution.status) {
+  const match = request.raw[kRouting]?.match
+  if (match?.kind !== 'mismatch') return reply.callNotFound()
+  if (match.allow.length > 0) reply.header('allow', match.allow.join(', '))
+  switch (match.status) {
     case 200: reply.send(); return
     case 400: return done(new ParametersNotMet())
     case 405: return done(new MethodNotAllowed(request.method))

@@ -16,7 +16,7 @@ const mirrors = new WeakMap<Context, { size: number, router: Router }>()
  */
 export function findRoute (context: Context, routing: Routing, method: string, headers: IncomingHttpHeaders): CatalogRoute | 'unseen' | 'too-long' | undefined {
   const { routes, catalog } = context
-  const url = routes.detourFor(routing, method, headers) ?? routing.url
+  const url = routes.overflowUrlFor(routing, method, headers) ?? routing.url
   const mirror = mirrors.get(context)?.size === catalog.routes.length ? mirrors.get(context) : undefined
   const router = mirror?.router ?? buildMirror(context)
   mirrors.set(context, { size: catalog.routes.length, router })

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http'
 import type { FastifyInstance, FastifySchema, RouteOptions } from 'fastify'
 import type { Endpoint } from '../mapping/endpoint.js'
-import { PathRouter, type FindPlainRoute, type Routing } from '../mapping/mapper.js'
+import { Mapper, type FindPlainRoute, type Routing } from '../mapping/mapper.js'
 import type { Leniency } from '../paths/request-path.js'
 import { takeParameters } from '../paths/secret-parameters.js'
 import { naturalUrls, nodeOf, staticUrl } from './natural-url.js'
@@ -21,8 +21,8 @@ declare module 'http' {
 
 declare module 'fastify' {
   interface FastifyContextConfig {
-    /** 'helper' marks the routes that stand for no mapping. */
-    [kEndpoint]?: Endpoint | 'helper'
+    /** 'internal' marks the routes that stand for no mapping. */
+    [kEndpoint]?: Endpoint | 'internal'
   }
 }
 
@@ -40,7 +40,7 @@ const byServer = new WeakMap<object, ServerRoutes>()
 
 /** Ties our choice of mapping to Fastify's router, through a constraint that names one route. */
 export class ServerRoutes {
-  readonly router: PathRouter
+  readonly mapper: Mapper
   private readonly mappingsAtNode = new Map<string, number>()
   private readonly anchoredNodes = new Set<string>()
   private lastId = 0
@@ -52,7 +52,7 @@ export class ServerRoutes {
   }
 
   private constructor (private readonly app: FastifyInstance) {
-    this.router = new PathRouter(leniencyOf(app), (method, url, headers) => this.find(method, url, headers, undefined))
+    this.mapper = new Mapper(leniencyOf(app), (method, url, headers) => this.find(method, url, headers, undefined))
     app.addConstraintStrategy({ name: CONSTRAINT, storage: constraintStorage, deriveConstraint: (raw) => this.derive(raw) })
   }
 
@@ -63,7 +63,7 @@ export class ServerRoutes {
   /** Runs before the router reads `raw.url`, so it can put the canonical path there. */
   private derive (raw: IncomingMessage): string | Claim | undefined {
     const { method = 'GET', url = '', headers } = raw
-    const routing = raw[kPresetRouting] ?? this.router.route(method, url, headers)
+    const routing = raw[kPresetRouting] ?? this.mapper.route(method, url, headers)
     raw[kRouting] = routing
     if (routing.url !== url) {
       raw.url = routing.url
@@ -71,18 +71,18 @@ export class ServerRoutes {
       if (routing.secrets !== undefined) raw.originalUrl = takeParameters(raw.originalUrl, [...routing.secrets.keys()]).url
     }
 
-    const detour = this.detourFor(routing, method, headers)
-    if (detour === undefined || routing.routeId === undefined) return routing.routeId
-    raw.url = detour + routing.search
+    const overflowUrl = this.overflowUrlFor(routing, method, headers)
+    if (overflowUrl === undefined || routing.routeId === undefined) return routing.routeId
+    raw.url = overflowUrl + routing.search
     return new Claim(routing.routeId, () => { raw.url = routing.url })
   }
 
   /** The anchor stands at the natural URL, so reaching it shows that no plain route comes first. */
-  detourFor ({ resolution, url }: Routing, method: string, headers: IncomingHttpHeaders): string | undefined {
-    if (resolution === undefined || resolution.kind === 'mismatch' || resolution.endpoint.detour === undefined) return undefined
+  overflowUrlFor ({ match, url }: Routing, method: string, headers: IncomingHttpHeaders): string | undefined {
+    if (match === undefined || match.kind === 'mismatch' || match.endpoint.overflowUrl === undefined) return undefined
     let reached = false
     this.find(method, url, headers, new Claim(ANCHOR_ID, () => { reached = true }))
-    return reached ? resolution.endpoint.detour : undefined
+    return reached ? match.endpoint.overflowUrl : undefined
   }
 
   find (method: string, url: string, headers: IncomingHttpHeaders, claim: string | Claim | undefined): ReturnType<FindPlainRoute> {
@@ -99,15 +99,15 @@ export class ServerRoutes {
       for (const node of nodes) this.mappingsAtNode.set(node, (this.mappingsAtNode.get(node) ?? 0) + 1)
       return
     }
-    endpoint.detour = `${scope.prefix.replace(/\/$/, '')}/.servlet/${endpoint.routeId}`
+    endpoint.overflowUrl = `${scope.prefix.replace(/\/$/, '')}/.servlet/${endpoint.routeId}`
     for (const url of urls.filter((url) => !this.anchoredNodes.has(nodeOf(url)))) {
       this.anchoredNodes.add(nodeOf(url))
-      addHelperRoute(scope, url, ANCHOR_ID, {})
+      addInternalRoute(scope, url, ANCHOR_ID, {})
     }
   }
 
   addMappingRoutes (scope: FastifyInstance, endpoint: Endpoint, methods: readonly string[], options: Omit<RouteOptions, 'url' | 'method'>): void {
-    const urls = endpoint.detour === undefined ? naturalUrls(endpoint) : [staticUrl(endpoint.detour)]
+    const urls = endpoint.overflowUrl === undefined ? naturalUrls(endpoint) : [staticUrl(endpoint.overflowUrl)]
     // Fastify refuses a body schema on a method that has no body, so those get a route without it.
     const bodyless = options.schema?.body === undefined ? [] : methods.filter((method) => ['GET', 'HEAD', 'TRACE'].includes(method))
     const others = methods.filter((method) => !bodyless.includes(method))
@@ -115,7 +115,7 @@ export class ServerRoutes {
       for (const group of [others, bodyless].filter(({ length }) => length > 0)) {
         const { body, ...withoutBody } = options.schema ?? {}
         const shown = group === bodyless && others.length > 0 ? withoutBody : options.schema
-        const schema = position > 0 || endpoint.detour !== undefined ? undocumented(shown) : shown
+        const schema = position > 0 || endpoint.overflowUrl !== undefined ? undocumented(shown) : shown
         const declared = group.includes('GET') ? group.filter((method) => method !== 'HEAD') : group
         addRoute(scope, url, {
           ...options,
@@ -130,12 +130,12 @@ export class ServerRoutes {
   }
 }
 
-export function addHelperRoute (scope: FastifyInstance, url: string, routeId: string, options: Pick<RouteOptions, 'onRequest' | 'errorHandler'>): void {
+export function addInternalRoute (scope: FastifyInstance, url: string, routeId: string, options: Pick<RouteOptions, 'onRequest' | 'errorHandler'>): void {
   addRoute(scope, url, {
     ...options,
     schema: undocumented(undefined),
     method: [...scope.supportedMethods],
-    config: { [kEndpoint]: 'helper' },
+    config: { [kEndpoint]: 'internal' },
     constraints: { [CONSTRAINT]: routeId },
     handler: (_request, reply) => reply.callNotFound()
   })

@@ -4,7 +4,7 @@ import { compileSelector, type PathSelector, type Selection } from '../paths/pat
 import { PatternIndex } from '../paths/pattern-index.js'
 import { matchesAny, type PatternBase } from '../paths/pattern.js'
 import type { RequestPath } from '../paths/request-path.js'
-import { DISPATCH_TYPES, type DispatchType } from '../request/dispatch/dispatch-info.js'
+import { DISPATCH_TYPES, type DispatchType } from './dispatch-type.js'
 
 /** What a filter was declared with. */
 export interface FilterConfig {

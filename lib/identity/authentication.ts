@@ -1,10 +1,10 @@
-import { roleName } from '../authorization/role-hierarchy.js'
 import { BoundedCache } from '../common/bounded-cache.js'
 import { InvalidArgument } from '../common/errors.js'
 import { isRecord, isStringArray, parseRecord } from '../common/values.js'
 import { serializeLoosely } from '../session/session-value.js'
 import { frozenCopy } from './frozen-copy.js'
 import { secretsOf } from './password-fields.js'
+import { roleName } from './role-name.js'
 import { plainFieldsOf, type User } from './users.js'
 
 /** Who is calling. Augment it to type your own fields. */
@@ -28,6 +28,9 @@ export interface Authentication {
   /** Empty unless a token or an identity provider gave some. */
   readonly claims: Claims
 }
+
+/** The scheme of a user who did not sign in this time, and so is not `fullyAuthenticated`. */
+export const REMEMBERED = 'remember-me'
 
 const kMadeHere = Symbol('fastify-servlet.authentication')
 const MARK: PropertyDescriptor = { value: true }

@@ -2,10 +2,10 @@ import type { FastifyRequest } from 'fastify'
 import { count } from '../common/declaration.js'
 import { InvalidArgument, NotConfigured } from '../common/errors.js'
 import { finishAll, ignoreFailure } from '../common/eventually.js'
-import type { Security } from '../security/security.js'
 import { FORMAT_VERSION, groupOf, SIGNED_IN_GROUP } from '../session/session-records.js'
 import { listAll, removeAll } from '../store/store.js'
 import { restoreAuthentication } from './authentication.js'
+import type { IdentityServices } from './identity-services.js'
 import type { Change } from './revocation/notices.js'
 import { reloadIntoSessions } from './revocation/reload-sessions.js'
 import type { FindTimeline } from './revocation/timeline.js'
@@ -41,17 +41,17 @@ export interface Sessions {
 const LARGEST_PAGE = 1000
 
 export class SessionAdmin implements Sessions {
-  constructor (private readonly security: Security, private readonly timelineOf: FindTimeline) {}
+  constructor (private readonly services: IdentityServices, private readonly timelineOf: FindTimeline) {}
 
   async list (name?: string, { limit, after }: { limit?: number, after?: string } = {}): Promise<SessionPage> {
-    if (this.security.sessions === undefined) throw new NotConfigured('sessions.list()', "the option 'session'")
+    if (this.services.sessions === undefined) throw new NotConfigured('sessions.list()', "the option 'session'")
     if (after !== undefined && !/^[\w.:@%~-]{1,200}$/.test(after)) throw new InvalidArgument("sessions.list(): 'after' must be the 'next' of an earlier page")
     const size = Math.min(count('sessions.list()', 'limit', limit, 100), LARGEST_PAGE)
     const group = name === undefined ? SIGNED_IN_GROUP : groupOf(checkedName(name))
     const summaries: SessionSummary[] = []
     let cursor = after
     do {
-      const { records, next } = await this.security.store.list(group, cursor, size - summaries.length)
+      const { records, next } = await this.services.store.list(group, cursor, size - summaries.length)
       for (const { fields } of records) {
         const authentication = fields.v === FORMAT_VERSION ? restoreAuthentication(fields.auth) : null
         if (authentication === null) continue
@@ -63,7 +63,7 @@ export class SessionAdmin implements Sessions {
   }
 
   async revoke (name: string, request?: FastifyRequest): Promise<number> {
-    const { store } = this.security
+    const { store } = this.services
     const families = [new TokenFamilies(store, 'remember'), new TokenFamilies(store, 'refresh')]
     return await this.change('revoke', checkedName(name), request, async () => {
       // Tokens first: on a process of version 0.1, one that is still alive could open a new session.
@@ -76,7 +76,7 @@ export class SessionAdmin implements Sessions {
   }
 
   async refresh (name: string, request?: FastifyRequest): Promise<number> {
-    const { users, sessions } = this.security
+    const { users, sessions } = this.services
     if (sessions === undefined) throw new NotConfigured('sessions.refresh()', "the option 'session'")
     checkedName(name)
     if (!users.exists) throw new NotConfigured('sessions.refresh()', "the option 'users'")
@@ -87,7 +87,7 @@ export class SessionAdmin implements Sessions {
   private async change<Result> (
     change: Change, name: string, request: FastifyRequest | undefined, work: () => Promise<Result>
   ): Promise<Result> {
-    const { notices } = this.security.revocations
+    const { notices } = this.services.revocations
     const timeline = this.timelineOf(request)
     // The new notice replaces the last, and must not hide one that counts against this request.
     const isFirst = timeline !== undefined &&

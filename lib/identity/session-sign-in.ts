@@ -1,9 +1,9 @@
 import { performance } from 'node:perf_hooks'
 import { BadCredentials, SessionClosed } from '../common/errors.js'
-import type { Security } from '../security/security.js'
 import type { Draft } from '../session/handover.js'
 import type { RequestSession } from '../session/request-session.js'
 import { authenticationOf, restoreAuthentication, storeAuthentication, type Authentication } from './authentication.js'
+import type { IdentityServices } from './identity-services.js'
 import type { Timeline } from './revocation/timeline.js'
 import type { User } from './users.js'
 
@@ -17,7 +17,7 @@ export interface SignIn {
 
 /** Moves a request to a new session that holds the user, unless their rights were taken away meanwhile. */
 export async function signInToSession (
-  { revocations, store }: Security, session: RequestSession, { user, scheme, restsOnSession, timeline }: SignIn
+  { revocations, store }: IdentityServices, session: RequestSession, { user, scheme, restsOnSession, timeline }: SignIn
 ): Promise<Authentication> {
   const closed = session.closedBecause()
   if (closed !== undefined) throw new SessionClosed(closed)

@@ -70,7 +70,7 @@ const MISMATCHES = { 200: 'OPTIONS is answered with Allow', 400: "a 'params' con
 
 export function explain (asked: Context, inquiry: Inquiry): Explanation {
   const { method, url, headers, user } = inquiry
-  const routing = asked.routes.router.route(method, url, headers)
+  const routing = asked.routes.mapper.route(method, url, headers)
   const route = findRoute(asked, routing, method, headers)
   const context = contextsOf(asked.app).find(({ app }) => typeof route === 'object' ? encloses(app, route.scope) : isRootScope(app))
   const path = routing.problem === undefined ? encodePath(routing.path.text) : null
@@ -103,7 +103,7 @@ function judge (context: Context | undefined, routing: Routing, route: ReturnTyp
   tell(context, routing, route, plan, inquiry, story)
 
   const decision = decideAccess(context, plan, inquiry)
-  const isUnmapped = route === undefined || (route.options.config?.[kEndpoint] === 'helper' && routing.resolution === undefined)
+  const isUnmapped = route === undefined || (route.options.config?.[kEndpoint] === 'internal' && routing.match === undefined)
   const isStopped = decision === 'https' || decision.outcome === 'deny'
   if (isUnmapped && hasMiddleware(scope) && (context.followsMiddleware || !isStopped)) {
     const when = context.followsMiddleware ? ' before any rule applies' : ''
@@ -111,8 +111,8 @@ function judge (context: Context | undefined, routing: Routing, route: ReturnTyp
   }
   if (decision === 'https') return refusal(302, 'the rule demands HTTPS')
   if (decision.outcome === 'deny') return refusal(decision.status, decision.reason)
-  if (route === undefined || route.options.config?.[kEndpoint] === 'helper') {
-    return route !== undefined && routing.resolution?.kind === 'mismatch' ? refusal(routing.resolution.status, MISMATCHES[routing.resolution.status]) : refusal(404, 'nothing is mapped there')
+  if (route === undefined || route.options.config?.[kEndpoint] === 'internal') {
+    return route !== undefined && routing.match?.kind === 'mismatch' ? refusal(routing.match.status, MISMATCHES[routing.match.status]) : refusal(404, 'nothing is mapped there')
   }
   if (decision.outcome === 'check') return { allowed: null, status: null, reason: decision.reason }
   const passed = plan.guards.map(({ source, constant }) => `${source} allows ${constant === true ? 'everyone' : inquiry.user?.name ?? 'anonymous callers'}`)
@@ -151,7 +151,7 @@ function tell (context: Context, routing: Routing, route: CatalogRoute | undefin
   story.interceptors = endpoint === undefined && !isPlain ? [] : context.interceptors.select(readings).map(({ name }) => name)
   story.chain = chain?.label ?? null
   story.rules = rules.map(({ source }) => source)
-  const access = isPlain || endpoint !== undefined ? route?.options.config?.auth : routing.resolution?.endpoint.auth
+  const access = isPlain || endpoint !== undefined ? route?.options.config?.auth : routing.match?.endpoint.auth
   story.auth = access === undefined ? null : describeAccess(context.security.routeGuards.of(access).requirement)
 
   const others = new Set(readings.slice(1).map(({ text }) => text === readings[0].text ? 'any letter case' : encodePath(text)))

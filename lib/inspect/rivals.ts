@@ -37,7 +37,7 @@ export function findRivals ({ mappings }: Context, routing: Routing, winner: End
     if (candidate === 'method' || (rival.kind === 'servlet' && !rival.methods.includes(method))) return `it does not take ${method}`
     if (typeof candidate === 'string') return `its '${candidate}' condition is not met`
     if (rival.constraints !== '' && (winner === undefined || winner.routeId === rival.routeId)) return `its constraints (${rival.constraints}) are not met`
-    const chosen = winner ?? routing.resolution?.endpoint
+    const chosen = winner ?? routing.match?.endpoint
     if (chosen === undefined || chosen === rival) return "Fastify's router prefers the plain route"
     if (candidate !== undefined && typeof best === 'object') return `the winner ${advantageOf(best, candidate, facts)}`
     return kindOf(chosen) === kindOf(rival) ? 'the longer path comes first' : `${kindOf(chosen)} comes before ${kindOf(rival)}`

@@ -26,7 +26,7 @@ export function describeSecurityToSwagger (context: Context): void {
     const earlier = new Set(catalog.routes.filter(({ options }) => options !== pending))
     const schema = undocumented(undefined)
     const config = {
-      [kEndpoint]: 'helper' as const,
+      [kEndpoint]: 'internal' as const,
       swaggerTransform ({ openapiObject, swaggerObject }: { openapiObject?: unknown, swaggerObject?: unknown }): object {
         const document = openapiObject ?? swaggerObject
         if (isRecord(document)) fillIn(context, document, earlier)

@@ -4,7 +4,7 @@ import type { ServletMatch } from '../paths/servlet-pattern.js'
 import type { SpringPattern } from '../paths/spring-pattern.js'
 import type { Conditions } from './controllers/conditions.js'
 import type { MediaExpressions } from './controllers/media-conditions.js'
-import type { PatternRank } from './controllers/ranking.js'
+import type { PatternRank } from './controllers/pattern-rank.js'
 import type { RequestFacts } from './controllers/request-facts.js'
 
 /** How a request was mapped, in the terms of `HttpServletMapping`. */
@@ -51,7 +51,7 @@ interface EndpointBase {
   constraints: string
   routeId: string
   /** Where the route stands when the router's node for its natural URL is full. */
-  detour: string | undefined
+  overflowUrl: string | undefined
 }
 
 export interface ServletEndpoint extends EndpointBase {
@@ -72,7 +72,7 @@ export interface ControllerEndpoint extends EndpointBase {
 
 export type Endpoint = ServletEndpoint | ControllerEndpoint
 
-export type Resolution =
+export type MappingMatch =
   | { kind: 'servlet', endpoint: ServletEndpoint }
   | { kind: 'controller', endpoint: ControllerEndpoint, produced: MediaExpressions, facts: RequestFacts, vary: readonly string[] }
   /** The path is mapped, but the request gets this status and no handler. 200 is the automatic answer to OPTIONS. */

@@ -2,8 +2,8 @@ import type { IncomingHttpHeaders } from 'node:http'
 import { canonicalize, encodePath, type CanonicalTarget } from '../paths/canonical-path.js'
 import { isWithin, RequestPath, type Leniency } from '../paths/request-path.js'
 import { SecretParameters, takeParameters } from '../paths/secret-parameters.js'
-import type { Endpoint, Resolution } from './endpoint.js'
-import type { RequestLine, Site } from './mapping-table.js'
+import type { Endpoint, MappingMatch } from './endpoint.js'
+import type { RequestLine, MappingTable } from './mapping-table.js'
 
 /** What was decided about a request's URL before Fastify's router saw it. */
 export interface Routing {
@@ -16,7 +16,7 @@ export interface Routing {
   escaped: boolean
   /** Why the path is refused. `path` is then as the client wrote it, and must decide nothing. */
   problem: string | undefined
-  resolution: Resolution | undefined
+  match: MappingMatch | undefined
   /** The value of our constraint, which lets the router choose that one route of ours or any plain route. */
   routeId: string | undefined
   /** Where the context path without its slash leads. */
@@ -30,10 +30,10 @@ export interface Routing {
 export type FindPlainRoute = (method: string, url: string, headers: IncomingHttpHeaders) => Readonly<Record<string, string | undefined>> | null
 
 /** Chooses a mapping. One serves all the contexts of a server, and it knows nothing of Fastify. */
-export class PathRouter {
+export class Mapper {
   readonly secretParameters = new SecretParameters()
   /** Longest path first. */
-  private readonly sites: Site[] = []
+  private readonly tables: MappingTable[] = []
   private readonly scopeKeys: string[] = []
 
   constructor (readonly leniency: Leniency, readonly findPlainRoute: FindPlainRoute) {}
@@ -43,18 +43,18 @@ export class PathRouter {
     this.scopeKeys.push(key)
   }
 
-  /** Contexts with one path share a site, so that a pattern that both map is a duplicate. */
-  addSite (site: Site): Site {
-    const existing = this.sites.find(({ settings }) => settings.key === site.settings.key)
+  /** Contexts with one path share a table, so that a pattern that both map is a duplicate. */
+  addTable (table: MappingTable): MappingTable {
+    const existing = this.tables.find(({ settings }) => settings.key === table.settings.key)
     if (existing !== undefined) return existing
-    this.sites.push(site)
-    this.sites.sort((a, b) => b.settings.key.length - a.settings.key.length)
-    return site
+    this.tables.push(table)
+    this.tables.sort((a, b) => b.settings.key.length - a.settings.key.length)
+    return table
   }
 
-  siteOf ({ key }: RequestPath): Site | undefined {
-    for (const site of this.sites) {
-      if (isWithin(key, site.settings.key)) return site
+  tableAt ({ key }: RequestPath): MappingTable | undefined {
+    for (const table of this.tables) {
+      if (isWithin(key, table.settings.key)) return table
     }
     return undefined
   }
@@ -62,12 +62,12 @@ export class PathRouter {
   route (method: string, target: string, headers: IncomingHttpHeaders): Routing {
     const routing = this.read(target)
     if (routing.search !== '' && !this.secretParameters.isEmpty) this.withdrawSecrets(routing)
-    const site = this.siteOf(routing.path)
-    if (site === undefined) return routing
+    const table = this.tableAt(routing.path)
+    if (table === undefined) return routing
 
-    if (routing.problem === undefined) this.map(routing, site, { method, search: routing.search, escaped: routing.escaped, headers })
-    if (routing.routeId === undefined && site.settings.takesUnknownPaths && this.findPlainRoute(method, routing.url, headers) === null) {
-      routing.routeId = site.settings.fallbackRouteId
+    if (routing.problem === undefined) this.map(routing, table, { method, search: routing.search, escaped: routing.escaped, headers })
+    if (routing.routeId === undefined && table.settings.takesUnknownPaths && this.findPlainRoute(method, routing.url, headers) === null) {
+      routing.routeId = table.settings.fallbackRouteId
     }
     return routing
   }
@@ -87,7 +87,7 @@ export class PathRouter {
       path: new RequestPath(path, this.leniency),
       escaped,
       problem,
-      resolution: undefined,
+      match: undefined,
       routeId: undefined,
       redirect: undefined,
       directory: undefined,
@@ -110,30 +110,30 @@ export class PathRouter {
     routing.secrets = taken
   }
 
-  private map (routing: Routing, site: Site, line: RequestLine): void {
+  private map (routing: Routing, table: MappingTable, line: RequestLine): void {
     const { method, headers } = line
-    let resolution = site.resolve(routing.path, line)
-    const isBareContextPath = routing.path.key === site.settings.key && site.settings.key !== '' && !this.leniency.ignoreTrailingSlash
-    if (isBareContextPath && resolution?.endpoint.kind !== 'servlet') {
+    let match = table.resolve(routing.path, line)
+    const isBareContextPath = routing.path.key === table.settings.key && table.settings.key !== '' && !this.leniency.ignoreTrailingSlash
+    if (isBareContextPath && match?.endpoint.kind !== 'servlet') {
       if (this.hasOwnPlainRoute(routing.path, line)) return
       routing.redirect = `${encodePath(routing.path.text)}/${routing.search}`
-      routing.routeId = site.settings.fallbackRouteId
+      routing.routeId = table.settings.fallbackRouteId
       return
     }
 
-    if (resolution === undefined && site.settings.welcomeFiles.length > 0 && routing.path.text.endsWith('/') && !this.hasOwnPlainRoute(routing.path, line)) {
-      const file = site.findWelcomeFile(routing.path, line, (path) => this.hasOwnPlainRoute(path, line))
+    if (match === undefined && table.settings.welcomeFiles.length > 0 && routing.path.text.endsWith('/') && !this.hasOwnPlainRoute(routing.path, line)) {
+      const file = table.findWelcomeFile(routing.path, line, (path) => this.hasOwnPlainRoute(path, line))
       if (file !== undefined) {
         Object.assign(routing, { directory: routing.path, path: file, url: encodePath(file.text) + routing.search })
-        resolution = site.resolve(file, line)
+        match = table.resolve(file, line)
       }
     }
 
-    resolution ??= site.servlets.resolveDefault(routing.path, method)
-    if (resolution === undefined) return
-    if (resolution.kind === 'mismatch' && outdoes(this.findPlainRoute(method, routing.url, headers), resolution.endpoint, routing.path)) return
-    routing.resolution = resolution
-    routing.routeId = resolution.kind === 'mismatch' ? resolution.endpoint.mount.fallbackRouteId : resolution.endpoint.routeId
+    match ??= table.servlets.resolveDefault(routing.path, method)
+    if (match === undefined) return
+    if (match.kind === 'mismatch' && outdoes(this.findPlainRoute(method, routing.url, headers), match.endpoint, routing.path)) return
+    routing.match = match
+    routing.routeId = match.kind === 'mismatch' ? match.endpoint.mount.fallbackRouteId : match.endpoint.routeId
   }
 
   private hasOwnPlainRoute (path: RequestPath, { method, headers }: RequestLine): boolean {

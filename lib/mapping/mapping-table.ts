@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http'
 import type { RequestPath } from '../paths/request-path.js'
 import { ControllerTable } from './controllers/controller-table.js'
 import { RequestFacts } from './controllers/request-facts.js'
-import type { Resolution } from './endpoint.js'
+import type { MappingMatch } from './endpoint.js'
 import { ServletTable } from './servlet-table.js'
 
 export interface RequestLine {
@@ -12,7 +12,7 @@ export interface RequestLine {
   headers: IncomingHttpHeaders
 }
 
-export interface SiteSettings {
+export interface TableSettings {
   /** The context path from the server's root, as patterns compare it. */
   key: string
   fallbackRouteId: string
@@ -22,14 +22,14 @@ export interface SiteSettings {
 }
 
 /** All that is mapped under one context path. */
-export class Site {
+export class MappingTable {
   readonly servlets = new ServletTable()
   readonly controllers = new ControllerTable()
 
-  constructor (readonly settings: SiteSettings) {}
+  constructor (readonly settings: TableSettings) {}
 
   /** Everything that comes before welcome files and the default servlet. */
-  resolve (path: RequestPath, { method, search, escaped, headers }: RequestLine): Resolution | undefined {
+  resolve (path: RequestPath, { method, search, escaped, headers }: RequestLine): MappingMatch | undefined {
     const servlet = this.servlets.resolve(path, method)
     if (servlet !== undefined || this.controllers.index.size === 0) return servlet
     return this.controllers.resolve(path, escaped, new RequestFacts(method, search, headers))

@@ -6,7 +6,7 @@ import { compileServletPattern, parseServletPattern } from '../paths/servlet-pat
 import { compileSpringPattern, joinSpringPaths, parseSpringPattern } from '../paths/spring-pattern.js'
 import { CONDITION_KEYS, joinConditions, parseConditions, type Conditions } from './controllers/conditions.js'
 import { negotiateType } from './controllers/media-conditions.js'
-import { rankPattern } from './controllers/ranking.js'
+import { rankPattern } from './controllers/pattern-rank.js'
 import { HANDLING_KEYS, type Controller, type ControllerMapping, type Handling, type Servlet } from './declarations.js'
 import { USUAL_METHODS, withHead, type ControllerEndpoint, type Endpoint, type Mount, type ServletEndpoint } from './endpoint.js'
 import type { Mounts } from './mounts.js'
@@ -30,7 +30,7 @@ export class Mappings {
     const subject = describe('servlet', servlet)
     checkKeys(subject, servlet, [...HANDLING_KEYS, 'urlPatterns', 'initParams', 'roleRefs'])
     const { name, urlPatterns, initParams, roleRefs, method, ...handling } = servlet
-    const { mount, site } = this.mounts.placementOf(scope, subject)
+    const { mount, table } = this.mounts.placementOf(scope, subject)
     const { leniency } = this.mounts
     const route = routeBodyOf(subject, handling, { errorHandler })
     const declared = methods(subject, 'method', method)
@@ -43,8 +43,8 @@ export class Mappings {
     for (const written of strings(subject, 'urlPatterns', urlPatterns ?? [])) {
       const parsed = parseServletPattern(subject, written)
       const pattern = compileServletPattern(parsed, { base: mount.base, leniency })
-      const endpoint: ServletEndpoint = { kind: 'servlet', ...shared, pattern, match: parsed.match, value: parsed.value, routeId: '', detour: undefined }
-      this.add(scope, endpoint, site.servlets.add(endpoint, leniency), endpoint.methods, route)
+      const endpoint: ServletEndpoint = { kind: 'servlet', ...shared, pattern, match: parsed.match, value: parsed.value, routeId: '', overflowUrl: undefined }
+      this.add(scope, endpoint, table.servlets.add(endpoint, leniency), endpoint.methods, route)
     }
   }
 
@@ -65,7 +65,7 @@ export class Mappings {
   ): void {
     checkKeys(subject, mapping, [...HANDLING_KEYS, 'path', ...CONDITION_KEYS])
     const { name, path, method, params, headers, consumes, produces, ...handling } = mapping
-    const { mount, site } = this.mounts.placementOf(scope, subject)
+    const { mount, table } = this.mounts.placementOf(scope, subject)
     const { leniency } = this.mounts
     const conditions = joinConditions(controller.conditions, parseConditions(subject, mapping))
     const route = routeBodyOf(subject, handling, controller)
@@ -87,10 +87,10 @@ export class Mappings {
         pattern: compileSpringPattern(spring, { base: mount.base, leniency }),
         rank: rankPattern(spring, mount.base),
         routeId: '',
-        detour: undefined
+        overflowUrl: undefined
       }
       const routeMethods = declared.length > 0 ? declared : USUAL_METHODS.filter((usual) => usual !== 'OPTIONS')
-      this.add(scope, endpoint, site.controllers.add(endpoint, leniency), routeMethods, route)
+      this.add(scope, endpoint, table.controllers.add(endpoint, leniency), routeMethods, route)
     }
   }
 
@@ -104,7 +104,7 @@ export class Mappings {
   private add (scope: FastifyInstance, endpoint: Endpoint, original: Endpoint | undefined, routeMethods: readonly string[], route: RouteBody): void {
     endpoint.routeId = original?.routeId ?? this.routes.newRouteId()
     if (original === undefined) this.routes.reserve(scope, endpoint)
-    else endpoint.detour = original.detour
+    else endpoint.overflowUrl = original.overflowUrl
     this.routes.addMappingRoutes(scope, endpoint, routeMethods, route)
     this.endpoints.push(endpoint)
     appendTo(this.byName, endpoint.name, endpoint)
@@ -120,8 +120,8 @@ function routeBodyOf (subject: string, { auth, ...options }: Omit<Handling, 'met
 
 function settingProducedType (handler: RouteOptions['handler']): RouteOptions['handler'] {
   return function (request, reply) {
-    const resolution = request.raw[kRouting]?.resolution
-    const type = resolution?.kind === 'controller' ? negotiateType(resolution.produced, resolution.facts) : undefined
+    const match = request.raw[kRouting]?.match
+    const type = match?.kind === 'controller' ? negotiateType(match.produced, match.facts) : undefined
     if (type !== undefined) reply.type(type)
     return handler.call(this, request, reply)
   }

@@ -7,11 +7,11 @@ import { decode } from '../paths/canonical-path.js'
 import { fold, isWithin, segmentsOf, type Leniency, type RequestPath } from '../paths/request-path.js'
 import { findUnreachable } from '../paths/servlet-pattern.js'
 import type { Mount } from './endpoint.js'
-import { Site } from './mapping-table.js'
+import { MappingTable } from './mapping-table.js'
 
 export interface Placement {
   mount: Mount
-  site: Site
+  table: MappingTable
 }
 
 /** Where a context's mappings stand on the server, for the scope that registered it and for each child plugin. */
@@ -25,12 +25,12 @@ export class Mounts {
   private readonly byPrefix = new Map<string, Placement>()
 
   constructor (app: FastifyInstance, private readonly routes: ServerRoutes, contextPath: unknown, welcomeFiles: readonly string[]) {
-    this.leniency = routes.router.leniency
+    this.leniency = routes.mapper.leniency
     this.prefix = prefixOf(app, 'fastify-servlet')
     this.contextPath = parseContextPath(contextPath)
     this.base = this.prefix + this.contextPath
-    routes.router.addScope(fold(this.prefix, this.leniency))
-    this.home = this.openSite(app, this.base, this.base, welcomeFiles, !isRootScope(app) && this.base !== '')
+    routes.mapper.addScope(fold(this.prefix, this.leniency))
+    this.home = this.openTable(app, this.base, this.base, welcomeFiles, !isRootScope(app) && this.base !== '')
     this.byPrefix.set(this.prefix, this.home)
   }
 
@@ -40,8 +40,8 @@ export class Mounts {
     if (placement === undefined) {
       const baseInContext = this.baseInContext(scope, subject)
       placement = baseInContext === prefix
-        ? { site: this.home.site, mount: { ...this.home.mount, base: prefix, baseInContext, depth: segmentsOf(prefix).length } }
-        : this.openSite(scope, prefix + this.contextPath, baseInContext, [], false)
+        ? { table: this.home.table, mount: { ...this.home.mount, base: prefix, baseInContext, depth: segmentsOf(prefix).length } }
+        : this.openTable(scope, prefix + this.contextPath, baseInContext, [], false)
       this.byPrefix.set(prefix, placement)
     }
     return placement
@@ -61,11 +61,11 @@ export class Mounts {
     return pathInContext
   }
 
-  private openSite (scope: FastifyInstance, base: string, baseInContext: string, welcomeFiles: readonly string[], takesUnknownPaths: boolean): Placement {
+  private openTable (scope: FastifyInstance, base: string, baseInContext: string, welcomeFiles: readonly string[], takesUnknownPaths: boolean): Placement {
     const fallbackRouteId = this.routes.newRouteId()
     addFallbackRoutes(scope, base, fallbackRouteId)
-    const site = this.routes.router.addSite(new Site({ key: fold(base, this.leniency), fallbackRouteId, welcomeFiles, takesUnknownPaths }))
-    return { site, mount: { base, baseInContext, depth: segmentsOf(base).length, fallbackRouteId } }
+    const table = this.routes.mapper.addTable(new MappingTable({ key: fold(base, this.leniency), fallbackRouteId, welcomeFiles, takesUnknownPaths }))
+    return { table, mount: { base, baseInContext, depth: segmentsOf(base).length, fallbackRouteId } }
   }
 }
 

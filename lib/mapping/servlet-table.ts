@@ -2,14 +2,14 @@ import { DuplicateMapping } from '../common/errors.js'
 import { appendTo } from '../common/values.js'
 import { revealSlashes } from '../paths/canonical-path.js'
 import { comparisonKey, fold, isWithin, type Leniency, type RequestPath } from '../paths/request-path.js'
-import type { Endpoint, Mapping, Resolution, ServletEndpoint } from './endpoint.js'
+import type { Endpoint, Mapping, MappingMatch, ServletEndpoint } from './endpoint.js'
 
 /** One pattern at one mount. It holds several servlets only when their Fastify constraints differ. */
 interface Slot {
   mountKey: string
   endpoints: ServletEndpoint[]
   methods: string[]
-  found: Resolution & { kind: 'servlet' }
+  found: MappingMatch & { kind: 'servlet' }
 }
 
 const NO_PARAMS: Readonly<Record<string, string>> = Object.freeze({})
@@ -54,12 +54,12 @@ export class ServletTable {
   }
 
   /** Exact, then the longest prefix, then the extension. */
-  resolve ({ key }: RequestPath, method: string): Resolution | undefined {
+  resolve ({ key }: RequestPath, method: string): MappingMatch | undefined {
     if (this.slots.size === 0) return undefined
     return admit(this.exact.get(key) ?? this.byPrefix(key) ?? this.byExtension(key), method)
   }
 
-  resolveDefault ({ key }: RequestPath, method: string): Resolution | undefined {
+  resolveDefault ({ key }: RequestPath, method: string): MappingMatch | undefined {
     return admit(this.nearest('/', key), method)
   }
 
@@ -84,7 +84,7 @@ export class ServletTable {
   }
 }
 
-function admit (slot: Slot | undefined, method: string): Resolution | undefined {
+function admit (slot: Slot | undefined, method: string): MappingMatch | undefined {
   if (slot === undefined || slot.methods.includes(method)) return slot?.found
   return { kind: 'mismatch', endpoint: slot.found.endpoint, status: 405, allow: slot.methods }
 }

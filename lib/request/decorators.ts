@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { roleName } from '../authorization/role-hierarchy.js'
 import { statusOf, Unauthenticated } from '../common/errors.js'
+import { roleName } from '../identity/role-name.js'
 import type { Context } from './context.js'
 import { forward, include } from './dispatch/dispatcher.js'
 import { Exchange, kExchange } from './exchange.js'

@@ -54,7 +54,7 @@ export class Exchange implements FilteredRequest, ClientRequest {
     const { raw } = request
     this.began = context.security.enabled ? performance.now() : 0
     // Without a routing our constraint never saw this URL, so nothing is known about how the router read it.
-    this.routing = raw[kRouting] ?? { ...context.routes.router.route(request.method, request.url, raw.headers), problem: 'was not seen by the router' }
+    this.routing = raw[kRouting] ?? { ...context.routes.mapper.route(request.method, request.url, raw.headers), problem: 'was not seen by the router' }
     this.dispatched = raw instanceof DispatchedRequest ? raw : undefined
     const source = this.dispatched?.source
     // Another context's caller and dispatch type mean nothing here: to this one it is a client's request.

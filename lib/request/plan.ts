@@ -3,6 +3,7 @@ import { guardOf, type Guard } from '../authorization/decide.js'
 import type { UrlRule } from '../authorization/rules.js'
 import { hasMiddleware } from '../fastify/middleware.js'
 import { kEndpoint } from '../fastify/server-routes.js'
+import type { DispatchType } from '../filters/dispatch-type.js'
 import type { MappedFilter } from '../filters/filters.js'
 import type { Endpoint } from '../mapping/endpoint.js'
 import type { Routing } from '../mapping/mapper.js'
@@ -10,7 +11,6 @@ import type { Pattern } from '../paths/pattern.js'
 import { fold, isWithin, type RequestPath } from '../paths/request-path.js'
 import type { Chain } from '../security/chain.js'
 import type { Context } from './context.js'
-import type { DispatchType } from './dispatch/dispatch-info.js'
 import { readingsOf, withMiddlewareReadings, withoutTrailingSlashes, type Readings } from './readings.js'
 
 /** Marks the routes of authenticators, which must be reachable by those who are not signed in yet. */
@@ -86,10 +86,10 @@ export function planRequest (context: Context, routing: Routing, config: RouteCo
   if (!context.allowEncodedSlash && routing.escaped && routing.path.hasEncodedSlash) return { status: 400, problem: 'holds an encoded slash' }
 
   const { marker, url, auth, open, prefix, behindMiddleware } = routeFacts.get(config) ?? readRouteFacts(config, scope)
-  const endpoint = marker === 'helper' ? undefined : marker
-  if (marker === 'helper' && routing.redirect !== undefined) return { status: 302, location: routing.redirect }
+  const endpoint = marker === 'internal' ? undefined : marker
+  if (marker === 'internal' && routing.redirect !== undefined) return { status: 302, location: routing.redirect }
   // A mapping that turns the request down still lends it its filters and its `auth`, so a public one answers 405 and not 401.
-  const nearest = marker === 'helper' ? routing.resolution?.endpoint : endpoint
+  const nearest = marker === 'internal' ? routing.match?.endpoint : endpoint
   const plainUrl = marker === undefined ? url : undefined
   const routed = readingsOf(routing, nearest, plainUrl, prefix)
   const readings = behindMiddleware ? withMiddlewareReadings(routed) : routed

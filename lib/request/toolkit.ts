@@ -95,7 +95,7 @@ export function createToolkit (context: Context, verifier: TokenVerifier | undef
     hideQueryParameter (name, path) {
       const scopeKey = fold(app.prefix.replace(/\/$/, ''), mounts.leniency)
       const only = path === undefined ? undefined : locate(context, path).key
-      routes.router.secretParameters.add(name, ({ key }) => only === undefined ? isWithin(key, scopeKey) : key === only)
+      routes.mapper.secretParameters.add(name, ({ key }) => only === undefined ? isWithin(key, scopeKey) : key === only)
     },
     hiddenQueryParameter: (request, name) => exchangeOf(request).root.routing.secrets?.getAll(name) ?? [],
     addOpenRoute (route) {

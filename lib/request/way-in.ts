@@ -2,8 +2,8 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { decide, type Decision, type Denial } from '../authorization/decide.js'
 import { asError, BadPath, CrossOrigin, Forbidden, NotFound, statusOf, Unauthenticated } from '../common/errors.js'
 import { isPending } from '../common/eventually.js'
-import { addVary } from '../common/negotiation.js'
 import { closeRefusedUpgrade, exposeToViews } from '../fastify/per-request.js'
+import { addVary } from '../fastify/vary.js'
 import { FilterChain } from '../filters/filter-chain.js'
 import { Stage } from '../filters/filters.js'
 import { challenge, isRedirect } from '../security/challenge.js'
@@ -39,7 +39,7 @@ function begin (exchange: Exchange): void {
 
   exchange.plan = plan
   if (plan.endpoint?.kind === 'controller') request.params = plan.endpoint.pattern.variables(routing.path)
-  if (routing.resolution?.kind === 'controller' && routing.resolution.vary.length > 0) addVary(reply, routing.resolution.vary)
+  if (routing.match?.kind === 'controller' && routing.match.vary.length > 0) addVary(reply, routing.match.vary)
   if (plan.filters.length > 0) exchange.filterChain = new FilterChain(plan.filters, exchange)
   runFilters(exchange, Stage.beforeAuthentication, authenticate)
 }

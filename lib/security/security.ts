@@ -1,9 +1,9 @@
 import type { FastifyBaseLogger } from 'fastify'
-import { bearer } from '../authenticators/bearer.js'
 import { RoleHierarchy } from '../authorization/role-hierarchy.js'
 import { RouteGuards } from '../authorization/route-guards.js'
 import { checkKeys, count, listOf, optionalStrings, refuse, type OneOrMany } from '../common/declaration.js'
 import { EventHub } from '../identity/events.js'
+import type { IdentityServices } from '../identity/identity-services.js'
 import { PasswordCheck } from '../identity/passwords/password-check.js'
 import { Throttle, type ThrottleOptions } from '../identity/passwords/throttle.js'
 import { Revocations } from '../identity/revocation/revocations.js'
@@ -16,6 +16,7 @@ import type { RequestPath } from '../paths/request-path.js'
 import { SessionRecords, type SessionOptions } from '../session/session-records.js'
 import { memoryStore } from '../store/memory-store.js'
 import { storeView, type Store } from '../store/store.js'
+import type { Authenticator } from './authenticator.js'
 import { Chain, type SecurityChain } from './chain.js'
 
 export interface SecurityOptions {
@@ -49,7 +50,7 @@ export interface SecurityOptions {
 export const SECURITY_KEYS = ['jwt', 'session', 'users', 'security', 'roleHierarchy', 'declaredRoles', 'store', 'throttle', 'timeouts', 'httpsPort']
 
 /** One context's security settings, compiled. */
-export class Security {
+export class Security implements IdentityServices {
   /** False when the plugin only maps and filters. */
   readonly enabled: boolean
   readonly chains: readonly Chain[]
@@ -69,7 +70,7 @@ export class Security {
   /** The context path as it stands in URLs and cookies. */
   readonly encodedBase: string
 
-  constructor (options: SecurityOptions, where: PatternBase, log: FastifyBaseLogger) {
+  constructor (options: SecurityOptions, where: PatternBase, log: FastifyBaseLogger, defaultAuthenticators: readonly Authenticator[]) {
     const { jwt, session = false, security, timeouts = {} } = options
     const sessionOptions = session === true ? {} : session === false ? undefined : session
     checkKeys('timeouts', timeouts, ['store', 'users'])
@@ -91,7 +92,6 @@ export class Security {
     this.httpsPort = count('fastify-servlet', 'httpsPort', options.httpsPort, 443)
 
     const declared = this.enabled ? listOf(security === undefined ? {} : security) : []
-    const defaultAuthenticators = jwt === undefined ? [] : [bearer()]
     this.chains = declared.map((chain, position) =>
       new Chain(chain, { where, number: declared.length > 1 ? position + 1 : undefined, hasSessions: this.sessions !== undefined, defaultAuthenticators }))
     for (const chain of this.chains) chain.refuseUnreachableRules()

@@ -4,8 +4,8 @@ import type { FastifyRequest } from 'fastify'
 import { BadCredentials, InvalidArgument, InvalidToken, NotConfigured } from '../../common/errors.js'
 import { ignoreFailure } from '../../common/eventually.js'
 import { isRecord, parseRecord } from '../../common/values.js'
-import type { Security } from '../../security/security.js'
 import { authenticationOf, type Claims } from '../authentication.js'
+import type { IdentityServices } from '../identity-services.js'
 import { onsetAt } from '../revocation/revocations.js'
 import type { FindTimeline } from '../revocation/timeline.js'
 import { isUsable, type User } from '../users.js'
@@ -44,15 +44,15 @@ export class TokenIssuer implements Tokens {
 
   constructor (
     private readonly issuers: readonly TrustedIssuer[],
-    private readonly security: Pick<Security, 'users' | 'store' | 'revocations'>,
+    private readonly services: IdentityServices,
     private readonly timelineOf: FindTimeline
   ) {
-    this.families = new TokenFamilies(security.store, 'refresh')
+    this.families = new TokenFamilies(services.store, 'refresh')
   }
 
   async issue (user: User, claims: Claims = {}, request?: FastifyRequest): Promise<IssuedTokens> {
     if (!isRecord(claims)) throw new InvalidArgument('tokens.issue(): the claims must be an object')
-    const { users, revocations } = this.security
+    const { users, revocations } = this.services
     const { refreshExpiresIn } = this.own().settings
     const first = this.sign(user, claims)
     const onset = this.timelineOf(request)?.onsetFor(user)
@@ -81,7 +81,7 @@ export class TokenIssuer implements Tokens {
 
   /** `BadCredentials` ends the family. After any other failure the token is good for another try. */
   private async renew (token: string, request: FastifyRequest | undefined): Promise<IssuedTokens> {
-    const { families, security: { users, revocations } } = this
+    const { families, services: { users, revocations } } = this
     const [began, sentAt] = [performance.now(), Date.now()]
     const family = await this.familyOf(token)
     const user = await users.find(family.name, request)

@@ -1,8 +1,8 @@
 import { messageOf } from '../../common/errors.js'
+import { DISPATCH_TYPES } from '../../filters/dispatch-type.js'
 import type { Filter, FilterHandler } from '../../filters/filters.js'
 import type { Servlet } from '../../mapping/declarations.js'
 import { parseServletPattern } from '../../paths/servlet-pattern.js'
-import { DISPATCH_TYPES } from '../../request/dispatch/dispatch-info.js'
 import { problemAt, type Element } from './element.js'
 
 /** A servlet's handler, alone or with route options such as `schema`. */

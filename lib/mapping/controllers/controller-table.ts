@@ -2,7 +2,7 @@ import { DuplicateMapping } from '../../common/errors.js'
 import { appendTo } from '../../common/values.js'
 import { PatternIndex } from '../../paths/pattern-index.js'
 import { comparisonKey, type Leniency, type RequestPath } from '../../paths/request-path.js'
-import { USUAL_METHODS, withHead, type ControllerEndpoint, type Resolution } from '../endpoint.js'
+import { USUAL_METHODS, withHead, type ControllerEndpoint, type MappingMatch } from '../endpoint.js'
 import { formatConditions, headersHold, paramsHold } from './conditions.js'
 import { matchConsumes, matchProduces } from './media-conditions.js'
 import { outranks, type Candidate } from './ranking.js'
@@ -30,7 +30,7 @@ export class ControllerTable {
     return original
   }
 
-  resolve (path: RequestPath, escaped: boolean, facts: RequestFacts): Resolution | undefined {
+  resolve (path: RequestPath, escaped: boolean, facts: RequestFacts): MappingMatch | undefined {
     const endpoints = this.index.matching(path)
     let best: Candidate | undefined
     for (const endpoint of endpoints) {
@@ -63,7 +63,7 @@ function fitMethod (declared: readonly string[], method: string): number | undef
   return method === 'HEAD' && declared.includes('GET') ? 1 : undefined
 }
 
-function mismatch (endpoints: readonly ControllerEndpoint[], facts: RequestFacts): Resolution | undefined {
+function mismatch (endpoints: readonly ControllerEndpoint[], facts: RequestFacts): MappingMatch | undefined {
   if (endpoints.length === 0) return undefined
   const hurdles = endpoints.map((endpoint) => tryEndpoint(endpoint, false, facts))
   const furthest = HURDLES.findLast((hurdle) => hurdles.includes(hurdle)) ?? 'headers'

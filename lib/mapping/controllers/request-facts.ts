@@ -1,24 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http'
-import { BoundedCache } from '../../common/bounded-cache.js'
-import { parseAccept, parseMediaType, type MediaType } from '../../common/media-type.js'
-
-const LONGEST_CACHED_HEADER = 512
-
-/** Clients send few distinct values of these headers. */
-function cached<Value> (parse: (header: string) => Value): (header: string) => Value {
-  const cache = new BoundedCache<Value>(500)
-  return (header) => {
-    let value = cache.get(header)
-    if (value === undefined) {
-      value = parse(header)
-      if (header.length <= LONGEST_CACHED_HEADER) cache.set(header, value)
-    }
-    return value
-  }
-}
-
-export const acceptedTypes: (header: string) => readonly MediaType[] | null = cached(parseAccept)
-const sentType = cached(parseMediaType)
+import type { MediaType } from '../../common/media-type.js'
+import { acceptedTypes, sentType } from '../../common/negotiation.js'
 
 /** What a controller's conditions may ask about a request. Each part is parsed when it is first asked for. */
 export class RequestFacts {

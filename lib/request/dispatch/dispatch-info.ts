@@ -1,7 +1,4 @@
-export const DISPATCH_TYPES = ['REQUEST', 'FORWARD', 'INCLUDE', 'ERROR'] as const
-
-/** How a request came to its route. */
-export type DispatchType = typeof DISPATCH_TYPES[number]
+import type { DispatchType } from '../../filters/dispatch-type.js'
 
 /** `request.dispatch`. */
 export interface Dispatch {

@@ -1,10 +1,11 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import { DispatchFailed, DispatchLoop, withCause } from '../../common/errors.js'
+import type { DispatchType } from '../../filters/dispatch-type.js'
 import type { Routing } from '../../mapping/mapper.js'
 import { canonicalize, encodePath, revealSlashes, withoutOrigin } from '../../paths/canonical-path.js'
 import { fold, isWithin, segmentsOf } from '../../paths/request-path.js'
 import type { Exchange } from '../exchange.js'
-import type { Dispatch, DispatchType } from './dispatch-info.js'
+import type { Dispatch } from './dispatch-info.js'
 import type { DispatchTarget } from './dispatched-request.js'
 
 const DEEPEST_DISPATCH = 10
@@ -35,8 +36,8 @@ export function resolveTarget (source: Exchange, path: string, { type, error, is
   const url = encodePath(mounts.pathOnServer(mounts.base + canonical.path)) + (queries.length > 0 ? `?${queries.join('&')}` : '')
   const method = isExempt || (type === 'INCLUDE' && request.method === 'HEAD') ? 'GET' : request.method
   const headers = headersFor(isExempt ? 'ERROR' : type, request.headers)
-  const routing = routes.router.route(method, url, headers)
-  if (routing.resolution === undefined && routes.router.findPlainRoute(method, url, headers) === null) throw failure(new DispatchFailed('nothing is mapped at the path'))
+  const routing = routes.mapper.route(method, url, headers)
+  if (routing.match === undefined && routes.mapper.findPlainRoute(method, url, headers) === null) throw failure(new DispatchFailed('nothing is mapped at the path'))
   return { method, url: routing.url, headers, routing, isExempt, dispatch: Object.freeze({ type, from: originOf(source.root), error }) }
 }
 
