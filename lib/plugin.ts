@@ -1,13 +1,14 @@
 import type { FastifyInstance, RouteOptions } from 'fastify'
 import { bearer } from './authenticators/bearer.js'
 import { addTokenEndpoint } from './authenticators/token-endpoint.js'
-import { checkKeys, flag, listOf, localPath, optionalStrings, refuse, stringMap } from './common/declaration.js'
+import { checkKeys, flag, listOf, localPath, refuse, stringMap } from './common/declaration.js'
 import { currentErrorHandler } from './fastify/fallback.js'
 import { hasMiddleware } from './fastify/middleware.js'
 import { provideCookies, refuseLateCors, refuseLateRoutePlugins } from './fastify/plugin-order.js'
 import { catalogOf } from './fastify/route-catalog.js'
-import { encloses } from './fastify/scopes.js'
-import { kEndpoint, ServerRoutes } from './fastify/server-routes.js'
+import { kEndpoint } from './fastify/route-marks.js'
+import { encloses, isRootScope } from './fastify/scopes.js'
+import { ServerRoutes } from './fastify/server-routes.js'
 import { Filters, type Filter } from './filters/filters.js'
 import { Interceptors, type Interceptor } from './filters/interceptors.js'
 import { SessionAdmin } from './identity/session-admin.js'
@@ -84,11 +85,8 @@ function refuseOverlap (app: FastifyInstance): void {
 }
 
 function createContext (app: FastifyInstance, options: ServletOptions): Context {
-  const welcomeFiles = optionalStrings(SUBJECT, 'welcomeFiles', options.welcomeFiles)
-  const strange = welcomeFiles.find((name) => !/^[^/\\\p{Cc}]+(\/[^/\\\p{Cc}]+)*$/u.test(name) || /(^|\/)\.\.?(\/|$)/.test(name))
-  if (strange !== undefined) refuse(SUBJECT, `the welcome file '${strange}' must be a relative path such as 'index.html'`)
   const routes = ServerRoutes.of(app)
-  const mounts = new Mounts(app, routes, options.contextPath, welcomeFiles)
+  const mounts = new Mounts(app, routes, { contextPath: options.contextPath, welcomeFiles: options.welcomeFiles, isAtRoot: isRootScope(app) })
   return {
     app,
     routes,

@@ -1,19 +1,26 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { MethodNotAllowed, NotAcceptable, ParametersNotMet, UnsupportedMediaType } from '../common/errors.js'
+import { addInternalRoute } from './add-route.js'
 import { staticUrl } from './natural-url.js'
-import { addInternalRoute, kRouting } from './server-routes.js'
+import { kRouting } from './route-marks.js'
 
-/** Adds the route that answers where no handler does. Being in use, it also keeps our constraint derived for every request. */
+/**
+ * Adds the route that answers where no handler does. Fastify derives only the constraints that some route uses,
+ * so this is also what puts every request before the mapper.
+ */
 export function addFallbackRoutes (scope: FastifyInstance, base: string, routeId: string): void {
   const options = { onRequest: answerWithoutHandler, errorHandler: currentErrorHandler(scope) }
   addInternalRoute(scope, `${staticUrl(base)}/*`, routeId, options)
   if (base !== '') addInternalRoute(scope, staticUrl(base), routeId, options)
 }
 
-/** A route keeps the error handler that was set when it was added. Ours are added before the application sets its own. */
+/** A route keeps the error handler that was set when it was added, and ours come before the application sets one. */
 export function currentErrorHandler (scope: FastifyInstance): NonNullable<RouteOptions['errorHandler']> {
   const inherited = scope.errorHandler
-  return (error, request, reply) => scope.errorHandler === inherited && error instanceof Error ? reply.send(error) : scope.errorHandler(error, request, reply)
+  return (error, request, reply) => {
+    const isNextInLine = scope.errorHandler === inherited && error instanceof Error
+    return isNextInLine ? reply.send(error) : scope.errorHandler(error, request, reply)
+  }
 }
 
 /** A hook and not a handler, so that the body is never read. */

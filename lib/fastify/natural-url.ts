@@ -4,6 +4,7 @@ import { segmentsOf } from '../paths/request-path.js'
 
 // The router reads `*` as a wildcard, and leaves the other three encoded in the path it compares.
 const NOT_STATIC = /[*?#;]/
+const WITHOUT_LETTERS = /^[-_.,~@=+\d]+$/
 
 /**
  * The URLs, from the server's root and in the router's syntax, that between them take every path of the endpoint.
@@ -29,15 +30,21 @@ export function staticUrl (path: string): string {
 }
 
 function routeSegment (pieces: readonly Piece[], position: number): string {
-  const spelled = pieces.map((piece) => {
-    if (piece.kind === 'variable' && /^\w+$/.test(piece.name)) return pieces.length === 1 ? `:${piece.name}` : `:${piece.name}(.*)`
-    if (piece.kind !== 'text' || NOT_STATIC.test(piece.text)) return undefined
-    // Beside a variable the router compares text with a regex, which minds case whatever its options say.
-    return pieces.length === 1 || /^[-_.,~@=+\d]+$/.test(piece.text) || piece === pieces[0] ? staticUrl(piece.text) : undefined
-  })
+  const spelled = pieces.map((piece) => spell(piece, pieces))
   if (!spelled.includes(undefined)) return spelled.join('')
   const name = pieces.find((piece) => piece.kind === 'variable')?.name.replace(/\W/g, '_')
   return `:${name ?? `segment${position}`}`
+}
+
+/** Undefined for what the router has no spelling for. */
+function spell (piece: Piece, segment: readonly Piece[]): string | undefined {
+  if (piece.kind === 'variable' && /^\w+$/.test(piece.name)) {
+    return segment.length === 1 ? `:${piece.name}` : `:${piece.name}(.*)`
+  }
+  if (piece.kind !== 'text' || NOT_STATIC.test(piece.text)) return undefined
+  // After a variable the router compares text with a regex, which minds case whatever its options say.
+  const isSafe = piece === segment[0] || WITHOUT_LETTERS.test(piece.text)
+  return isSafe ? staticUrl(piece.text) : undefined
 }
 
 /** Equal for URLs that share a node of the router. */

@@ -19,7 +19,8 @@ export class RouteCatalog {
   constructor (app: FastifyInstance) {
     const { routes } = this
     app.addHook('onRoute', function (options) {
-      routes.push({ url: options.url, methods: [options.method].flat(), scope: this, options, isPrefixRoot: options.routePath === '' && options.prefix !== '' })
+      const isPrefixRoot = options.routePath === '' && options.prefix !== ''
+      routes.push({ url: options.url, methods: [options.method].flat(), scope: this, options, isPrefixRoot })
     })
   }
 }
@@ -27,7 +28,8 @@ export class RouteCatalog {
 const byServer = new WeakMap<object, RouteCatalog>()
 
 export function isFastifyInstance (value: unknown): value is FastifyInstance {
-  return isRecord(value) && typeof value.addHook === 'function' && typeof value.inject === 'function' && isRecord(value.server)
+  if (!isRecord(value) || !isRecord(value.server)) return false
+  return typeof value.addHook === 'function' && typeof value.inject === 'function'
 }
 
 export function onEachServer (listener: (app: FastifyInstance) => void): void {

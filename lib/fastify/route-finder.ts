@@ -1,28 +1,32 @@
-import type { IncomingHttpHeaders } from 'node:http'
 import { isDeepStrictEqual } from 'node:util'
+import type { FastifyInstance } from 'fastify'
 import FindMyWay from 'find-my-way'
-import type { Routing } from '../mapping/mapper.js'
-import type { Context } from '../request/context.js'
-import type { CatalogRoute } from './route-catalog.js'
-import { builtInConstraints, CONSTRAINT, constraintStorage } from './server-routes.js'
+import type { Routing } from '../mapping/routing.js'
+import { CONSTRAINT, constraintsOf, constraintStorage } from './constraint.js'
+import type { CatalogRoute, RouteCatalog } from './route-catalog.js'
+import type { ServerRoutes } from './server-routes.js'
 
 type Router = FindMyWay.Instance<FindMyWay.HTTPVersion.V1>
 
-const mirrors = new WeakMap<Context, { size: number, router: Router }>()
+interface Server {
+  readonly app: FastifyInstance
+  readonly routes: ServerRoutes
+  readonly catalog: RouteCatalog
+}
 
-/**
- * Which route Fastify would choose. Its `findRoute` does not say, so a second router of the same make holds the same routes.
- * 'unseen' is a route that the real router has and the catalog lacks.
- */
-export function findRoute (context: Context, routing: Routing, method: string, headers: IncomingHttpHeaders): CatalogRoute | 'unseen' | 'too-long' | undefined {
-  const { routes, catalog } = context
-  const url = routes.overflowUrlFor(routing, method, headers) ?? routing.url
-  const mirror = mirrors.get(context)?.size === catalog.routes.length ? mirrors.get(context) : undefined
-  const router = mirror?.router ?? buildMirror(context)
-  mirrors.set(context, { size: catalog.routes.length, router })
+/** 'unseen' is a route that the real router has and the catalog lacks. 'too-long' is for a parameter over its limit. */
+export type FoundRoute = CatalogRoute | 'unseen' | 'too-long' | undefined
 
-  const found = isMethod(method) ? router.find(method, url, { ...builtInConstraints(headers), [CONSTRAINT]: routing.routeId }) : null
-  const real = routes.find(method, url, headers, routing.routeId)
+const BUILT_IN_CONSTRAINTS = ['host', 'version']
+
+const mirrors = new WeakMap<Server, { size: number, router: Router }>()
+
+/** Which route Fastify would choose. Its `findRoute` does not say, so a second router holds the same routes. */
+export function findRoute (server: Server, routing: Routing): FoundRoute {
+  const { method, headers, routeId } = routing
+  const url = server.routes.overflowUrlFor(routing) ?? routing.url
+  const found = isMethod(method) ? mirrorOf(server).find(method, url, constraintsOf(headers, routeId)) : null
+  const real = server.routes.find(method, url, headers, routeId)
   if (!isDeepStrictEqual(real && { ...real }, found && { ...found.params })) return 'unseen'
   return found === null ? undefined : found.store ?? 'too-long'
 }
@@ -31,8 +35,19 @@ function isMethod (method: string): method is FindMyWay.HTTPMethod {
   return /^[A-Z-]+$/.test(method)
 }
 
-function buildMirror ({ app, catalog, mounts: { leniency } }: Context): Router {
+function mirrorOf (server: Server): Router {
+  const size = server.catalog.routes.length
+  const known = mirrors.get(server)
+  if (known?.size === size) return known.router
+  const router = emptyMirror(server)
+  copyRoutes(server, router)
+  mirrors.set(server, { size, router })
+  return router
+}
+
+function emptyMirror ({ app, catalog, routes }: Server): Router {
   const { routerOptions, maxParamLength } = app.initialConfig
+  const { leniency } = routes.mapper
   const router = FindMyWay({
     caseSensitive: !leniency.ignoreCase,
     ignoreTrailingSlash: leniency.ignoreTrailingSlash,
@@ -41,17 +56,25 @@ function buildMirror ({ app, catalog, mounts: { leniency } }: Context): Router {
     allowUnsafeRegex: true,
     onMaxParamLength: () => {}
   })
-  const custom = catalog.routes.flatMap(({ options }) => Object.keys(options.constraints ?? {})).filter((name) => name !== 'host' && name !== 'version')
-  for (const name of new Set([CONSTRAINT, ...custom])) router.addConstraintStrategy({ name, storage: constraintStorage, deriveConstraint: () => '' })
 
+  const used = catalog.routes.flatMap(({ options }) => Object.keys(options.constraints ?? {}))
+  const custom = used.filter((name) => !BUILT_IN_CONSTRAINTS.includes(name))
+  for (const name of new Set([CONSTRAINT, ...custom])) {
+    router.addConstraintStrategy({ name, storage: constraintStorage, deriveConstraint: () => '' })
+  }
+  return router
+}
+
+function copyRoutes ({ app, catalog }: Server, router: Router): void {
   const add = (route: CatalogRoute, url: string): void => {
     const { constraints = {} } = route.options
     for (const method of route.methods.filter(isMethod)) {
       // Fastify, too, drops an automatic HEAD route where the application has its own.
-      if (!router.hasRoute(method, url, constraints) && (url === route.url || app.hasRoute({ method, url, constraints }))) router.on(method, url, { constraints }, () => {}, route)
+      if (router.hasRoute(method, url, constraints)) continue
+      const isReal = url === route.url || app.hasRoute({ method, url, constraints })
+      if (isReal) router.on(method, url, { constraints }, () => {}, route)
     }
   }
   for (const route of catalog.routes) add(route, route.url)
   for (const route of catalog.routes.filter(({ isPrefixRoot }) => isPrefixRoot)) add(route, `${route.url}/`)
-  return router
 }

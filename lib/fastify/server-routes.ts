@@ -1,48 +1,24 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http'
-import type { FastifyInstance, FastifySchema, RouteOptions } from 'fastify'
-import type { Endpoint } from '../mapping/endpoint.js'
-import { Mapper, type FindPlainRoute, type Routing } from '../mapping/mapper.js'
+import type { FastifyInstance } from 'fastify'
+import type { Endpoint, RouteAddress } from '../mapping/endpoint.js'
+import { Mapper, type RouteParams } from '../mapping/mapper.js'
+import type { RouteBody, RouteRegistry } from '../mapping/route-registry.js'
+import type { Routing } from '../mapping/routing.js'
 import type { Leniency } from '../paths/request-path.js'
 import { takeParameters } from '../paths/secret-parameters.js'
-import { naturalUrls, nodeOf, staticUrl } from './natural-url.js'
-
-export const kRouting = Symbol('fastify-servlet.routing')
-/** Set on a dispatch, whose routing is settled before `rewriteUrl` can see it. */
-export const kPresetRouting = Symbol('fastify-servlet.presetRouting')
-export const kEndpoint = Symbol('fastify-servlet.endpoint')
-
-declare module 'http' {
-  interface IncomingMessage {
-    [kRouting]?: Routing
-    [kPresetRouting]?: Routing
-    originalUrl?: string
-  }
-}
-
-declare module 'fastify' {
-  interface FastifyContextConfig {
-    /** 'internal' marks the routes that stand for no mapping. */
-    [kEndpoint]?: Endpoint | 'internal'
-  }
-}
-
-export const CONSTRAINT = 'servlet'
-const ANCHOR_ID = 'anchor'
-// The router holds 31 handlers on one node. The rest of the room is for plain routes and helpers.
-const MAPPINGS_PER_NODE = 20
-
-/** A value for our constraint that learns when the router has reached its route. */
-class Claim {
-  constructor (readonly routeId: string, readonly onReached: () => void) {}
-}
+import { CONSTRAINT, constraintsOf, constraintStorage, WatchedId, type ConstraintValue } from './constraint.js'
+import { addFallbackRoutes } from './fallback.js'
+import { addMappingRoutes } from './mapping-routes.js'
+import { naturalUrls } from './natural-url.js'
+import { Overflow, PLACEHOLDER_ID } from './overflow.js'
+import { kPresetRouting, kRouting } from './route-marks.js'
 
 const byServer = new WeakMap<object, ServerRoutes>()
 
 /** Ties our choice of mapping to Fastify's router, through a constraint that names one route. */
-export class ServerRoutes {
+export class ServerRoutes implements RouteRegistry {
   readonly mapper: Mapper
-  private readonly mappingsAtNode = new Map<string, number>()
-  private readonly anchoredNodes = new Set<string>()
+  private readonly overflow = new Overflow()
   private lastId = 0
 
   static of (app: FastifyInstance): ServerRoutes {
@@ -53,134 +29,76 @@ export class ServerRoutes {
 
   private constructor (private readonly app: FastifyInstance) {
     this.mapper = new Mapper(leniencyOf(app), (method, url, headers) => this.find(method, url, headers, undefined))
-    app.addConstraintStrategy({ name: CONSTRAINT, storage: constraintStorage, deriveConstraint: (raw) => this.derive(raw) })
+    app.addConstraintStrategy({
+      name: CONSTRAINT,
+      storage: constraintStorage,
+      deriveConstraint: (raw) => this.derive(raw)
+    })
   }
 
   newRouteId (): string {
     return String(++this.lastId)
   }
 
-  /** Runs before the router reads `raw.url`, so it can put the canonical path there. */
-  private derive (raw: IncomingMessage): string | Claim | undefined {
-    const { method = 'GET', url = '', headers } = raw
-    const routing = raw[kPresetRouting] ?? this.mapper.route(method, url, headers)
-    raw[kRouting] = routing
-    if (routing.url !== url) {
-      raw.url = routing.url
-      raw.originalUrl ??= routing.sent
-      if (routing.secrets !== undefined) raw.originalUrl = takeParameters(raw.originalUrl, [...routing.secrets.keys()]).url
-    }
-
-    const overflowUrl = this.overflowUrlFor(routing, method, headers)
-    if (overflowUrl === undefined || routing.routeId === undefined) return routing.routeId
-    raw.url = overflowUrl + routing.search
-    return new Claim(routing.routeId, () => { raw.url = routing.url })
+  addFallback (scope: FastifyInstance, base: string): string {
+    const routeId = this.newRouteId()
+    addFallbackRoutes(scope, base, routeId)
+    return routeId
   }
 
-  /** The anchor stands at the natural URL, so reaching it shows that no plain route comes first. */
-  overflowUrlFor ({ match, url }: Routing, method: string, headers: IncomingHttpHeaders): string | undefined {
-    if (match === undefined || match.kind === 'mismatch' || match.endpoint.overflowUrl === undefined) return undefined
-    let reached = false
-    this.find(method, url, headers, new Claim(ANCHOR_ID, () => { reached = true }))
-    return reached ? match.endpoint.overflowUrl : undefined
+  reserve (scope: FastifyInstance, endpoint: Endpoint): RouteAddress {
+    const routeId = this.newRouteId()
+    return { routeId, overflowUrl: this.overflow.urlFor(scope, routeId, naturalUrls(endpoint)) }
   }
 
-  find (method: string, url: string, headers: IncomingHttpHeaders, claim: string | Claim | undefined): ReturnType<FindPlainRoute> {
-    const constraints = { ...builtInConstraints(headers), [CONSTRAINT]: claim }
-    const found: { params: Record<string, string | undefined> } | null = this.app.findRoute({ method, url, constraints })
+  addRoutes (scope: FastifyInstance, endpoint: Endpoint, body: RouteBody): void {
+    addMappingRoutes(scope, endpoint, body)
+  }
+
+  find (method: string, url: string, headers: IncomingHttpHeaders, ours: ConstraintValue): RouteParams | null {
+    const constraints = constraintsOf(headers, ours)
+    const found: { params: RouteParams } | null = this.app.findRoute({ method, url, constraints })
     return found?.params ?? null
   }
 
-  /** Counts the endpoint at its natural URLs, or gives it a URL of its own when one of them has no room. */
-  reserve (scope: FastifyInstance, endpoint: Endpoint): void {
-    const urls = naturalUrls(endpoint)
-    const nodes = urls.map(nodeOf)
-    if (nodes.every((node) => (this.mappingsAtNode.get(node) ?? 0) < MAPPINGS_PER_NODE)) {
-      for (const node of nodes) this.mappingsAtNode.set(node, (this.mappingsAtNode.get(node) ?? 0) + 1)
-      return
-    }
-    endpoint.overflowUrl = `${scope.prefix.replace(/\/$/, '')}/.servlet/${endpoint.routeId}`
-    for (const url of urls.filter((url) => !this.anchoredNodes.has(nodeOf(url)))) {
-      this.anchoredNodes.add(nodeOf(url))
-      addInternalRoute(scope, url, ANCHOR_ID, {})
-    }
+  /** The placeholder stands at the natural URL, so reaching it shows that no plain route comes first. */
+  overflowUrlFor ({ match, method, url, headers }: Routing): string | undefined {
+    const overflowUrl = match?.kind === 'mismatch' ? undefined : match?.endpoint.address.overflowUrl
+    return overflowUrl !== undefined && this.reachesPlaceholder(method, url, headers) ? overflowUrl : undefined
   }
 
-  addMappingRoutes (scope: FastifyInstance, endpoint: Endpoint, methods: readonly string[], options: Omit<RouteOptions, 'url' | 'method'>): void {
-    const urls = endpoint.overflowUrl === undefined ? naturalUrls(endpoint) : [staticUrl(endpoint.overflowUrl)]
-    // Fastify refuses a body schema on a method that has no body, so those get a route without it.
-    const bodyless = options.schema?.body === undefined ? [] : methods.filter((method) => ['GET', 'HEAD', 'TRACE'].includes(method))
-    const others = methods.filter((method) => !bodyless.includes(method))
-    for (const [position, url] of urls.entries()) {
-      for (const group of [others, bodyless].filter(({ length }) => length > 0)) {
-        const { body, ...withoutBody } = options.schema ?? {}
-        const shown = group === bodyless && others.length > 0 ? withoutBody : options.schema
-        const schema = position > 0 || endpoint.overflowUrl !== undefined ? undocumented(shown) : shown
-        const declared = group.includes('GET') ? group.filter((method) => method !== 'HEAD') : group
-        addRoute(scope, url, {
-          ...options,
-          schema,
-          method: declared.length === 1 && declared[0] !== undefined ? declared[0] : declared,
-          exposeHeadRoute: true,
-          config: { ...options.config, [kEndpoint]: endpoint },
-          constraints: { ...options.constraints, [CONSTRAINT]: endpoint.routeId }
-        })
-      }
-    }
+  private reachesPlaceholder (method: string, url: string, headers: IncomingHttpHeaders): boolean {
+    let reached = false
+    this.find(method, url, headers, new WatchedId(PLACEHOLDER_ID, () => { reached = true }))
+    return reached
+  }
+
+  /** Runs before the router reads `raw.url`, so it can put the canonical path there. */
+  private derive (raw: IncomingMessage): ConstraintValue {
+    const { method = 'GET', url = '', headers } = raw
+    const routing = raw[kPresetRouting] ?? this.mapper.route(method, url, headers)
+    raw[kRouting] = routing
+    if (routing.url !== url) showCanonicalUrl(raw, routing)
+
+    const overflowUrl = this.overflowUrlFor(routing)
+    if (overflowUrl === undefined || routing.routeId === undefined) return routing.routeId
+    return steerTo(overflowUrl, raw, routing, routing.routeId)
   }
 }
 
-export function addInternalRoute (scope: FastifyInstance, url: string, routeId: string, options: Pick<RouteOptions, 'onRequest' | 'errorHandler'>): void {
-  addRoute(scope, url, {
-    ...options,
-    schema: undocumented(undefined),
-    method: [...scope.supportedMethods],
-    config: { [kEndpoint]: 'internal' },
-    constraints: { [CONSTRAINT]: routeId },
-    handler: (_request, reply) => reply.callNotFound()
-  })
+function showCanonicalUrl (raw: IncomingMessage, { url, sent, secrets }: Routing): void {
+  raw.url = url
+  raw.originalUrl ??= sent
+  if (secrets !== undefined) raw.originalUrl = takeParameters(raw.originalUrl, [...secrets.keys()]).url
 }
 
-/** Keeps a route out of `@fastify/swagger`. */
-export function undocumented (schema: FastifySchema | undefined): FastifySchema & { hide: true } {
-  return { ...schema, hide: true }
+/** Only the router sees the overflow URL: the request has its own back before anything else runs. */
+function steerTo (overflowUrl: string, raw: IncomingMessage, { url, search }: Routing, routeId: string): WatchedId {
+  raw.url = overflowUrl + search
+  return new WatchedId(routeId, () => { raw.url = url })
 }
 
-function addRoute (scope: FastifyInstance, url: string, options: Omit<RouteOptions, 'url'>): void {
-  // Under the prefix '/v1/' there is no way to write '/v1'.
-  if (url.length >= scope.prefix.length) scope.route({ ...options, url: url.slice(scope.prefix.length), prefixTrailingSlash: 'slash' })
-}
-
-/** What the router keeps for our constraint at one node. Nearly always that is one route. */
-class NodeStorage<Handlers> {
-  private firstId: unknown = undefined
-  private first: Handlers | null = null
-  private others: Map<unknown, Handlers> | undefined = undefined
-
-  set (routeId: unknown, handlers: Handlers): void {
-    this.firstId ??= routeId
-    if (routeId === this.firstId) this.first = handlers
-    else (this.others ??= new Map()).set(routeId, handlers)
-  }
-
-  get (value: unknown): Handlers | null {
-    if (value === this.firstId) return this.first
-    if (!(value instanceof Claim)) return this.others?.get(value) ?? null
-    const handlers = this.get(value.routeId)
-    if (handlers !== null) value.onReached()
-    return handlers
-  }
-}
-
-export function constraintStorage<Handlers> (): NodeStorage<Handlers> {
-  return new NodeStorage()
-}
-
-export function builtInConstraints (headers: IncomingHttpHeaders): Record<string, unknown> {
-  return { host: headers.host ?? headers[':authority'], version: headers['accept-version'] }
-}
-
-/** An option may stand at the top level or in `routerOptions`, and `initialConfig` fills the other with its default. */
+/** An option may stand at the top level or in `routerOptions`, and `initialConfig` gives the other its default. */
 function leniencyOf ({ initialConfig }: FastifyInstance): Leniency {
   const places = [initialConfig, initialConfig.routerOptions]
   return {

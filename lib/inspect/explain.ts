@@ -6,16 +6,16 @@ import { isPending } from '../common/eventually.js'
 import { hasMiddleware } from '../fastify/middleware.js'
 import type { CatalogRoute } from '../fastify/route-catalog.js'
 import { findRoute } from '../fastify/route-finder.js'
+import { kEndpoint, kOpenRoute } from '../fastify/route-marks.js'
 import { encloses, isRootScope } from '../fastify/scopes.js'
-import { kEndpoint } from '../fastify/server-routes.js'
 import { authenticationOf } from '../identity/authentication.js'
 import { isUsable, type User } from '../identity/users.js'
+import { describeMapping } from '../mapping/describe-mapping.js'
 import type { Mapping } from '../mapping/endpoint.js'
-import type { Routing } from '../mapping/mapper.js'
-import { describeMapping } from '../mapping/servlet-table.js'
+import type { Routing } from '../mapping/routing.js'
 import { encodePath } from '../paths/canonical-path.js'
 import { contextsOf, type Context } from '../request/context.js'
-import { isOpen, kOpenRoute, needsHttps, planRequest, type Plan } from '../request/plan.js'
+import { isOpen, needsHttps, planRequest, type Plan } from '../request/plan.js'
 import { describeCrossOrigin } from '../request/way-in.js'
 import { describeEndpoint, findRivals, type Rival } from './rivals.js'
 
@@ -71,7 +71,7 @@ const MISMATCHES = { 200: 'OPTIONS is answered with Allow', 400: "a 'params' con
 export function explain (asked: Context, inquiry: Inquiry): Explanation {
   const { method, url, headers, user } = inquiry
   const routing = asked.routes.mapper.route(method, url, headers)
-  const route = findRoute(asked, routing, method, headers)
+  const route = findRoute(asked, routing)
   const context = contextsOf(asked.app).find(({ app }) => typeof route === 'object' ? encloses(app, route.scope) : isRootScope(app))
   const path = routing.problem === undefined ? encodePath(routing.path.text) : null
   const story: Omit<Explanation, keyof Verdict> = {

@@ -4,7 +4,7 @@ import { tryEndpoint } from '../mapping/controllers/controller-table.js'
 import { advantageOf } from '../mapping/controllers/ranking.js'
 import { RequestFacts } from '../mapping/controllers/request-facts.js'
 import type { Endpoint } from '../mapping/endpoint.js'
-import type { Routing } from '../mapping/mapper.js'
+import type { Routing } from '../mapping/routing.js'
 import type { Context } from '../request/context.js'
 
 /** A mapping whose pattern matches the path too. */
@@ -36,7 +36,7 @@ export function findRivals ({ mappings }: Context, routing: Routing, winner: End
     const candidate = rival.kind === 'controller' ? tryEndpoint(rival, routing.escaped, facts) : undefined
     if (candidate === 'method' || (rival.kind === 'servlet' && !rival.methods.includes(method))) return `it does not take ${method}`
     if (typeof candidate === 'string') return `its '${candidate}' condition is not met`
-    if (rival.constraints !== '' && (winner === undefined || winner.routeId === rival.routeId)) return `its constraints (${rival.constraints}) are not met`
+    if (rival.constraints !== '' && (winner === undefined || winner.address.routeId === rival.address.routeId)) return `its constraints (${rival.constraints}) are not met`
     const chosen = winner ?? routing.match?.endpoint
     if (chosen === undefined || chosen === rival) return "Fastify's router prefers the plain route"
     if (candidate !== undefined && typeof best === 'object') return `the winner ${advantageOf(best, candidate, facts)}`

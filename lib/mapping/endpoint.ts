@@ -38,6 +38,13 @@ export interface Mount {
   fallbackRouteId: string
 }
 
+/** How Fastify's router is led to a route of ours. */
+export interface RouteAddress {
+  routeId: string
+  /** Where the route stands when the router's node for its natural URL is full. */
+  overflowUrl: string | undefined
+}
+
 /** One pattern of one servlet or controller mapping. */
 interface EndpointBase {
   name: string
@@ -47,11 +54,9 @@ interface EndpointBase {
   pattern: Pattern
   methods: readonly string[]
   auth: FastifyContextConfig['auth']
-  /** Fastify's own constraints, as text. Endpoints that differ only in these share a route id, and the router chooses. */
+  /** Fastify's own constraints, as text. Endpoints that differ only in these share an address; the router chooses. */
   constraints: string
-  routeId: string
-  /** Where the route stands when the router's node for its natural URL is full. */
-  overflowUrl: string | undefined
+  address: RouteAddress
 }
 
 export interface ServletEndpoint extends EndpointBase {
@@ -72,14 +77,33 @@ export interface ControllerEndpoint extends EndpointBase {
 
 export type Endpoint = ServletEndpoint | ControllerEndpoint
 
-export type MappingMatch =
-  | { kind: 'servlet', endpoint: ServletEndpoint }
-  | { kind: 'controller', endpoint: ControllerEndpoint, produced: MediaExpressions, facts: RequestFacts, vary: readonly string[] }
-  /** The path is mapped, but the request gets this status and no handler. 200 is the automatic answer to OPTIONS. */
-  | { kind: 'mismatch', endpoint: Endpoint, status: 200 | 400 | 405 | 406 | 415, allow: readonly string[] }
+export interface ServletMatched {
+  kind: 'servlet'
+  endpoint: ServletEndpoint
+}
+
+export interface ControllerMatched {
+  kind: 'controller'
+  endpoint: ControllerEndpoint
+  produced: MediaExpressions
+  facts: RequestFacts
+  vary: readonly string[]
+}
+
+/** The path is mapped, but the request gets this status and no handler. 200 is the automatic answer to OPTIONS. */
+export interface Mismatch {
+  kind: 'mismatch'
+  endpoint: Endpoint
+  status: 200 | 400 | 405 | 406 | 415
+  allow: readonly string[]
+}
+
+/** What the mappings make of a request. */
+export type MappingMatch = ServletMatched | ControllerMatched | Mismatch
 
 export const USUAL_METHODS: readonly string[] = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
 
 export function withHead (methods: readonly string[]): readonly string[] {
-  return methods.includes('GET') && !methods.includes('HEAD') ? methods.flatMap((method) => method === 'GET' ? [method, 'HEAD'] : method) : methods
+  if (methods.includes('HEAD')) return methods
+  return methods.flatMap((method) => method === 'GET' ? [method, 'HEAD'] : method)
 }

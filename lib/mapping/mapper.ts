@@ -3,31 +3,15 @@ import { canonicalize, encodePath, type CanonicalTarget } from '../paths/canonic
 import { isWithin, RequestPath, type Leniency } from '../paths/request-path.js'
 import { SecretParameters, takeParameters } from '../paths/secret-parameters.js'
 import type { Endpoint, MappingMatch } from './endpoint.js'
-import type { RequestLine, MappingTable } from './mapping-table.js'
+import type { MappingTable } from './mapping-table.js'
+import type { Routing } from './routing.js'
 
-/** What was decided about a request's URL before Fastify's router saw it. */
-export interface Routing {
-  /** The target as the client wrote it, less secret parameters. */
-  sent: string
-  /** What Fastify's router is shown. */
-  url: string
-  search: string
-  path: RequestPath
-  escaped: boolean
-  /** Why the path is refused. `path` is then as the client wrote it, and must decide nothing. */
-  problem: string | undefined
-  match: MappingMatch | undefined
-  /** The value of our constraint, which lets the router choose that one route of ours or any plain route. */
-  routeId: string | undefined
-  /** Where the context path without its slash leads. */
-  redirect: string | undefined
-  /** The path that was asked for, when `path` is its welcome file. */
-  directory: RequestPath | undefined
-  secrets: URLSearchParams | undefined
-}
+export type RouteParams = Readonly<Record<string, string | undefined>>
 
 /** The parameters of the plain route that takes this request, or null. */
-export type FindPlainRoute = (method: string, url: string, headers: IncomingHttpHeaders) => Readonly<Record<string, string | undefined>> | null
+export type FindPlainRoute = (method: string, url: string, headers: IncomingHttpHeaders) => RouteParams | null
+
+type ReadTarget = CanonicalTarget & { problem?: string }
 
 /** Chooses a mapping. One serves all the contexts of a server, and it knows nothing of Fastify. */
 export class Mapper {
@@ -59,28 +43,11 @@ export class Mapper {
     return undefined
   }
 
-  route (method: string, target: string, headers: IncomingHttpHeaders): Routing {
-    const routing = this.read(target)
-    if (routing.search !== '' && !this.secretParameters.isEmpty) this.withdrawSecrets(routing)
-    const table = this.tableAt(routing.path)
-    if (table === undefined) return routing
-
-    if (routing.problem === undefined) this.map(routing, table, { method, search: routing.search, escaped: routing.escaped, headers })
-    if (routing.routeId === undefined && table.settings.takesUnknownPaths && this.findPlainRoute(method, routing.url, headers) === null) {
-      routing.routeId = table.settings.fallbackRouteId
-    }
-    return routing
-  }
-
-  private read (sent: string): Routing {
-    const canonical = canonicalize(sent)
-    if ('problem' in canonical) return this.start(sent, asWritten(sent), canonical.problem)
-    if (canonical.url === sent || this.isInScope(canonical.path) || this.isInScope(asWritten(sent).path)) return this.start(sent, canonical, undefined)
-    return this.start(sent, asWritten(sent), 'is not canonical')
-  }
-
-  private start (sent: string, { path, url, search, escaped }: CanonicalTarget, problem: string | undefined): Routing {
-    return {
+  route (method: string, sent: string, headers: IncomingHttpHeaders): Routing {
+    const { path, url, search, escaped, problem } = this.read(sent)
+    const routing: Routing = {
+      method,
+      headers,
       sent,
       url,
       search,
@@ -93,6 +60,22 @@ export class Mapper {
       directory: undefined,
       secrets: undefined
     }
+    if (search !== '' && !this.secretParameters.isEmpty) this.withdrawSecrets(routing)
+
+    const table = this.tableAt(routing.path)
+    if (table === undefined) return routing
+    if (problem === undefined) this.map(routing, table)
+    if (table.settings.takesUnknownPaths && this.isUnknown(routing)) routing.routeId = table.settings.fallbackRouteId
+    return routing
+  }
+
+  private read (sent: string): ReadTarget {
+    const canonical = canonicalize(sent)
+    if ('problem' in canonical) return refused(sent, canonical.problem)
+    // Parsers disagree on whether it ends the query, so a condition and a handler could see different values.
+    if (canonical.search.includes('#')) return refused(sent, "has a query that holds '#'")
+    const mayRewrite = canonical.url === sent || this.isInScope(canonical.path) || this.isInScope(asWritten(sent).path)
+    return mayRewrite ? canonical : refused(sent, 'is not canonical')
   }
 
   private isInScope (path: string): boolean {
@@ -110,35 +93,62 @@ export class Mapper {
     routing.secrets = taken
   }
 
-  private map (routing: Routing, table: MappingTable, line: RequestLine): void {
-    const { method, headers } = line
-    let match = table.resolve(routing.path, line)
-    const isBareContextPath = routing.path.key === table.settings.key && table.settings.key !== '' && !this.leniency.ignoreTrailingSlash
-    if (isBareContextPath && match?.endpoint.kind !== 'servlet') {
-      if (this.hasOwnPlainRoute(routing.path, line)) return
-      routing.redirect = `${encodePath(routing.path.text)}/${routing.search}`
-      routing.routeId = table.settings.fallbackRouteId
-      return
+  /** In Tomcat's order: a servlet or controller, the context's own redirect, a welcome file, the default servlet. */
+  private map (routing: Routing, table: MappingTable): void {
+    const direct = table.resolve(routing.path, routing)
+    if (this.isBareContextPath(routing.path, table) && direct?.endpoint.kind !== 'servlet') {
+      return this.redirectIntoContext(routing, table)
     }
 
-    if (match === undefined && table.settings.welcomeFiles.length > 0 && routing.path.text.endsWith('/') && !this.hasOwnPlainRoute(routing.path, line)) {
-      const file = table.findWelcomeFile(routing.path, line, (path) => this.hasOwnPlainRoute(path, line))
-      if (file !== undefined) {
-        Object.assign(routing, { directory: routing.path, path: file, url: encodePath(file.text) + routing.search })
-        match = table.resolve(file, line)
-      }
-    }
-
-    match ??= table.servlets.resolveDefault(routing.path, method)
+    const match = direct ??
+      this.enterWelcomeFile(routing, table) ??
+      table.servlets.resolveDefault(routing.path, routing.method)
     if (match === undefined) return
-    if (match.kind === 'mismatch' && outdoes(this.findPlainRoute(method, routing.url, headers), match.endpoint, routing.path)) return
+    const isTurnedDown = match.kind === 'mismatch'
+    if (isTurnedDown && this.leavesToPlainRoute(routing, match.endpoint)) return
     routing.match = match
-    routing.routeId = match.kind === 'mismatch' ? match.endpoint.mount.fallbackRouteId : match.endpoint.routeId
+    routing.routeId = isTurnedDown ? match.endpoint.mount.fallbackRouteId : match.endpoint.address.routeId
   }
 
-  private hasOwnPlainRoute (path: RequestPath, { method, headers }: RequestLine): boolean {
+  private isBareContextPath ({ key }: RequestPath, { settings }: MappingTable): boolean {
+    return settings.key !== '' && key === settings.key && !this.leniency.ignoreTrailingSlash
+  }
+
+  private redirectIntoContext (routing: Routing, table: MappingTable): void {
+    if (this.hasOwnPlainRoute(routing.path, routing)) return
+    routing.redirect = `${encodePath(routing.path.text)}/${routing.search}`
+    routing.routeId = table.settings.fallbackRouteId
+  }
+
+  /** Makes a directory's welcome file the path of the request, if it has one. A plain route may be what serves it. */
+  private enterWelcomeFile (routing: Routing, table: MappingTable): MappingMatch | undefined {
+    const directory = routing.path
+    if (table.settings.welcomeFiles.length === 0 || !directory.text.endsWith('/')) return undefined
+    if (this.hasOwnPlainRoute(directory, routing)) return undefined
+    const file = table.findWelcomeFile(routing, (path) => this.hasOwnPlainRoute(path, routing))
+    if (file === undefined) return undefined
+
+    routing.directory = directory
+    routing.path = file
+    routing.url = encodePath(file.text) + routing.search
+    return table.resolve(file, routing)
+  }
+
+  /** A plain route takes what a mapping turns down, unless it is a wildcard that starts further left. */
+  private leavesToPlainRoute ({ method, url, headers, path }: Routing, { pattern }: Endpoint): boolean {
+    const params = this.findPlainRoute(method, url, headers)
+    const wildcard = params?.['*']
+    if (wildcard === undefined) return params !== null
+    return pattern.rest !== -1 && wildcard.length < path.below(pattern.rest).length
+  }
+
+  private hasOwnPlainRoute (path: RequestPath, { method, headers }: Routing): boolean {
     const params = this.findPlainRoute(method, encodePath(path.text), headers)
     return params !== null && params['*'] === undefined
+  }
+
+  private isUnknown ({ routeId, method, url, headers }: Routing): boolean {
+    return routeId === undefined && this.findPlainRoute(method, url, headers) === null
   }
 }
 
@@ -147,9 +157,6 @@ function asWritten (target: string): CanonicalTarget {
   return { path: target.slice(0, mark), url: target, search: target.slice(mark), escaped: false }
 }
 
-/** A plain route takes what a mapping turns down, unless it is a wildcard that starts further left. */
-function outdoes (plain: ReturnType<FindPlainRoute>, { pattern }: Endpoint, path: RequestPath): boolean {
-  const wildcard = plain?.['*']
-  if (wildcard === undefined) return plain !== null
-  return pattern.rest !== -1 && wildcard.length < path.below(pattern.rest).length
+function refused (target: string, problem: string): ReadTarget {
+  return { ...asWritten(target), problem }
 }

@@ -1,16 +1,9 @@
-import type { IncomingHttpHeaders } from 'node:http'
 import type { RequestPath } from '../paths/request-path.js'
 import { ControllerTable } from './controllers/controller-table.js'
 import { RequestFacts } from './controllers/request-facts.js'
 import type { MappingMatch } from './endpoint.js'
+import type { Routing } from './routing.js'
 import { ServletTable } from './servlet-table.js'
-
-export interface RequestLine {
-  method: string
-  search: string
-  escaped: boolean
-  headers: IncomingHttpHeaders
-}
 
 export interface TableSettings {
   /** The context path from the server's root, as patterns compare it. */
@@ -29,19 +22,23 @@ export class MappingTable {
   constructor (readonly settings: TableSettings) {}
 
   /** Everything that comes before welcome files and the default servlet. */
-  resolve (path: RequestPath, { method, search, escaped, headers }: RequestLine): MappingMatch | undefined {
+  resolve (path: RequestPath, { method, search, escaped, headers }: Routing): MappingMatch | undefined {
     const servlet = this.servlets.resolve(path, method)
     if (servlet !== undefined || this.controllers.index.size === 0) return servlet
     return this.controllers.resolve(path, escaped, new RequestFacts(method, search, headers))
   }
 
   /** As in Tomcat, a file that only an extension maps is the last choice. */
-  findWelcomeFile (directory: RequestPath, line: RequestLine, hasPlainRoute: (path: RequestPath) => boolean): RequestPath | undefined {
-    const files = this.settings.welcomeFiles.map((name) => {
-      const path = directory.with(directory.text + name)
-      const endpoint = this.resolve(path, line)?.endpoint
-      return { path, mapped: endpoint !== undefined, byExtension: endpoint?.kind === 'servlet' && endpoint.match === 'EXTENSION' }
-    })
-    return (files.find(({ path, mapped, byExtension }) => (mapped && !byExtension) || hasPlainRoute(path)) ?? files.find(({ mapped }) => mapped))?.path
+  findWelcomeFile (routing: Routing, hasPlainRoute: (path: RequestPath) => boolean): RequestPath | undefined {
+    const directory = routing.path
+    let lastChoice: RequestPath | undefined
+    for (const name of this.settings.welcomeFiles) {
+      const file = directory.with(directory.text + name)
+      const endpoint = this.resolve(file, routing)?.endpoint
+      const isByExtension = endpoint?.kind === 'servlet' && endpoint.match === 'EXTENSION'
+      if ((endpoint !== undefined && !isByExtension) || hasPlainRoute(file)) return file
+      if (isByExtension) lastChoice ??= file
+    }
+    return lastChoice
   }
 }

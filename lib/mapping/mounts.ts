@@ -1,50 +1,57 @@
 import type { FastifyInstance } from 'fastify'
-import { refuse } from '../common/declaration.js'
-import { addFallbackRoutes } from '../fastify/fallback.js'
-import { isRootScope } from '../fastify/scopes.js'
-import type { ServerRoutes } from '../fastify/server-routes.js'
+import { optionalStrings, refuse } from '../common/declaration.js'
 import { decode } from '../paths/canonical-path.js'
 import { fold, isWithin, segmentsOf, type Leniency, type RequestPath } from '../paths/request-path.js'
 import { findUnreachable } from '../paths/servlet-pattern.js'
 import type { Mount } from './endpoint.js'
-import { MappingTable } from './mapping-table.js'
+import { MappingTable, type TableSettings } from './mapping-table.js'
+import type { RouteRegistry } from './route-registry.js'
 
-export interface Placement {
+export interface MountSettings {
+  contextPath: unknown
+  welcomeFiles: unknown
+  /** Whether the plugin was registered in the server's root scope. */
+  isAtRoot: boolean
+}
+
+interface MountedTable {
   mount: Mount
   table: MappingTable
 }
+
+const PLAIN_PATH = /^(\/[^/:*?#;{}\\]+)+$/
+const RELATIVE_PATH = /^[^/\\\p{Cc}]+(\/[^/\\\p{Cc}]+)*$/u
+const DOT_SEGMENT = /(^|\/)\.\.?(\/|$)/
 
 /** Where a context's mappings stand on the server, for the scope that registered it and for each child plugin. */
 export class Mounts {
   /** The Fastify prefix and the context path. */
   readonly base: string
   readonly leniency: Leniency
-  readonly home: Placement
+  private readonly home: MountedTable
   private readonly prefix: string
   private readonly contextPath: string
-  private readonly byPrefix = new Map<string, Placement>()
+  private readonly byPrefix = new Map<string, MountedTable>()
 
-  constructor (app: FastifyInstance, private readonly routes: ServerRoutes, contextPath: unknown, welcomeFiles: readonly string[]) {
+  constructor (app: FastifyInstance, private readonly routes: RouteRegistry, settings: MountSettings) {
+    const welcomeFiles = parseWelcomeFiles(settings.welcomeFiles)
     this.leniency = routes.mapper.leniency
     this.prefix = prefixOf(app, 'fastify-servlet')
-    this.contextPath = parseContextPath(contextPath)
+    this.contextPath = parseContextPath(settings.contextPath)
     this.base = this.prefix + this.contextPath
     routes.mapper.addScope(fold(this.prefix, this.leniency))
-    this.home = this.openTable(app, this.base, this.base, welcomeFiles, !isRootScope(app) && this.base !== '')
+
+    const takesUnknownPaths = !settings.isAtRoot && this.base !== ''
+    this.home = this.openTable(app, this.base, { welcomeFiles, takesUnknownPaths })
     this.byPrefix.set(this.prefix, this.home)
   }
 
-  placementOf (scope: FastifyInstance, subject: string): Placement {
+  /** Where a scope's mappings start, and the table that takes them. */
+  of (scope: FastifyInstance, subject: string): MountedTable {
     const prefix = prefixOf(scope, subject)
-    let placement = this.byPrefix.get(prefix)
-    if (placement === undefined) {
-      const baseInContext = this.baseInContext(scope, subject)
-      placement = baseInContext === prefix
-        ? { table: this.home.table, mount: { ...this.home.mount, base: prefix, baseInContext, depth: segmentsOf(prefix).length } }
-        : this.openTable(scope, prefix + this.contextPath, baseInContext, [], false)
-      this.byPrefix.set(prefix, placement)
-    }
-    return placement
+    const mounted = this.byPrefix.get(prefix) ?? this.mountChild(scope, prefix, this.baseInContext(scope, subject))
+    this.byPrefix.set(prefix, mounted)
+    return mounted
   }
 
   /** Where the patterns of a scope's filters and interceptors start. */
@@ -54,33 +61,62 @@ export class Mounts {
   }
 
   /** The server's path for a path of the context. */
-  pathOnServer (pathInContext: string): string {
+  pathOnServer (path: string): string {
     for (const { mount } of this.byPrefix.values()) {
-      if (mount.base !== mount.baseInContext && isWithin(pathInContext, mount.baseInContext)) return mount.base + pathInContext.slice(mount.baseInContext.length)
+      const isUnderIt = isOutsideContextPath(mount) && isWithin(path, mount.baseInContext)
+      if (isUnderIt) return mount.base + path.slice(mount.baseInContext.length)
     }
-    return pathInContext
+    return path
   }
 
-  private openTable (scope: FastifyInstance, base: string, baseInContext: string, welcomeFiles: readonly string[], takesUnknownPaths: boolean): Placement {
-    const fallbackRouteId = this.routes.newRouteId()
-    addFallbackRoutes(scope, base, fallbackRouteId)
-    const table = this.routes.mapper.addTable(new MappingTable({ key: fold(base, this.leniency), fallbackRouteId, welcomeFiles, takesUnknownPaths }))
-    return { table, mount: { base, baseInContext, depth: segmentsOf(base).length, fallbackRouteId } }
+  private mountChild (scope: FastifyInstance, prefix: string, baseInContext: string): MountedTable {
+    if (baseInContext !== prefix) {
+      return this.openTable(scope, baseInContext, { welcomeFiles: [], takesUnknownPaths: false })
+    }
+    const mount = { ...this.home.mount, base: prefix, baseInContext, depth: segmentsOf(prefix).length }
+    return { table: this.home.table, mount }
+  }
+
+  private openTable (
+    scope: FastifyInstance, baseInContext: string, settings: Pick<TableSettings, 'welcomeFiles' | 'takesUnknownPaths'>
+  ): MountedTable {
+    const base = prefixOf(scope, 'fastify-servlet') + this.contextPath
+    const fallbackRouteId = this.routes.addFallback(scope, base)
+    const table = new MappingTable({ ...settings, key: fold(base, this.leniency), fallbackRouteId })
+    const mount = { base, baseInContext, depth: segmentsOf(base).length, fallbackRouteId }
+    return { table: this.routes.mapper.addTable(table), mount }
   }
 }
 
+export function isOutsideContextPath ({ base, baseInContext }: Mount): boolean {
+  return base !== baseInContext
+}
+
+/** What rules and filters take a path of the server for. */
 export function pathInContext (path: RequestPath, mount: Mount | undefined): RequestPath {
-  return mount === undefined || mount.base === mount.baseInContext ? path : path.with(mount.baseInContext + path.below(mount.depth))
+  if (mount === undefined || !isOutsideContextPath(mount)) return path
+  return path.with(mount.baseInContext + path.below(mount.depth))
 }
 
 function prefixOf ({ prefix }: FastifyInstance, subject: string): string {
-  if (/[:*]/.test(prefix)) refuse(subject, `the plugin prefix '${prefix}' holds a parameter. Use a fixed prefix, and put the variable in a controller's path`)
+  if (/[:*]/.test(prefix)) {
+    const cure = "Use a fixed prefix, and put the variable in a controller's path"
+    refuse(subject, `the plugin prefix '${prefix}' holds a parameter. ${cure}`)
+  }
   return prefix.replace(/\/$/, '')
 }
 
 function parseContextPath (written: unknown): string {
   if (written === undefined || written === '' || written === '/') return ''
   const path = typeof written === 'string' ? decode(written) : undefined
-  if (path !== undefined && /^(\/[^/:*?#;{}\\]+)+$/.test(path) && findUnreachable(path) === undefined) return path
-  return refuse('contextPath', `'${String(written)}' must be '' or a plain path that starts with '/' and does not end with one, such as '/shop'`)
+  if (path !== undefined && PLAIN_PATH.test(path) && findUnreachable(path) === undefined) return path
+  const expected = "'' or a plain path that starts with '/' and does not end with one, such as '/shop'"
+  return refuse('contextPath', `'${String(written)}' must be ${expected}`)
+}
+
+function parseWelcomeFiles (written: unknown): string[] {
+  const names = optionalStrings('fastify-servlet', 'welcomeFiles', written)
+  const strange = names.find((name) => !RELATIVE_PATH.test(name) || DOT_SEGMENT.test(name))
+  if (strange === undefined) return names
+  return refuse('fastify-servlet', `the welcome file '${strange}' must be a relative path such as 'index.html'`)
 }

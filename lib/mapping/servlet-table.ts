@@ -1,18 +1,15 @@
 import { DuplicateMapping } from '../common/errors.js'
 import { appendTo } from '../common/values.js'
-import { revealSlashes } from '../paths/canonical-path.js'
 import { comparisonKey, fold, isWithin, type Leniency, type RequestPath } from '../paths/request-path.js'
-import type { Endpoint, Mapping, MappingMatch, ServletEndpoint } from './endpoint.js'
+import type { MappingMatch, ServletEndpoint, ServletMatched } from './endpoint.js'
 
 /** One pattern at one mount. It holds several servlets only when their Fastify constraints differ. */
 interface Slot {
   mountKey: string
   endpoints: ServletEndpoint[]
   methods: string[]
-  found: MappingMatch & { kind: 'servlet' }
+  found: ServletMatched
 }
-
-const NO_PARAMS: Readonly<Record<string, string>> = Object.freeze({})
 
 export class ServletTable {
   private readonly slots = new Map<string, Slot>()
@@ -31,15 +28,10 @@ export class ServletTable {
     const identity = byMount ? `${mountKey}\n${key}` : match === 'PATH' ? `${key}/*` : key
 
     const taken = this.slots.get(identity)
-    if (taken !== undefined) {
-      const duplicate = taken.endpoints.find(({ constraints }) => constraints === endpoint.constraints)
-      if (duplicate !== undefined) throw new DuplicateMapping(duplicate.subject, endpoint.subject, endpoint.pattern.source)
-      taken.endpoints.push(endpoint)
-      taken.methods = [...new Set([...taken.methods, ...endpoint.methods])]
-      return taken.found.endpoint
-    }
+    if (taken !== undefined) return share(taken, endpoint)
 
-    const slot: Slot = { mountKey, endpoints: [endpoint], methods: [...endpoint.methods], found: { kind: 'servlet', endpoint } }
+    const found = { kind: 'servlet', endpoint } as const
+    const slot: Slot = { mountKey, endpoints: [endpoint], methods: [...endpoint.methods], found }
     this.slots.set(identity, slot)
     if (byMount) {
       appendTo(this.extensions, key, slot)
@@ -84,27 +76,15 @@ export class ServletTable {
   }
 }
 
+function share (slot: Slot, endpoint: ServletEndpoint): ServletEndpoint {
+  const duplicate = slot.endpoints.find(({ constraints }) => constraints === endpoint.constraints)
+  if (duplicate !== undefined) throw new DuplicateMapping(duplicate.subject, endpoint.subject, endpoint.pattern.source)
+  slot.endpoints.push(endpoint)
+  slot.methods = [...new Set([...slot.methods, ...endpoint.methods])]
+  return slot.found.endpoint
+}
+
 function admit (slot: Slot | undefined, method: string): MappingMatch | undefined {
   if (slot === undefined || slot.methods.includes(method)) return slot?.found
   return { kind: 'mismatch', endpoint: slot.found.endpoint, status: 405, allow: slot.methods }
-}
-
-export function describeMapping (endpoint: Endpoint, path: RequestPath): Mapping {
-  const { name, mount } = endpoint
-  const inside = revealSlashes(path.below(mount.depth))
-  const mapping = (match: Mapping['match'], servletPath: string, pathInfo: string | null, matchValue: string | null): Mapping => {
-    const initParams = endpoint.kind === 'servlet' ? endpoint.initParams : NO_PARAMS
-    return { name, pattern: endpoint.pattern.source, match, matchValue, contextPath: mount.base, servletPath, pathInfo, initParams }
-  }
-  if (endpoint.kind === 'controller') return mapping('CONTROLLER', inside, null, '')
-  switch (endpoint.match) {
-    case 'EXACT': return mapping('EXACT', inside, null, inside.slice(1))
-    case 'EXTENSION': return mapping('EXTENSION', inside, null, inside.slice(1, inside.lastIndexOf('.')))
-    case 'DEFAULT': return mapping('DEFAULT', inside, null, '')
-    case 'CONTEXT_ROOT': return mapping('CONTEXT_ROOT', '', '/', '')
-    case 'PATH': {
-      const pathInfo = revealSlashes(path.below(endpoint.pattern.rest))
-      return mapping('PATH', inside.slice(0, inside.length - pathInfo.length), pathInfo || null, pathInfo === '' ? null : pathInfo.slice(1))
-    }
-  }
 }

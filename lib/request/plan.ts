@@ -2,28 +2,16 @@ import type { FastifyContextConfig, FastifyInstance } from 'fastify'
 import { guardOf, type Guard } from '../authorization/decide.js'
 import type { UrlRule } from '../authorization/rules.js'
 import { hasMiddleware } from '../fastify/middleware.js'
-import { kEndpoint } from '../fastify/server-routes.js'
+import { kEndpoint, kOpenRoute } from '../fastify/route-marks.js'
 import type { DispatchType } from '../filters/dispatch-type.js'
 import type { MappedFilter } from '../filters/filters.js'
 import type { Endpoint } from '../mapping/endpoint.js'
-import type { Routing } from '../mapping/mapper.js'
+import type { Routing } from '../mapping/routing.js'
 import type { Pattern } from '../paths/pattern.js'
 import { fold, isWithin, type RequestPath } from '../paths/request-path.js'
 import type { Chain } from '../security/chain.js'
 import type { Context } from './context.js'
 import { readingsOf, withMiddlewareReadings, withoutTrailingSlashes, type Readings } from './readings.js'
-
-/** Marks the routes of authenticators, which must be reachable by those who are not signed in yet. */
-export const kOpenRoute = Symbol('fastify-servlet.openRoute')
-
-export const kTakesClientCredentials = Symbol('fastify-servlet.takesClientCredentials')
-
-declare module 'fastify' {
-  interface FastifyContextConfig {
-    [kOpenRoute]?: true
-    [kTakesClientCredentials]?: boolean
-  }
-}
 
 /** The route that Fastify chose. Without a `url` it is the not-found handler. */
 export type RouteConfig = FastifyContextConfig & { url?: string }

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import { DispatchFailed, DispatchLoop, withCause } from '../../common/errors.js'
 import type { DispatchType } from '../../filters/dispatch-type.js'
-import type { Routing } from '../../mapping/mapper.js'
+import type { Routing } from '../../mapping/routing.js'
 import { canonicalize, encodePath, revealSlashes, withoutOrigin } from '../../paths/canonical-path.js'
 import { fold, isWithin, segmentsOf } from '../../paths/request-path.js'
 import type { Exchange } from '../exchange.js'
