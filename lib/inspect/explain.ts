@@ -15,7 +15,7 @@ import type { Mapping } from '../mapping/endpoint.js'
 import type { Routing } from '../mapping/routing.js'
 import { encodePath } from '../paths/canonical-path.js'
 import { contextsOf, type Context } from '../request/context.js'
-import { isOpen, needsHttps, planRequest, type Plan } from '../request/plan.js'
+import { isOpen, needsHttps, planRequest, type Plan } from '../request/plan/plan.js'
 import { describeCrossOrigin } from '../request/way-in.js'
 import { describeEndpoint, findRivals, type Rival } from './rivals.js'
 

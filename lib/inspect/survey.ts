@@ -12,7 +12,7 @@ import { PatternRelations } from '../paths/pattern-relations.js'
 import { literalSegments, Pattern } from '../paths/pattern.js'
 import { RequestPath } from '../paths/request-path.js'
 import type { Context } from '../request/context.js'
-import { isHidden, NO_CHAIN } from '../request/plan.js'
+import { isHidden, NO_CHAIN } from '../request/plan/plan.js'
 import type { Chain } from '../security/chain.js'
 import { describeEndpoint } from './rivals.js'
 

@@ -13,7 +13,7 @@ import { Caching } from './caching.js'
 import type { Context } from './context.js'
 import { CLIENT_REQUEST, type Dispatch } from './dispatch/dispatch-info.js'
 import { DispatchedRequest } from './dispatch/dispatched-request.js'
-import type { Plan } from './plan.js'
+import type { Plan } from './plan/plan.js'
 
 export const kExchange = Symbol('fastify-servlet.exchange')
 

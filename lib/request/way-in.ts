@@ -10,7 +10,7 @@ import { challenge, isRedirect } from '../security/challenge.js'
 import { ambientScopeFor } from './ambient-storage.js'
 import type { Context } from './context.js'
 import { Exchange } from './exchange.js'
-import { isOpen, needsHttps, planRequest, type EarlyAnswer } from './plan.js'
+import { isOpen, needsHttps, planRequest, type EarlyAnswer } from './plan/plan.js'
 import { kTestCaller } from './test-caller.js'
 
 type Step = (exchange: Exchange) => void

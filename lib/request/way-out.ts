@@ -6,7 +6,7 @@ import { attempt } from '../common/eventually.js'
 import { challenge, isRedirect } from '../security/challenge.js'
 import { errorPageFor, renderErrorPage } from './dispatch/dispatcher.js'
 import { kExchange, type Exchange } from './exchange.js'
-import { authorizeServedFile, guardOfServedFile } from './served-file.js'
+import { authorizeServedFile, guardOfServedFile } from './steps/served-file.js'
 
 type Done = (error?: Error | null, payload?: unknown) => void
 

@@ -1,9 +1,9 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { asError } from '../common/errors.js'
-import { exposeToViews } from '../fastify/per-request.js'
-import { runInterceptors } from '../filters/interceptors.js'
-import { ambientScopeFor } from './ambient-storage.js'
-import { kExchange, type Exchange } from './exchange.js'
+import { asError } from '../../common/errors.js'
+import { exposeToViews } from '../../fastify/per-request.js'
+import { runInterceptors } from '../../filters/interceptors.js'
+import { ambientScopeFor } from '../ambient-storage.js'
+import { kExchange, type Exchange } from '../exchange.js'
 
 type Done = (error?: Error) => void
 

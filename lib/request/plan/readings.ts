@@ -1,9 +1,9 @@
 import { posix } from 'node:path'
-import type { Endpoint } from '../mapping/endpoint.js'
-import { pathInContext } from '../mapping/mounts.js'
-import type { Routing } from '../mapping/routing.js'
-import { decode } from '../paths/canonical-path.js'
-import type { RequestPath } from '../paths/request-path.js'
+import type { Endpoint } from '../../mapping/endpoint.js'
+import { pathInContext } from '../../mapping/mounts.js'
+import type { Routing } from '../../mapping/routing.js'
+import { decode } from '../../paths/canonical-path.js'
+import type { RequestPath } from '../../paths/request-path.js'
 
 export type Readings = readonly [RequestPath, ...RequestPath[]]
 

@@ -1,11 +1,11 @@
 import { ReadStream } from 'node:fs'
 import { basename, dirname } from 'node:path'
-import { decide, type Guard } from '../authorization/decide.js'
-import { Forbidden, Unauthenticated } from '../common/errors.js'
-import { fold, type RequestPath } from '../paths/request-path.js'
-import type { Exchange } from './exchange.js'
-import { guardFor, namesExactly } from './plan.js'
-import { reportDenial } from './way-in.js'
+import { decide, type Guard } from '../../authorization/decide.js'
+import { Forbidden, Unauthenticated } from '../../common/errors.js'
+import { fold, type RequestPath } from '../../paths/request-path.js'
+import type { Exchange } from '../exchange.js'
+import { guardFor, namesExactly } from '../plan/plan.js'
+import { reportDenial } from '../way-in.js'
 
 /**
  * A file server answers '/docs' with '/docs/index.html', and may answer '/page' with '/page.html'.

@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { DispatchedRequest } from './dispatched-request.js'
+import { DispatchedRequest } from '../request/dispatch/dispatched-request.js'
 
 /** Fastify would log each dispatch as an incoming request. The dispatch takes its client's logger a moment later. */
 export function keepDispatchesOutOfLog (app: FastifyInstance): void {
