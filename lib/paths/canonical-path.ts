@@ -58,7 +58,8 @@ function resolveSegments (rawSegments: string[]): string | RefusedTarget {
 
     trailingSlash = name === ''
     if (name === '') {
-      if (parameters !== '' && position < rawSegments.length - 1) return { problem: 'holds an empty segment with parameters' }
+      const isLast = position === rawSegments.length - 1
+      if (parameters !== '' && !isLast) return { problem: 'holds an empty segment with parameters' }
     } else if (name === '..') {
       const left = kept.pop()
       if (left === undefined) return { problem: 'leads above the root' }

@@ -14,9 +14,8 @@ type Run = Array<string | null>
 
 /** A segment such as `{name}.{ext}`, `a?c` or `{id:\d+}`. */
 export function compileMixedSegment (written: readonly Piece[], leniency: Leniency): TestedSegment {
-  const pieces = written.map((piece): Piece => piece.kind === 'text' ? { kind: 'text', text: fold(piece.text, leniency) } : piece)
-  const hasRegex = pieces.some((piece) => piece.kind === 'variable' && piece.regex !== undefined)
-  const textOf = (piece: Piece | undefined): string => piece?.kind === 'text' ? piece.text : ''
+  const pieces = written.map((piece) => foldPiece(piece, leniency))
+  const hasRegex = pieces.some((piece) => regexOf(piece) !== undefined)
   const wildcards = pieces.filter(({ kind }) => kind !== 'text')
   return {
     kind: 'tested',
@@ -30,25 +29,49 @@ export function compileMixedSegment (written: readonly Piece[], leniency: Lenien
   }
 }
 
+export function regexOf (piece: Piece): string | undefined {
+  return piece.kind === 'variable' ? piece.regex : undefined
+}
+
+function textOf (piece: Piece | undefined): string {
+  return piece?.kind === 'text' ? piece.text : ''
+}
+
+function foldPiece (piece: Piece, leniency: Leniency): Piece {
+  return piece.kind === 'text' ? { kind: 'text', text: fold(piece.text, leniency) } : piece
+}
+
 function signatureOf (piece: Piece): string {
   if (piece.kind === 'text') return piece.text
   if (piece.kind === 'character') return '?'
-  return piece.kind === 'variable' && piece.regex !== undefined ? `{${piece.regex}}` : '*'
+  const regex = regexOf(piece)
+  return regex === undefined ? '*' : `{${regex}}`
 }
 
 function captureByRegex (pieces: readonly Piece[], leniency: Leniency): TestedSegment['capture'] {
   const groups: string[] = []
   const source = pieces.map((piece) => {
     if (piece.kind === 'text') return escapeRegExp(piece.text)
-    if (piece.kind !== 'variable') return piece.kind === 'character' ? '.' : '.*'
-    groups.push(`variable${groups.length}`)
-    return `(?<${groups.at(-1)}>${piece.regex ?? '.*'})`
+    if (piece.kind === 'character') return '.'
+    if (piece.kind !== 'variable') return '.*'
+    const group = `variable${groups.length}`
+    groups.push(group)
+    return `(?<${group}>${piece.regex ?? '.*'})`
   }).join('')
-  const regex = new RegExp(`^${source}$`, `s${leniency.ignoreCase ? 'i' : ''}${source.includes('\\p{') ? 'u' : ''}`)
+  const caseFlag = leniency.ignoreCase ? 'i' : ''
+  const regex = new RegExp(`^${source}$`, `s${caseFlag}${unicodeFlag(source)}`)
+
   return (key, original) => {
-    const found = (regex.exec(original) ?? (key === original ? null : regex.exec(key)))?.groups
+    let match = regex.exec(original)
+    if (match === null && key !== original) match = regex.exec(key)
+    const found = match?.groups
     return found === undefined ? null : groups.map((group) => found[group] ?? '')
   }
+}
+
+/** A property escape needs the flag `u`, which refuses some escapes that Java takes. */
+export function unicodeFlag (regex: string): string {
+  return regex.includes('\\p{') ? 'u' : ''
 }
 
 /**
@@ -88,5 +111,6 @@ function captureByRuns (pieces: readonly Piece[]): TestedSegment['capture'] {
 }
 
 function standsAt (run: Run, text: string, start: number): boolean {
-  return start + run.length <= text.length && run.every((character, offset) => character === null || character === text[start + offset])
+  if (start + run.length > text.length) return false
+  return run.every((character, offset) => character === null || character === text[start + offset])
 }

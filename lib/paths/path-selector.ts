@@ -25,12 +25,16 @@ export interface Selection {
 /** What the servlet pattern `/` stands for: Tomcat's filters take it for the root, its constraints for every path. */
 export type LoneSlash = 'root' | 'everything'
 
-export function compileSelector (subject: string, selector: PathSelector, where: PatternBase, loneSlash: LoneSlash): Selection {
-  if (selector.path !== undefined && selector.urlPatterns !== undefined) refuse(subject, "has both 'path' and 'urlPatterns'. Keep one")
+export function compileSelector (
+  subject: string, selector: PathSelector, where: PatternBase, loneSlash: LoneSlash
+): Selection {
+  if (selector.path !== undefined && selector.urlPatterns !== undefined) {
+    refuse(subject, "has both 'path' and 'urlPatterns'. Keep one")
+  }
   const key = selector.path === undefined ? 'urlPatterns' : 'path'
   const compile = (written: string, slash: LoneSlash): Pattern[] => {
     if (key === 'path') return [springPattern(subject, written, where)]
-    const parsed = parseServletPattern(subject, written === '*' ? '/*' : written === '/' && slash === 'root' ? '' : written)
+    const parsed = parseServletPattern(subject, meaningOf(written, slash))
     const pattern = compileServletPattern({ ...parsed, source: written }, where)
     // The context root also stands for the context path without its slash, which a servlet on '/*' serves.
     return written === '' && where.base !== '' ? [pattern, new Pattern(written, [], where)] : [pattern]
@@ -39,4 +43,10 @@ export function compileSelector (subject: string, selector: PathSelector, where:
     included: strings(subject, key, selector[key]).flatMap((written) => compile(written, loneSlash)),
     excluded: optionalStrings(subject, 'exclude', selector.exclude).flatMap((written) => compile(written, 'root'))
   }
+}
+
+/** The servlet pattern that a selector's `*` or `/` stands for. */
+function meaningOf (written: string, loneSlash: LoneSlash): string {
+  if (written === '*') return '/*'
+  return written === '/' && loneSlash === 'root' ? '' : written
 }

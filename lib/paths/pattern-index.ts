@@ -9,7 +9,10 @@ interface Entry<Value> {
   certain: boolean
 }
 
-/** Most branches have one child or none, and no entries. Between requests they fall out of the processor's cache, so they are kept small. */
+/**
+ * Most branches have one child or none, and no entries. Between requests they fall out of the processor's cache,
+ * so they are kept small.
+ */
 class Branch<Value> {
   firstKey: string | undefined = undefined
   first: Branch<Value> | undefined = undefined
@@ -22,6 +25,10 @@ class Branch<Value> {
 
   literal (key: string): Branch<Value> | undefined {
     return key === this.firstKey ? this.first : this.others?.get(key)
+  }
+
+  allLiterals (): Array<Branch<Value>> {
+    return this.first === undefined ? [] : [this.first, ...this.others?.values() ?? []]
   }
 
   grow (segment: Segment): Branch<Value> {
@@ -54,9 +61,8 @@ export class PatternIndex<Value> {
     this.twin = undefined
     const fixed = rest !== -1 ? rest : segments.length - Number(pattern.lastIsOptional)
     const branch = segments.slice(0, fixed).reduce((parent, segment) => parent.grow(segment), this.root)
-    const certain = !pattern.lastIsOptional && segments.every(({ kind }, position) => kind !== 'tested' && (kind !== 'rest' || position === segments.length - 1))
     const list = fixed < segments.length ? 'open' : 'closed'
-    branch[list] = [...branch[list] ?? [], { pattern, value, order, certain }]
+    branch[list] = [...branch[list] ?? [], { pattern, value, order, certain: isCertain(pattern) }]
   }
 
   /** The values whose pattern matches, in the order they were added. */
@@ -82,7 +88,16 @@ export class PatternIndex<Value> {
   }
 }
 
-function collectMatches<Value> (start: Branch<Value>, path: RequestPath, startDepth: number, found: Array<Entry<Value>>): void {
+/** The tree tests no segment's text against a wildcard, and sees nothing after a catch-all. */
+function isCertain ({ segments, rest, lastIsOptional }: Pattern): boolean {
+  const hasTestedSegment = segments.some(({ kind }) => kind === 'tested')
+  const goesOnAfterRest = rest !== -1 && rest < segments.length - 1
+  return !lastIsOptional && !hasTestedSegment && !goesOnAfterRest
+}
+
+function collectMatches<Value> (
+  start: Branch<Value>, path: RequestPath, startDepth: number, found: Array<Entry<Value>>
+): void {
   const keys = path.keySegments
   let branch: Branch<Value> | undefined = start
   for (let depth = startDepth; branch !== undefined; depth++) {
@@ -101,7 +116,8 @@ function collectMatches<Value> (start: Branch<Value>, path: RequestPath, startDe
 function addMatches<Value> (entries: ReadonlyArray<Entry<Value>>, path: RequestPath, found: Array<Entry<Value>>): void {
   const endsInSlash = path.key.endsWith('/')
   for (const entry of entries) {
-    if (!(entry.certain && !endsInSlash) && !entry.pattern.matches(path)) continue
+    const needsTest = !entry.certain || endsInSlash
+    if (needsTest && !entry.pattern.matches(path)) continue
     let position = found.length
     while (position > 0 && (found[position - 1]?.order ?? 0) > entry.order) position--
     if (position === found.length) found.push(entry)
@@ -114,7 +130,7 @@ function collectNear<Value> (branch: Branch<Value>, pattern: Pattern, depth: num
   const open = pattern.rest !== -1 && depth >= pattern.rest
   for (const entry of [...branch.open ?? [], ...branch.closed ?? []]) found.push(entry)
   if (segment === undefined && !open) return
-  const literals = !open && segment?.kind === 'literal' ? [branch.literal(segment.text)] : [branch.first, ...branch.others?.values() ?? []]
+  const literals = !open && segment?.kind === 'literal' ? [branch.literal(segment.text)] : branch.allLiterals()
   for (const child of [...literals, branch.variable]) {
     if (child !== undefined) collectNear(child, pattern, depth + 1, found)
   }

@@ -69,7 +69,7 @@ export class Pattern {
     this.rest = segments.findIndex(({ kind }) => kind === 'rest')
     this.lastIsOptional = leniency.ignoreTrailingSlash && last?.kind === 'any' && last.takesEmpty
     const isPlain = segments.every(({ kind }) => kind === 'literal' || kind === 'any')
-    this.plainNames = isPlain ? segments.map((segment) => segment.kind === 'any' && segment.name !== undefined ? asPropertyName(segment.name) : undefined) : undefined
+    this.plainNames = isPlain ? segments.map(plainNameOf) : undefined
     this.takesAll = this.rest === 0 && segments.length === 1
   }
 
@@ -109,7 +109,9 @@ export class Pattern {
     const variables: Variables = {}
     const { segments: originals, keySegments: keys } = path
     if (this.plainNames !== undefined) {
-      this.plainNames.forEach((name, position) => { if (name !== undefined) variables[name] = revealSlashes(originals[position] ?? '') })
+      this.plainNames.forEach((name, position) => {
+        if (name !== undefined) variables[name] = revealSlashes(originals[position] ?? '')
+      })
       return variables
     }
     let position = 0
@@ -117,7 +119,7 @@ export class Pattern {
       if (segment.kind === 'rest') {
         const after = this.segments.length - this.rest - 1
         const taken = originals.slice(position, after === 0 ? undefined : keys.length - after)
-        if (segment.name !== undefined) variables[segment.name] = revealSlashes(taken.map((part) => `/${part}`).join(''))
+        if (segment.name !== undefined) variables[segment.name] = revealSlashes(joinSegments(taken))
         position += taken.length
         continue
       }
@@ -137,6 +139,14 @@ export class Pattern {
 function caselessSegment (segment: Segment): Segment {
   if (segment.kind === 'literal') return { kind: 'literal', text: segment.text.toLowerCase() }
   return segment.kind === 'tested' ? segment.caseless() : segment
+}
+
+function joinSegments (parts: readonly string[]): string {
+  return parts.map((part) => `/${part}`).join('')
+}
+
+function plainNameOf (segment: Segment): string | undefined {
+  return segment.kind === 'any' && segment.name !== undefined ? asPropertyName(segment.name) : undefined
 }
 
 /** The engine's own copy of the name. With a slice of the pattern's text, each assignment would first look that up. */

@@ -24,7 +24,8 @@ export function segmentsOf (path: string): string[] {
 }
 
 export function comparisonKey (path: string, leniency: Leniency): string {
-  return fold(leniency.ignoreTrailingSlash && path.endsWith('/') ? path.slice(0, -1) : path, leniency)
+  const dropsSlash = leniency.ignoreTrailingSlash && path.endsWith('/')
+  return fold(dropsSlash ? path.slice(0, -1) : path, leniency)
 }
 
 export function isWithin (key: string, directory: string): boolean {

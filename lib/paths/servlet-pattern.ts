@@ -16,15 +16,19 @@ export interface ServletPattern {
 const LONGEST_PATTERN = 2048
 
 export function checkLength (subject: string, written: string): void {
-  if (written.length > LONGEST_PATTERN) throw new InvalidPattern(subject, `${written.slice(0, 40)}...`, `is longer than ${LONGEST_PATTERN} characters`)
+  if (written.length <= LONGEST_PATTERN) return
+  throw new InvalidPattern(subject, `${written.slice(0, 40)}...`, `is longer than ${LONGEST_PATTERN} characters`)
 }
 
 export function parseServletPattern (subject: string, written: string): ServletPattern {
   checkLength(subject, written)
   const source = decode(written)
-  if (source === undefined) throw new InvalidPattern(subject, written, "holds a bad escape. Write '%25' for a percent sign")
-  const slip = findSlip(source) ?? (/%2f/i.test(written) ? "holds an encoded slash. Write '/'" : undefined)
+  if (source === undefined) {
+    throw new InvalidPattern(subject, written, "holds a bad escape. Write '%25' for a percent sign")
+  }
+  const slip = findSlip(source)
   if (slip !== undefined) throw new InvalidPattern(subject, written, slip)
+  if (/%2f/i.test(written)) throw new InvalidPattern(subject, written, "holds an encoded slash. Write '/'")
 
   if (source === '') return { match: 'CONTEXT_ROOT', source, value: '/' }
   if (source === '/') return { match: 'DEFAULT', source, value: '' }
@@ -49,7 +53,8 @@ function findSlip (source: string): string | undefined {
     return `has a variable, which 'urlPatterns' cannot hold. Write '${prefix}/*', or use path: '${spring}'`
   }
   const star = source.indexOf('*')
-  if (star !== -1 && (star < source.length - 1 || source[star - 1] !== '/')) {
+  const endsPrefix = star === source.length - 1 && source[star - 1] === '/'
+  if (star !== -1 && !endsPrefix) {
     const extension = /\*\.[^./*]+$/.exec(source)?.[0]
     const meant = extension ?? `${source.slice(0, star).replace(/\/$/, '')}/*`
     return `has a '*' that 'urlPatterns' cannot hold. Write '${meant}', or use path: '${source}'`
@@ -60,7 +65,9 @@ function findSlip (source: string): string | undefined {
 export function findUnreachable (path: string): string | undefined {
   // eslint-disable-next-line no-control-regex
   if (/[\x00-\x1f\x7f]/.test(path)) return 'can never match. Remove the control character'
-  if (path.includes('//') || path.split('/').some(isDotSegment)) return "can never match: paths are canonical. Remove the '//', '.' or '..'"
+  if (path.includes('//') || path.split('/').some(isDotSegment)) {
+    return "can never match: paths are canonical. Remove the '//', '.' or '..'"
+  }
   return undefined
 }
 
