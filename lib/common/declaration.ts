@@ -12,7 +12,8 @@ export function refuse (subject: string, problem: string): never {
 export function checkKeys (subject: string, declaration: unknown, known: readonly string[]): void {
   if (!isRecord(declaration)) refuse(subject, `expected an object with some of: ${known.join(', ')}`)
   for (const key of Object.keys(declaration)) {
-    if (declaration[key] !== undefined && !known.includes(key)) refuse(subject, `unknown option '${key}'. ${suggest(key, known)}`)
+    const isUnknown = declaration[key] !== undefined && !known.includes(key)
+    if (isUnknown) refuse(subject, `unknown option '${key}'. ${suggest(key, known)}`)
   }
 }
 
@@ -21,7 +22,8 @@ export function suggest (mistake: string, known: readonly string[]): string {
     .map((word) => ({ word, distance: editDistance(mistake.toLowerCase(), word.toLowerCase()) }))
     .sort((a, b) => a.distance - b.distance)
   if (nearest === undefined) return 'There is none to choose from'
-  return nearest.distance <= Math.max(2, mistake.length / 3) ? `Did you mean '${nearest.word}'?` : `Use one of: ${known.slice(0, 40).join(', ')}`
+  const isClose = nearest.distance <= Math.max(2, mistake.length / 3)
+  return isClose ? `Did you mean '${nearest.word}'?` : `Use one of: ${known.slice(0, 40).join(', ')}`
 }
 
 function editDistance (from: string, to: string): number {
@@ -72,7 +74,8 @@ export function methods (subject: string, key: string, value: unknown): string[]
 
 export function text (subject: string, key: string, value: unknown, fallback?: string): string {
   const given = value === undefined ? fallback : value
-  return typeof given === 'string' && given !== '' ? given : refuse(subject, `'${key}' must be a string that is not empty`)
+  if (typeof given === 'string' && given !== '') return given
+  return refuse(subject, `'${key}' must be a string that is not empty`)
 }
 
 export function flag (subject: string, key: string, value: unknown, fallback: boolean = false): boolean {
@@ -86,8 +89,13 @@ export function count (subject: string, key: string, value: unknown, fallback: n
   return refuse(subject, `'${key}' must be a whole number of at least ${least} (durations are in milliseconds)`)
 }
 
-export function choice<Word extends string> (subject: string, key: string, value: unknown, words: readonly Word[]): Word {
-  return words.find((word) => word === value) ?? refuse(subject, `'${key}' cannot be '${String(value)}'. ${suggest(String(value), words)}`)
+export function choice<Word extends string> (
+  subject: string, key: string, value: unknown, words: readonly Word[]
+): Word {
+  const chosen = words.find((word) => word === value)
+  if (chosen !== undefined) return chosen
+  const written = String(value)
+  return refuse(subject, `'${key}' cannot be '${written}'. ${suggest(written, words)}`)
 }
 
 export function checkFunction (subject: string, key: string, value: unknown): void {
@@ -108,7 +116,9 @@ export function describe (kind: string, declaration: unknown): string {
   return isRecord(declaration) && typeof declaration.name === 'string' ? `${kind} '${declaration.name}'` : `a ${kind}`
 }
 
-export function stringMap (subject: string, key: string, value: Readonly<Record<string, string>> | undefined): Readonly<Record<string, string>> {
+type StringMap = Readonly<Record<string, string>>
+
+export function stringMap (subject: string, key: string, value: StringMap | undefined): StringMap {
   if (value !== undefined && !isRecord(value)) refuse(subject, `'${key}' must be an object of names and values`)
   return Object.freeze({ ...value })
 }

@@ -7,13 +7,15 @@ export function isPending<Value> (value: Eventually<Value>): value is PromiseLik
   return typeof value === 'object' && value !== null && 'then' in value && typeof value.then === 'function'
 }
 
-export function andThen<Value, Next> (value: Eventually<Value>, step: (value: Value) => Eventually<Next>): Eventually<Next> {
+type Step<Value, Next> = (value: Value) => Eventually<Next>
+
+export function andThen<Value, Next> (value: Eventually<Value>, step: Step<Value, Next>): Eventually<Next> {
   return isPending(value) ? value.then(step) : step(value)
 }
 
 /** Like try/catch around `await work()`, without a promise when none is needed. */
 export function attempt<Value, Next> (
-  work: () => Eventually<Value>, succeed: (value: Value) => Eventually<Next>, fail: (thrown: unknown) => Eventually<Next>
+  work: () => Eventually<Value>, succeed: Step<Value, Next>, fail: Step<unknown, Next>
 ): Eventually<Next> {
   let value: Eventually<Value>
   try {

@@ -1,3 +1,5 @@
+import { compareTexts } from './values.js'
+
 export interface MediaType {
   type: string
   subtype: string
@@ -25,18 +27,27 @@ function splitOutsideQuotes (text: string, separator: string): string[] {
 export function parseMediaType (text: string): MediaType | null {
   const [essence = '', ...pairs] = splitOutsideQuotes(text, ';')
   const [type = '', subtype = '', surplus] = (essence === '*' ? '*/*' : essence).toLowerCase().split('/')
-  if (surplus !== undefined || !TOKEN.test(type) || !TOKEN.test(subtype) || (type === '*' && subtype !== '*')) return null
+  if (surplus !== undefined || !TOKEN.test(type) || !TOKEN.test(subtype)) return null
+  if (type === '*' && subtype !== '*') return null
 
+  const parameters = parseParameters(pairs)
+  if (parameters === null) return null
+  const quality = Number(parameters.get('q') ?? 1)
+  return quality >= 0 && quality <= 1 ? { type, subtype, parameters, quality } : null
+}
+
+function parseParameters (pairs: readonly string[]): Map<string, string> | null {
   const parameters = new Map<string, string>()
-  for (const pair of pairs.filter((pair) => pair.includes('='))) {
-    const name = pair.slice(0, pair.indexOf('=')).trim().toLowerCase()
-    const value = pair.slice(pair.indexOf('=') + 1).trim()
+  for (const pair of pairs) {
+    const equals = pair.indexOf('=')
+    if (equals === -1) continue
+    const name = pair.slice(0, equals).trim().toLowerCase()
+    const value = pair.slice(equals + 1).trim()
     const quoted = value.length > 1 && value.startsWith('"') && value.endsWith('"')
     if (!TOKEN.test(name) || !(quoted || TOKEN.test(value))) return null
     parameters.set(name, quoted ? value.slice(1, -1) : value)
   }
-  const quality = Number(parameters.get('q') ?? 1)
-  return quality >= 0 && quality <= 1 ? { type, subtype, parameters, quality } : null
+  return parameters
 }
 
 export function parseMediaTypes (text: string): MediaType[] | null {
@@ -53,8 +64,10 @@ export function parseAccept (header: string): MediaType[] | null {
   // Specificity is a partial order, so the result depends on the algorithm: this is Spring's bubble sort.
   for (let end = types.length; end > 1; end--) {
     for (let position = 1; position < end; position++) {
-      const [before, after] = [types[position - 1], types[position]]
-      if (before !== undefined && after !== undefined && isMoreSpecific(after, before)) types.splice(position - 1, 2, after, before)
+      const before = types[position - 1]
+      const after = types[position]
+      if (before === undefined || after === undefined) continue
+      if (isMoreSpecific(after, before)) types.splice(position - 1, 2, after, before)
     }
   }
   return types.length > 0 ? types : [ANY_TYPE]
@@ -91,8 +104,12 @@ export function includes (range: MediaType, type: MediaType): boolean {
 }
 
 export function isCompatible (a: MediaType, b: MediaType): boolean {
-  const namesSuffixOf = (range: MediaType, type: MediaType): boolean => range.type === type.type && range.subtype === `*+${type.subtype}`
   return includes(a, b) || includes(b, a) || namesSuffixOf(a, b) || namesSuffixOf(b, a)
+}
+
+/** As `application/*+json` does of `application/json`. */
+function namesSuffixOf (range: MediaType, type: MediaType): boolean {
+  return range.type === type.type && range.subtype === `*+${type.subtype}`
 }
 
 /** A parameter counts only where both sides give it. */
@@ -110,7 +127,8 @@ export function formatMediaType ({ type, subtype, parameters }: MediaType): stri
 }
 
 export function compareAlphabetically (a: MediaType, b: MediaType): number {
-  const order = (x: string, y: string): number => x < y ? -1 : Number(x > y)
-  return order(a.type, b.type) || order(a.subtype, b.subtype) || a.parameters.size - b.parameters.size ||
-    order(formatMediaType(a), formatMediaType(b))
+  return compareTexts(a.type, b.type) ||
+    compareTexts(a.subtype, b.subtype) ||
+    a.parameters.size - b.parameters.size ||
+    compareTexts(formatMediaType(a), formatMediaType(b))
 }

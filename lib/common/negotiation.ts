@@ -21,15 +21,17 @@ export const acceptedTypes: (header: string) => readonly MediaType[] | null = ca
 export const sentType: (header: string) => MediaType | null = cached(parseMediaType)
 
 function names (headers: IncomingHttpHeaders, subtype: RegExp): boolean {
-  return acceptedTypes(headers.accept ?? '')?.some((range) => range.quality > 0 && subtype.test(range.subtype)) === true
+  const ranges = acceptedTypes(headers.accept ?? '')
+  return ranges !== null && ranges.some((range) => range.quality > 0 && subtype.test(range.subtype))
 }
 
 const HTML = /^(html|xhtml\+xml)$/
+const PAGE_DESTINATIONS = ['document', 'iframe', 'frame']
 
 /** Whether a browser will show the answer as a page, as opposed to a script or a stylesheet getting it. */
 export function isNavigation (headers: IncomingHttpHeaders): boolean {
   const destination = headers['sec-fetch-dest']
-  if (destination !== undefined) return destination === 'document' || destination === 'iframe' || destination === 'frame'
+  if (destination !== undefined) return PAGE_DESTINATIONS.includes(destination)
   return headers['x-requested-with'] !== 'XMLHttpRequest' && names(headers, HTML)
 }
 

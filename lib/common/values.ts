@@ -17,6 +17,11 @@ export function isLocalUrl (value: unknown): value is string {
   return typeof value === 'string' && /^\/(?![/\\])[!-~]*$/.test(value)
 }
 
+/** By code unit, so that the order is the same in every locale. */
+export function compareTexts (a: string, b: string): number {
+  return a < b ? -1 : Number(a > b)
+}
+
 export function escapeRegExp (literal: string): string {
   return literal.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')
 }
