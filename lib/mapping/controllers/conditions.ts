@@ -33,30 +33,46 @@ export interface Conditions {
 
 export const CONDITION_KEYS = ['params', 'headers', 'consumes', 'produces'] as const
 
+/** A condition on one of these headers counts as `consumes` or `produces`. */
+const MEDIA_HEADERS = { consumes: 'content-type', produces: 'accept' }
+
 const NO_CONDITIONS: Conditions = { params: [], headers: [], consumes: [], produces: [], vary: [] }
 
 export function parseConditions (subject: string, declared: RequestConditions): Conditions {
   if (CONDITION_KEYS.every((key) => declared[key] === undefined)) return NO_CONDITIONS
-  const written = (key: keyof RequestConditions): string[] => optionalStrings(subject, key, declared[key])
-  const headers = written('headers').map((text) => parseExpression(subject, text)).map((header) => ({ ...header, name: header.name.toLowerCase() }))
-
-  const media = (key: 'consumes' | 'produces', header: string): MediaExpressions => {
-    const fromHeaders = headers.flatMap(({ name, value, negated }) => name === header && value !== undefined ? [{ value, negated }] : [])
-    const own = written(key).map((text) => ({ value: text.replace(/^!/, ''), negated: text[0] === '!' }))
-    const expressions = [...fromHeaders, ...own].flatMap(({ value, negated }) => {
-      const types = parseMediaTypes(value) ?? []
-      if (types.length === 0) refuse(subject, `'${value}' in '${key}' is not a media type. Write one like 'application/json'`)
-      return types.map((type) => ({ type, negated }))
-    })
-    return distinct(expressions, formatMediaExpression).sort((a, b) => compareSpecificity(a.type, b.type))
-  }
+  const headers = optionalStrings(subject, 'headers', declared.headers).map((text) => parseHeader(subject, text))
   return {
-    params: written('params').map((text) => parseExpression(subject, text)),
-    headers: headers.filter(({ name }) => name !== 'accept' && name !== 'content-type'),
-    consumes: media('consumes', 'content-type'),
-    produces: media('produces', 'accept'),
+    params: optionalStrings(subject, 'params', declared.params).map((text) => parseExpression(subject, text)),
+    headers: headers.filter(({ name }) => name !== MEDIA_HEADERS.consumes && name !== MEDIA_HEADERS.produces),
+    consumes: parseMedia(subject, 'consumes', declared, headers),
+    produces: parseMedia(subject, 'produces', declared, headers),
     vary: []
   }
+}
+
+function parseMedia (
+  subject: string, key: keyof typeof MEDIA_HEADERS, declared: RequestConditions, headers: readonly Expression[]
+): MediaExpressions {
+  const fromHeaders = headers.filter(({ name }) => name === MEDIA_HEADERS[key])
+  const own = optionalStrings(subject, key, declared[key]).map(splitNegation)
+  const expressions = [...fromHeaders, ...own].flatMap(({ value, negated }) => {
+    if (value === undefined) return []
+    const types = parseMediaTypes(value) ?? []
+    if (types.length === 0) {
+      refuse(subject, `'${value}' in '${key}' is not a media type. Write one like 'application/json'`)
+    }
+    return types.map((type) => ({ type, negated }))
+  })
+  return distinct(expressions, formatMediaExpression).sort((a, b) => compareSpecificity(a.type, b.type))
+}
+
+function splitNegation (text: string): { value: string, negated: boolean } {
+  return { value: text.replace(/^!/, ''), negated: text[0] === '!' }
+}
+
+function parseHeader (subject: string, text: string): Expression {
+  const expression = parseExpression(subject, text)
+  return { ...expression, name: expression.name.toLowerCase() }
 }
 
 function parseExpression (subject: string, text: string): Expression {
@@ -65,7 +81,8 @@ function parseExpression (subject: string, text: string): Expression {
   const expression = equals === -1
     ? { name: text.slice(Number(negated)), value: undefined, negated }
     : { name: text.slice(0, equals - Number(negated)), value: text.slice(equals + 1), negated }
-  return expression.name === '' ? refuse(subject, `the condition '${text}' has no name. Write 'name' or 'name=value'`) : expression
+  if (expression.name === '') refuse(subject, `the condition '${text}' has no name. Write 'name' or 'name=value'`)
+  return expression
 }
 
 /** Mappings with equal conditions share one copy, which then stays in the processor's cache. */
@@ -73,14 +90,20 @@ const sharedConditions = new BoundedCache<Conditions>(1000)
 
 export function joinConditions (controller: Conditions, mapping: Conditions): Conditions {
   if (controller === NO_CONDITIONS && mapping === NO_CONDITIONS) return NO_CONDITIONS
-  const joined = {
-    params: distinct([...controller.params, ...mapping.params], formatExpression),
-    headers: distinct([...controller.headers, ...mapping.headers], formatExpression),
-    consumes: mapping.consumes.length > 0 ? mapping.consumes : controller.consumes,
-    produces: mapping.produces.length > 0 ? mapping.produces : controller.produces
-  }
-  const key = JSON.stringify([joined.params, joined.headers, joined.consumes.map(formatMediaExpression), joined.produces.map(formatMediaExpression)])
-  const shared = sharedConditions.get(key) ?? { ...joined, vary: [...(joined.produces.length > 0 ? ['Accept'] : []), ...joined.headers.map(({ name }) => name)] }
+  const params = distinct([...controller.params, ...mapping.params], formatExpression)
+  const headers = distinct([...controller.headers, ...mapping.headers], formatExpression)
+  const consumes = mapping.consumes.length > 0 ? mapping.consumes : controller.consumes
+  const produces = mapping.produces.length > 0 ? mapping.produces : controller.produces
+  const vary = headers.map(({ name }) => name)
+  if (produces.length > 0) vary.unshift('Accept')
+  return share({ params, headers, consumes, produces, vary })
+}
+
+function share (conditions: Conditions): Conditions {
+  const { params, headers, consumes, produces } = conditions
+  const mediaTexts = [consumes.map(formatMediaExpression), produces.map(formatMediaExpression)]
+  const key = JSON.stringify([params, headers, mediaTexts])
+  const shared = sharedConditions.get(key) ?? conditions
   sharedConditions.set(key, shared)
   return shared
 }
@@ -91,26 +114,32 @@ function distinct<Item> (items: readonly Item[], format: (item: Item) => string)
 
 export function paramsHold (params: readonly Expression[], facts: RequestFacts): boolean {
   for (const { name, value, negated } of params) {
-    // An image button submits `name.x` and `name.y` in place of its name.
-    const found = value === undefined
-      ? (facts.parameter(name) ?? facts.parameter(`${name}.x`) ?? facts.parameter(`${name}.y`)) !== undefined
-      : facts.parameter(name) === value
+    const found = value === undefined ? hasParameter(name, facts) : facts.parameter(name) === value
     if (found === negated) return false
   }
   return true
 }
 
+function hasParameter (name: string, facts: RequestFacts): boolean {
+  // An image button submits `name.x` and `name.y` in place of its name.
+  return (facts.parameter(name) ?? facts.parameter(`${name}.x`) ?? facts.parameter(`${name}.y`)) !== undefined
+}
+
 export function headersHold (headers: readonly Expression[], facts: RequestFacts): boolean {
   for (const { name, value, negated } of headers) {
     const sent = facts.header(name)
-    if ((value === undefined ? sent !== undefined : sent === value) === negated) return false
+    const found = value === undefined ? sent !== undefined : sent === value
+    if (found === negated) return false
   }
   return true
 }
 
 export function compareExpressions (a: readonly Expression[], b: readonly Expression[]): number {
-  const plainValues = (expressions: readonly Expression[]): number => expressions.filter(({ value, negated }) => value !== undefined && !negated).length
-  return b.length - a.length || plainValues(b) - plainValues(a)
+  return b.length - a.length || countPlainValues(b) - countPlainValues(a)
+}
+
+function countPlainValues (expressions: readonly Expression[]): number {
+  return expressions.filter(({ value, negated }) => value !== undefined && !negated).length
 }
 
 function formatExpression ({ name, value, negated }: Expression): string {
@@ -132,5 +161,6 @@ export function formatConditions (conditions: Conditions): string {
     consumes: consumes.map(formatMediaExpression),
     produces: produces.map(formatMediaExpression)
   }
-  return CONDITION_KEYS.filter((key) => texts[key].length > 0).map((key) => `${key} ${texts[key].sort().join(', ')}`).join('; ')
+  const present = CONDITION_KEYS.filter((key) => texts[key].length > 0)
+  return present.map((key) => `${key} ${texts[key].sort().join(', ')}`).join('; ')
 }

@@ -12,6 +12,8 @@ import type { RequestFacts } from './request-facts.js'
 const HURDLES = ['method', 'consumes', 'produces', 'params', 'headers'] as const
 export type Hurdle = typeof HURDLES[number]
 
+const STATUS_AT = { consumes: 415, produces: 406, params: 400 } as const
+
 export class ControllerTable {
   readonly index = new PatternIndex<ControllerEndpoint>()
   private readonly bySignature = new Map<string, ControllerEndpoint[]>()
@@ -35,12 +37,17 @@ export class ControllerTable {
     let best: Candidate | undefined
     for (const endpoint of endpoints) {
       const candidate = tryEndpoint(endpoint, escaped, facts)
-      if (typeof candidate !== 'string' && (best === undefined || outranks(candidate, best, facts))) best = candidate
+      if (typeof candidate === 'string') continue
+      if (best === undefined || outranks(candidate, best, facts)) best = candidate
     }
     if (best === undefined) return mismatch(endpoints, facts)
-    const vary = endpoints.length === 1 ? best.endpoint.conditions.vary : [...new Set(endpoints.flatMap(({ conditions }) => conditions.vary))]
+    const vary = endpoints.length === 1 ? best.endpoint.conditions.vary : headersReadBy(endpoints)
     return { kind: 'controller', endpoint: best.endpoint, produced: best.produced, facts, vary }
   }
+}
+
+function headersReadBy (endpoints: readonly ControllerEndpoint[]): string[] {
+  return [...new Set(endpoints.flatMap(({ conditions }) => conditions.vary))]
 }
 
 /** The candidate, or the first condition that the request fails. */
@@ -70,7 +77,7 @@ function mismatch (endpoints: readonly ControllerEndpoint[], facts: RequestFacts
   const endpoint = endpoints[hurdles.indexOf(furthest)]
   // Spring treats unmet headers as no mapping at all, so the default servlet still gets its turn.
   if (furthest === 'headers' || endpoint === undefined) return undefined
-  if (furthest !== 'method') return { kind: 'mismatch', endpoint, status: ({ consumes: 415, produces: 406, params: 400 } as const)[furthest], allow: [] }
+  if (furthest !== 'method') return { kind: 'mismatch', endpoint, status: STATUS_AT[furthest], allow: [] }
 
   const declared = [...new Set(endpoints.flatMap(({ methods }) => methods))]
   const allow = declared.length > 0 ? declared : USUAL_METHODS

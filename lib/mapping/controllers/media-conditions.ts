@@ -1,6 +1,6 @@
 import {
-  ANY_TYPE, compareAlphabetically, compareSpecificity, formatMediaType, includes, isCompatible, isConcrete, isMoreSpecific, isSameType,
-  parametersAgree, type MediaType
+  ANY_TYPE, compareAlphabetically, compareSpecificity, formatMediaType, includes, isCompatible, isConcrete,
+  isMoreSpecific, isSameType, parametersAgree, type MediaType
 } from '../../common/media-type.js'
 import type { RequestFacts } from './request-facts.js'
 
@@ -18,12 +18,17 @@ export function matchConsumes (consumes: MediaExpressions, facts: RequestFacts):
   if (consumes.length === 0) return consumes
   const sent = facts.contentType
   if (sent === null) return null
-  const holding = consumes.filter(({ type, negated }) => (includes(type, sent) && parametersAgree(type, sent)) !== negated)
+  const holding = consumes.filter(({ type, negated }) => takes(type, sent) !== negated)
   return holding.length > 0 ? holding : null
 }
 
+function takes (declared: MediaType, sent: MediaType): boolean {
+  return includes(declared, sent) && parametersAgree(declared, sent)
+}
+
 export function compareConsumes ([a]: MediaExpressions, [b]: MediaExpressions): number {
-  return a !== undefined && b !== undefined ? compareSpecificity(a.type, b.type) : Number(a === undefined) - Number(b === undefined)
+  if (a === undefined || b === undefined) return Number(a === undefined) - Number(b === undefined)
+  return compareSpecificity(a.type, b.type)
 }
 
 /** The expressions that hold, or null when the condition fails. */
@@ -34,34 +39,49 @@ export function matchProduces (produces: MediaExpressions, facts: RequestFacts):
   const offered = produces.filter(({ type, negated }) => negated || !isExcluded(type, accepted))
   const holding = offered.filter(({ type, negated }) => accepted.some((range) => wants(range, type)) !== negated)
   if (holding.length > 0) return holding
-  return offered.length > 0 && accepted.some((range) => range.quality > 0 && range.type === '*') ? [] : null
+  return offered.length > 0 && accepted.some(wantsAnything) ? [] : null
+}
+
+function wantsAnything (range: MediaType): boolean {
+  return range.quality > 0 && range.type === '*'
 }
 
 function wants (range: MediaType, type: MediaType): boolean {
   return range.quality > 0 && isCompatible(type, range) && parametersAgree(type, range)
 }
 
+function refuses (range: MediaType, type: MediaType): boolean {
+  return range.quality === 0 && includes(range, type) && parametersAgree(type, range)
+}
+
 /** RFC 9110, section 12.5.1: `q=0` refuses a type, unless a narrower range asks for it. */
 function isExcluded (type: MediaType, accepted: readonly MediaType[]): boolean {
-  return accepted.some((refused) => refused.quality === 0 && includes(refused, type) && parametersAgree(type, refused) &&
-    !accepted.some((range) => wants(range, type) && isMoreSpecific({ ...range, quality: 0 }, refused)))
+  return accepted.some((refused) => {
+    if (!refuses(refused, type)) return false
+    return !accepted.some((range) => wants(range, type) && isMoreSpecific({ ...range, quality: 0 }, refused))
+  })
 }
 
 export function compareProduces (first: MediaExpressions, second: MediaExpressions, facts: RequestFacts): number {
   if (first.length === 0 && second.length === 0) return 0
-  const [a, b] = [first.length > 0 ? first : UNCONDITIONAL, second.length > 0 ? second : UNCONDITIONAL]
+  const a = first.length > 0 ? first : UNCONDITIONAL
+  const b = second.length > 0 ? second : UNCONDITIONAL
   for (const range of facts.accepted ?? []) {
     if (range.quality === 0) continue
     for (const relates of [isSameType, includes]) {
       const inA = a.findIndex(({ type }) => relates(range, type))
       const inB = b.findIndex(({ type }) => relates(range, type))
       if (inA !== inB) return inB - inA
-      const [x, y] = [a[inA]?.type, b[inB]?.type]
-      const order = x === undefined || y === undefined ? 0 : compareSpecificity(x, y) || compareAlphabetically(x, y)
+      const order = compareTypes(a[inA]?.type, b[inB]?.type)
       if (order !== 0) return order
     }
   }
   return 0
+}
+
+function compareTypes (a: MediaType | undefined, b: MediaType | undefined): number {
+  if (a === undefined || b === undefined) return 0
+  return compareSpecificity(a, b) || compareAlphabetically(a, b)
 }
 
 /** The Content-Type of the reply: the first of the produced types that the client wants most. */
@@ -82,7 +102,8 @@ const formatted = new WeakMap<MediaType, string>()
 function withCharset (type: MediaType): string {
   let header = formatted.get(type)
   if (header === undefined) {
-    header = formatMediaType(type) + (type.type === 'text' && !type.parameters.has('charset') ? '; charset=utf-8' : '')
+    const needsCharset = type.type === 'text' && !type.parameters.has('charset')
+    header = formatMediaType(type) + (needsCharset ? '; charset=utf-8' : '')
     formatted.set(type, header)
   }
   return header

@@ -1,4 +1,5 @@
-import type { Piece } from '../../paths/mixed-segment.js'
+import { compareTexts } from '../../common/values.js'
+import { regexOf, type Piece } from '../../paths/mixed-segment.js'
 import type { SpringPattern } from '../../paths/spring-pattern.js'
 
 export interface PatternRank {
@@ -12,21 +13,30 @@ export interface PatternRank {
 }
 
 export function rankPattern ({ segments }: SpringPattern, base: string): PatternRank {
-  const rank = { literal: true, catchAll: false, score: 0, length: base.length, regexes: 0, outline: '0'.repeat(base.split('/').length - 1) }
+  const baseOutline = '0'.repeat(base.split('/').length - 1)
+  const rank = { literal: true, catchAll: false, score: 0, length: base.length, regexes: 0, outline: baseOutline }
   for (const segment of segments) {
-    const isLiteral = segment.every(({ kind }) => kind === 'text')
-    rank.literal &&= isLiteral
-    rank.outline += isLiteral ? 0 : segment.length > 1 ? 1 : 2
+    rank.literal &&= isLiteral(segment)
+    rank.outline += outlineOf(segment)
     // For the slash. A catch-all and its slash count as one.
     rank.length += Number(segment[0]?.kind !== 'rest')
     segment.forEach((piece, position) => {
       rank.catchAll ||= piece.kind === 'rest'
       rank.score += weigh(piece, segment[position - 1])
       rank.length += lengthOf(piece, segment.length > 1)
-      rank.regexes += Number(piece.kind === 'variable' && piece.regex !== undefined)
+      rank.regexes += Number(regexOf(piece) !== undefined)
     })
   }
   return rank
+}
+
+function isLiteral (segment: readonly Piece[]): boolean {
+  return segment.every(({ kind }) => kind === 'text')
+}
+
+function outlineOf (segment: readonly Piece[]): string {
+  if (isLiteral(segment)) return '0'
+  return segment.length > 1 ? '1' : '2'
 }
 
 function weigh (piece: Piece, before: Piece | undefined): number {
@@ -36,15 +46,18 @@ function weigh (piece: Piece, before: Piece | undefined): number {
 
 function lengthOf (piece: Piece, inMixedSegment: boolean): number {
   if (piece.kind === 'text') return piece.text.length
-  return piece.kind === 'variable' && piece.regex !== undefined && inMixedSegment ? piece.regex.length + 2 : 1
+  const regex = regexOf(piece)
+  return regex !== undefined && inMixedSegment ? regex.length + 2 : 1
 }
 
 export function comparePatterns (a: PatternRank, b: PatternRank): number {
   if (a.catchAll !== b.catchAll) return a.catchAll ? 1 : -1
-  return (a.catchAll ? b.length - a.length : 0) || a.score - b.score || b.length - a.length
+  const longerFirst = b.length - a.length
+  const lowerScoreFirst = a.score - b.score
+  return a.catchAll ? longerFirst || lowerScoreFirst : lowerScoreFirst || longerFirst
 }
 
 /** Ours, for two mappings that Spring finds equally good. */
 export function breakTie (a: PatternRank, b: PatternRank): number {
-  return b.regexes - a.regexes || (a.outline < b.outline ? -1 : Number(a.outline > b.outline))
+  return b.regexes - a.regexes || compareTexts(a.outline, b.outline)
 }

@@ -22,15 +22,42 @@ interface Criterion {
 }
 
 const CRITERIA: readonly Criterion[] = [
-  { advantage: 'has the literal path', compare: (a, b) => Number(b.direct) - Number(a.direct) },
-  { advantage: 'fits HEAD better', compare: (a, b, { method }) => method === 'HEAD' ? a.methodFit - b.methodFit : 0 },
-  { advantage: 'has the more specific pattern', compare: (a, b) => comparePatterns(a.endpoint.rank, b.endpoint.rank) },
-  { advantage: 'asks more of the params', compare: (a, b) => compareExpressions(a.endpoint.conditions.params, b.endpoint.conditions.params) },
-  { advantage: 'asks more of the headers', compare: (a, b) => compareExpressions(a.endpoint.conditions.headers, b.endpoint.conditions.headers) },
-  { advantage: 'consumes the more specific type', compare: (a, b) => compareConsumes(a.consumed, b.consumed) },
-  { advantage: 'produces a type that Accept prefers', compare: (a, b, facts) => compareProduces(a.produced, b.produced, facts) },
-  { advantage: 'declares the method', compare: (a, b) => a.methodFit - b.methodFit },
-  { advantage: 'has a regex, or a literal further left', compare: (a, b) => breakTie(a.endpoint.rank, b.endpoint.rank) }
+  {
+    advantage: 'has the literal path',
+    compare: (a, b) => Number(b.direct) - Number(a.direct)
+  },
+  {
+    advantage: 'fits HEAD better',
+    compare: (a, b, { method }) => method === 'HEAD' ? a.methodFit - b.methodFit : 0
+  },
+  {
+    advantage: 'has the more specific pattern',
+    compare: (a, b) => comparePatterns(a.endpoint.rank, b.endpoint.rank)
+  },
+  {
+    advantage: 'asks more of the params',
+    compare: (a, b) => compareExpressions(a.endpoint.conditions.params, b.endpoint.conditions.params)
+  },
+  {
+    advantage: 'asks more of the headers',
+    compare: (a, b) => compareExpressions(a.endpoint.conditions.headers, b.endpoint.conditions.headers)
+  },
+  {
+    advantage: 'consumes the more specific type',
+    compare: (a, b) => compareConsumes(a.consumed, b.consumed)
+  },
+  {
+    advantage: 'produces a type that Accept prefers',
+    compare: (a, b, facts) => compareProduces(a.produced, b.produced, facts)
+  },
+  {
+    advantage: 'declares the method',
+    compare: (a, b) => a.methodFit - b.methodFit
+  },
+  {
+    advantage: 'has a regex, or a literal further left',
+    compare: (a, b) => breakTie(a.endpoint.rank, b.endpoint.rank)
+  }
 ]
 
 export function outranks (challenger: Candidate, holder: Candidate, facts: RequestFacts): boolean {

@@ -6,26 +6,25 @@ import { acceptedTypes, sentType } from '../../common/negotiation.js'
 export class RequestFacts {
   private query: URLSearchParams | undefined = undefined
 
-  constructor (readonly method: string, private readonly search: string, private readonly headers: IncomingHttpHeaders) {}
+  constructor (
+    readonly method: string,
+    private readonly search: string,
+    private readonly headers: IncomingHttpHeaders
+  ) {}
 
   parameter (name: string): string | undefined {
-    const { search } = this
-    if (this.query === undefined && (search.includes('%') || search.includes('+') || name.includes('&'))) this.query = new URLSearchParams(search)
-    if (this.query !== undefined) return this.query.get(name) ?? undefined
-    // With nothing to decode, finding one name is much cheaper than parsing them all.
-    for (let start = 1; start < search.length;) {
-      const separator = search.indexOf('&', start)
-      const end = separator === -1 ? search.length : separator
-      const after = start + name.length
-      if (search.startsWith(name, start) && (after === end || search[after] === '=')) return search.slice(after + 1, end)
-      start = end + 1
+    if (this.query === undefined) {
+      const needsParsing = this.search.includes('%') || this.search.includes('+') || name.includes('&')
+      if (!needsParsing) return findPlainParameter(this.search, name)
+      this.query = new URLSearchParams(this.search)
     }
-    return undefined
+    return this.query.get(name) ?? undefined
   }
 
   header (name: string): string | undefined {
     const value = this.headers[name]
-    return typeof value === 'string' ? value : Array.isArray(value) ? value[0] : undefined
+    if (typeof value === 'string') return value
+    return Array.isArray(value) ? value[0] : undefined
   }
 
   /** Null when malformed. */
@@ -37,4 +36,17 @@ export class RequestFacts {
   get accepted (): readonly MediaType[] | null {
     return acceptedTypes(this.headers.accept ?? '')
   }
+}
+
+/** With nothing to decode, finding one name is much cheaper than parsing them all. */
+function findPlainParameter (search: string, name: string): string | undefined {
+  for (let start = 1; start < search.length;) {
+    const separator = search.indexOf('&', start)
+    const end = separator === -1 ? search.length : separator
+    const after = start + name.length
+    const hasName = search.startsWith(name, start) && (after === end || search[after] === '=')
+    if (hasName) return search.slice(after + 1, end)
+    start = end + 1
+  }
+  return undefined
 }
