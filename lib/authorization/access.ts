@@ -22,41 +22,66 @@ export type Access<Extra extends unknown[] = [request: FastifyRequest]> =
 /** A declaration that was found sound. */
 export type Requirement<Extra extends unknown[] = [request: FastifyRequest]> =
   | { kind: typeof KEYWORDS[number] }
-  | { kind: 'user', roles: readonly string[], authorities: readonly string[], check: ((authentication: Authentication, ...extra: Extra) => unknown) | undefined }
+  | UserRequirement<Extra>
   | { kind: 'anyOf' | 'allOf', members: ReadonlyArray<Requirement<Extra>> }
+
+interface UserRequirement<Extra extends unknown[]> {
+  kind: 'user'
+  roles: readonly string[]
+  authorities: readonly string[]
+  check: ((authentication: Authentication, ...extra: Extra) => unknown) | undefined
+}
 
 /** For code that never calls a `check`. */
 export type AnyRequirement = Requirement<never>
 
+/** An `Access` object as it was written, which may mix the keys of every form. */
+type Written<Extra extends unknown[]> = Extract<Access<Extra>, { roles?: unknown }> & {
+  anyOf?: ReadonlyArray<Access<Extra>>
+  allOf?: ReadonlyArray<Access<Extra>>
+}
+
 const DEEPEST_NESTING = 16
 
-export function compileAccess<Extra extends unknown[]> (subject: string, access: Access<Extra>, depth: number = 0): Requirement<Extra> {
+export function compileAccess<Extra extends unknown[]> (
+  subject: string, access: Access<Extra>, depth: number = 0
+): Requirement<Extra> {
   if (typeof access === 'string') return { kind: choice(subject, 'auth', access, KEYWORDS) }
   checkKeys(subject, access, ['roles', 'authorities', 'check', 'anyOf', 'allOf'])
-  const keys = Object.entries(access).filter(([, value]) => value !== undefined).map(([key]) => key)
-  if (keys.length === 0) refuse(subject, "'auth' is empty. Write 'authenticated', or give 'roles', 'authorities' or 'check'")
+  const keysGiven = Object.values(access).filter((value) => value !== undefined).length
+  if (keysGiven === 0) {
+    refuse(subject, "'auth' is empty. Write 'authenticated', or give 'roles', 'authorities' or 'check'")
+  }
 
-  const { roles, authorities, check, anyOf, allOf }: Extract<Access<Extra>, { roles?: unknown }> & { anyOf?: ReadonlyArray<Access<Extra>>, allOf?: ReadonlyArray<Access<Extra>> } = access
+  const { roles, authorities, check, anyOf, allOf }: Written<Extra> = access
   const members = anyOf === undefined ? allOf : anyOf
   if (members !== undefined) {
     const kind = anyOf === undefined ? 'allOf' : 'anyOf'
-    if (keys.length > 1) refuse(subject, `'${kind}' must stand alone. Wrap the keys in one 'allOf'`)
+    if (keysGiven > 1) refuse(subject, `'${kind}' must stand alone. Wrap the keys in one 'allOf'`)
     if (!Array.isArray(members) || members.length === 0) refuse(subject, `'${kind}' must be an array that is not empty`)
     if (depth >= DEEPEST_NESTING) refuse(subject, `'auth' is nested more than ${DEEPEST_NESTING} deep`)
     return { kind, members: Array.from(members, (member: Access<Extra>) => compileAccess(subject, member, depth + 1)) }
   }
 
   checkOptionalFunction(subject, 'check', check)
-  const names = (key: string, value: unknown): string[] => {
-    const list = strings(subject, key, value)
-    return list.includes('') ? refuse(subject, `'${key}' holds an empty name`) : list
+  return {
+    kind: 'user',
+    roles: names(subject, 'roles', roles).map(roleName),
+    authorities: names(subject, 'authorities', authorities),
+    check
   }
-  return { kind: 'user', roles: names('roles', roles).map(roleName), authorities: names('authorities', authorities), check }
+}
+
+function names (subject: string, key: string, value: unknown): string[] {
+  const list = strings(subject, key, value)
+  return list.includes('') ? refuse(subject, `'${key}' holds an empty name`) : list
 }
 
 /** Whether the outcome is the same for everyone: true for open to all, false for closed to all. */
 export function constantOutcome (requirement: AnyRequirement): boolean | undefined {
-  if (!('members' in requirement)) return requirement.kind === 'permitAll' ? true : requirement.kind === 'denyAll' ? false : undefined
+  if (requirement.kind === 'permitAll') return true
+  if (requirement.kind === 'denyAll') return false
+  if (!('members' in requirement)) return undefined
   const outcomes = requirement.members.map(constantOutcome)
   const decisive = requirement.kind === 'anyOf'
   if (outcomes.includes(decisive)) return decisive
@@ -71,9 +96,13 @@ export function describeAccess (requirement: AnyRequirement): string {
   if ('members' in requirement) return `${requirement.kind}(${requirement.members.map(describeAccess).join('; ')})`
   if (requirement.kind !== 'user') return requirement.kind
   const { roles, authorities, check } = requirement
-  return [
-    ...(roles.length > 0 ? [`role ${roles.join(' or ')}`] : []),
-    ...authorities.map((authority) => `authority ${authority}`),
-    ...(check === undefined ? [] : [check.name === '' || check.name === 'check' ? 'a check' : `the check ${check.name}()`])
-  ].join(' and ')
+  const needs = authorities.map((authority) => `authority ${authority}`)
+  if (roles.length > 0) needs.unshift(`role ${roles.join(' or ')}`)
+  if (check !== undefined) needs.push(describeCheck(check.name))
+  return needs.join(' and ')
+}
+
+/** A function that is written in place takes the name of its key. */
+function describeCheck (name: string): string {
+  return name === '' || name === 'check' ? 'a check' : `the check ${name}()`
 }

@@ -34,7 +34,12 @@ export interface Question<Extra extends unknown[] = [request: FastifyRequest]> {
   checkArguments: Extra | null
 }
 
-type Answer = boolean | 'check' | { cause: unknown }
+/** What a `check` threw. */
+interface Thrown {
+  cause: unknown
+}
+
+type Answer = boolean | 'check' | Thrown
 
 const ALLOW: Decision = { outcome: 'allow' }
 
@@ -43,14 +48,18 @@ export function guardOf<Extra extends unknown[]> (source: string, requirement: R
 }
 
 /** Every guard must allow. */
-export function decide<Extra extends unknown[]> (guards: ReadonlyArray<Guard<Extra>>, question: Question<Extra>): Eventually<Decision> {
+export function decide<Extra extends unknown[]> (
+  guards: ReadonlyArray<Guard<Extra>>, question: Question<Extra>
+): Eventually<Decision> {
   for (const guard of guards) {
     if (guard.constant === false) return { outcome: 'deny', status: 403, reason: `${guard.source} denies everyone` }
   }
   return decideFrom(0, ALLOW, guards, question)
 }
 
-function decideFrom<Extra extends unknown[]> (position: number, soFar: Decision, guards: ReadonlyArray<Guard<Extra>>, question: Question<Extra>): Eventually<Decision> {
+function decideFrom<Extra extends unknown[]> (
+  position: number, soFar: Decision, guards: ReadonlyArray<Guard<Extra>>, question: Question<Extra>
+): Eventually<Decision> {
   const guard = guards[position]
   if (guard === undefined) return soFar
   const answer = evaluate(guard.requirement, question)
@@ -59,16 +68,22 @@ function decideFrom<Extra extends unknown[]> (position: number, soFar: Decision,
   const conclude = (answer: Answer): Eventually<Decision> => {
     if (answer === true) return decideFrom(position + 1, soFar, guards, question)
     const needs = `${guard.source} needs ${describeNeed(guard.requirement)}`
-    if (answer === 'check') return decideFrom(position + 1, { outcome: 'check', reason: `${needs}, which decides at run time` }, guards, question)
-    const { authentication } = question
-    const status = authentication === null ? 401 : 403
-    if (answer !== false) return { outcome: 'deny', status, reason: `${needs}, and the check threw`, cause: answer.cause }
-    return { outcome: 'deny', status, reason: `${needs}, and ${describeCaller(authentication)}` }
+    if (answer !== 'check') return denial(needs, answer, question.authentication)
+    const undecided: Decision = { outcome: 'check', reason: `${needs}, which decides at run time` }
+    return decideFrom(position + 1, undecided, guards, question)
   }
   return isPending(answer) ? answer.then(conclude) : conclude(answer)
 }
 
-function evaluate<Extra extends unknown[]> (requirement: Requirement<Extra>, question: Question<Extra>): Eventually<Answer> {
+function denial (needs: string, answer: false | Thrown, authentication: Authentication | null): Denial {
+  const status = authentication === null ? 401 : 403
+  if (answer === false) return { outcome: 'deny', status, reason: `${needs}, and ${describeCaller(authentication)}` }
+  return { outcome: 'deny', status, reason: `${needs}, and the check threw`, cause: answer.cause }
+}
+
+function evaluate<Extra extends unknown[]> (
+  requirement: Requirement<Extra>, question: Question<Extra>
+): Eventually<Answer> {
   const { authentication, hierarchy, checkArguments } = question
   switch (requirement.kind) {
     case 'permitAll': return true
@@ -85,7 +100,15 @@ function evaluate<Extra extends unknown[]> (requirement: Requirement<Extra>, que
   if (!authorities.every((authority) => authentication.authorities.includes(authority))) return false
   if (check === undefined) return true
   if (checkArguments === null) return 'check'
-  return attempt<unknown, Answer>(() => check(authentication, ...checkArguments), (result) => result === true, (cause) => ({ cause }))
+  return attempt<unknown, Answer>(() => check(authentication, ...checkArguments), answerToResult, answerToThrow)
+}
+
+function answerToResult (result: unknown): Answer {
+  return result === true
+}
+
+function answerToThrow (cause: unknown): Answer {
+  return { cause }
 }
 
 function evaluateMembers<Extra extends unknown[]> (
@@ -93,7 +116,8 @@ function evaluateMembers<Extra extends unknown[]> (
 ): Eventually<Answer> {
   if (member === undefined) return soFar
   const proceed = (answer: Answer): Eventually<Answer> => {
-    if (answer !== 'check' && (answer === true) === anyOf) return answer
+    const isDecisive = answer !== 'check' && (answer === true) === anyOf
+    if (isDecisive) return answer
     return evaluateMembers(others, anyOf, typeof answer === 'boolean' ? soFar : answer, question)
   }
   const answer = evaluate(member, question)
@@ -112,6 +136,8 @@ function describeNeed<Extra extends unknown[]> (requirement: Requirement<Extra>)
 function describeCaller (authentication: Authentication | null): string {
   if (authentication === null) return 'the caller is anonymous'
   const { name, roles, authorities, scheme } = authentication
-  const held = [roles.length > 0 ? `role ${roles.join(', ')}` : 'no role', ...(authorities.length > 0 ? [`authority ${authorities.join(', ')}`] : [])]
-  return `${name}${scheme === REMEMBERED ? ', who is remembered,' : ''} has ${held.join(' and ')}`
+  const who = scheme === REMEMBERED ? `${name}, who is remembered,` : name
+  const held = [roles.length > 0 ? `role ${roles.join(', ')}` : 'no role']
+  if (authorities.length > 0) held.push(`authority ${authorities.join(', ')}`)
+  return `${who} has ${held.join(' and ')}`
 }

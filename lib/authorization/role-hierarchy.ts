@@ -8,9 +8,12 @@ export class RoleHierarchy {
   constructor (declared: Readonly<Record<string, OneOrMany<string>>> = {}) {
     if (!isRecord(declared)) refuse('roleHierarchy', "expected an object such as { ADMIN: ['STAFF'] }")
     const parents = new Map<string, string[]>()
-    for (const [senior, juniors] of Object.entries(declared)) {
-      parents.set(roleName(senior), parents.get(roleName(senior)) ?? [])
-      for (const junior of optionalStrings('roleHierarchy', senior, juniors)) appendTo(parents, roleName(junior), roleName(senior))
+    for (const [written, juniors] of Object.entries(declared)) {
+      const senior = roleName(written)
+      if (!parents.has(senior)) parents.set(senior, [])
+      for (const junior of optionalStrings('roleHierarchy', written, juniors)) {
+        appendTo(parents, roleName(junior), senior)
+      }
     }
     for (const [role, direct] of parents) {
       const seniors = new Set(direct)

@@ -1,4 +1,5 @@
-import { InvalidDeclaration, messageOf } from '../common/errors.js'
+import { refuse } from '../common/declaration.js'
+import { messageOf } from '../common/errors.js'
 import { compileAccess, leavesOf, type Access, type AnyRequirement } from './access.js'
 import { guardOf, type Guard } from './decide.js'
 
@@ -40,7 +41,11 @@ export function isMistaken ({ source }: Guard): boolean {
 }
 
 export function refuseIfUserNeeded (subject: string, requirement: AnyRequirement): void {
-  if (leavesOf(requirement).some(({ kind }) => kind === 'user' || kind === 'authenticated' || kind === 'fullyAuthenticated')) {
-    throw new InvalidDeclaration(subject, "'auth' needs a signed-in user, and there is nothing to authenticate by. Set 'jwt', 'session' or a chain's 'authenticators'")
-  }
+  if (!leavesOf(requirement).some(needsUser)) return
+  refuse(subject, "'auth' needs a signed-in user, and there is nothing to authenticate by. " +
+    "Set 'jwt', 'session' or a chain's 'authenticators'")
+}
+
+function needsUser ({ kind }: AnyRequirement): boolean {
+  return kind === 'user' || kind === 'authenticated' || kind === 'fullyAuthenticated'
 }

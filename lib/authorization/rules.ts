@@ -53,16 +53,22 @@ function compileRule (number: string, owner: string, rule: Rule, where: PatternB
   const subject = number + owner
   checkKeys(subject, rule, ['name', 'path', 'urlPatterns', 'exclude', 'method', 'omitMethods', 'requireHttps', 'auth'])
   if (rule.auth === undefined) refuse(subject, "has no 'auth'. Say who may pass")
-  if (rule.method !== undefined && rule.omitMethods !== undefined) refuse(subject, "has both 'method' and 'omitMethods'. Keep one")
+  if (rule.method !== undefined && rule.omitMethods !== undefined) {
+    refuse(subject, "has both 'method' and 'omitMethods'. Keep one")
+  }
   const selection = compileSelector(subject, rule, where, 'everything')
-  if (selection.included.length === 0) refuse(subject, "has neither 'path' nor 'urlPatterns'. Write path: '/**' for every path")
+  if (selection.included.length === 0) {
+    refuse(subject, "has neither 'path' nor 'urlPatterns'. Write path: '/**' for every path")
+  }
 
   const covered = methods(subject, 'method', rule.method)
   const patterns = describePatterns(selection.included)
-  const source = `${rule.name ?? number}${owner} (${covered.length > 0 ? `${covered.join()} ` : ''}${patterns})`
+  const reach = covered.length > 0 ? `${covered.join()} ${patterns}` : patterns
+  const source = `${rule.name ?? number}${owner} (${reach})`
   const guard = guardOf(source, compileAccess(source, rule.auth))
   if (guard.constant === true && listOf(rule.urlPatterns).includes('/')) {
-    refuse(source, "'/' is the default pattern, so this opens every path. Write '' for the context root, or '/*' if you mean all")
+    refuse(source, "'/' is the default pattern, so this opens every path. " +
+      "Write '' for the context root, or '/*' if you mean all")
   }
   // Written out, so that all rules have one shape for the code that reads them on each request.
   return {
