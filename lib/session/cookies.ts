@@ -1,4 +1,4 @@
-import fastifyCookie from '@fastify/cookie'
+import fastifyCookie, { type SerializeOptions } from '@fastify/cookie'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { checkKeys, choice, count, flag, localPath, refuse, text } from '../common/declaration.js'
 import { messageOf } from '../common/errors.js'
@@ -24,16 +24,16 @@ export interface CookieOptions {
 
 export type CookieSettings = CookieOptions & { name: string }
 
-export function cookieSettings (subject: string, options: CookieOptions | undefined, defaultName: string): CookieSettings {
-  checkKeys(subject, options ?? {}, ['name', 'path', 'domain', 'httpOnly', 'secure', 'sameSite', 'partitioned', 'maxAge'])
-  const name = text(subject, 'name', options?.name, defaultName)
-  // Browsers silently drop a cookie that breaks the terms of its prefix or its attributes.
-  const isHostOnly = /^__Host-/i.test(name)
-  const mustBeSecure = isHostOnly || /^__Secure-/i.test(name) || options?.sameSite === 'none' || flag(subject, 'partitioned', options?.partitioned)
-  if (mustBeSecure && options?.secure === false) refuse(subject, 'browsers drop a cookie with this name, sameSite or partitioned unless it is secure. Remove secure: false')
-  if (isHostOnly && (options?.domain !== undefined || (options?.path ?? '/') !== '/')) refuse(subject, "a __Host- cookie may have no 'domain', and no 'path' but '/'")
-  localPath(subject, 'path', options?.path, '/')
-  const settings = { ...options, name, ...(mustBeSecure && { secure: true }), ...(isHostOnly && { path: '/' }) }
+const COOKIE_KEYS = ['name', 'path', 'domain', 'httpOnly', 'secure', 'sameSite', 'partitioned', 'maxAge']
+
+export function cookieSettings (
+  subject: string, options: CookieOptions | undefined, defaultName: string
+): CookieSettings {
+  const given = options ?? {}
+  checkKeys(subject, given, COOKIE_KEYS)
+  const name = text(subject, 'name', given.name, defaultName)
+  const settings = { ...given, name, ...demandedByBrowsers(subject, name, given) }
+  localPath(subject, 'path', given.path, '/')
   const { secure = 'auto', sameSite = 'lax' } = settings
   flag(subject, 'httpOnly', settings.httpOnly)
   count(subject, 'maxAge', settings.maxAge, 0, 1000)
@@ -47,18 +47,49 @@ export function cookieSettings (subject: string, options: CookieOptions | undefi
   return settings
 }
 
+/** Browsers silently drop a cookie that breaks the terms of its prefix or its attributes. */
+function demandedByBrowsers (subject: string, name: string, given: CookieOptions): CookieOptions {
+  const hasPrefix = /^__(Host|Secure)-/i.test(name)
+  const mustBeSecure = hasPrefix || given.sameSite === 'none' || flag(subject, 'partitioned', given.partitioned)
+  if (!mustBeSecure) return {}
+  if (given.secure === false) {
+    refuse(subject, 'browsers drop a cookie with this name, sameSite or partitioned unless it is secure. ' +
+      'Remove secure: false')
+  }
+
+  const isHostOnly = /^__Host-/i.test(name)
+  if (!isHostOnly) return { secure: true }
+  const setsScope = given.domain !== undefined || (given.path ?? '/') !== '/'
+  if (setsScope) refuse(subject, "a __Host- cookie may have no 'domain', and no 'path' but '/'")
+  return { secure: true, path: '/' }
+}
+
 function serialize (settings: CookieSettings, value: string | null, defaultPath: string, overHttps: boolean): string {
-  const { name, domain, partitioned, maxAge, path = defaultPath || '/', httpOnly = true, secure = 'auto', sameSite = 'lax' } = settings
-  const lifetime = value === null ? { maxAge: 0, expires: new Date(0) } : maxAge === undefined ? {} : { maxAge: Math.ceil(maxAge / 1000) }
-  return fastifyCookie.serialize(name, value ?? '', {
-    path, domain, httpOnly, sameSite, partitioned, secure: secure === 'auto' ? overHttps : secure, ...lifetime
+  const { path = defaultPath || '/', httpOnly = true, secure = 'auto', sameSite = 'lax' } = settings
+  return fastifyCookie.serialize(settings.name, value ?? '', {
+    path,
+    domain: settings.domain,
+    httpOnly,
+    sameSite,
+    partitioned: settings.partitioned,
+    secure: secure === 'auto' ? overHttps : secure,
+    ...lifetimeOf(settings, value)
   })
 }
 
+function lifetimeOf ({ maxAge }: CookieSettings, value: string | null): SerializeOptions {
+  if (value === null) return { maxAge: 0, expires: new Date(0) }
+  return maxAge === undefined ? {} : { maxAge: Math.ceil(maxAge / 1000) }
+}
+
 /** Null clears it. It bypasses `reply.setCookie`, whose defaults (signing among them) are the application's. */
-export function writeCookie (reply: FastifyReply, settings: CookieSettings, value: string | null, defaultPath: string): void {
-  const others = [reply.getHeader('set-cookie') ?? []].flat().map(String).filter((cookie) => !cookie.startsWith(`${settings.name}=`))
-  const cookies = [...others, serialize(settings, value, defaultPath, reply.request.protocol === 'https')]
+export function writeCookie (
+  reply: FastifyReply, settings: CookieSettings, value: string | null, defaultPath: string
+): void {
+  const alreadySet = [reply.getHeader('set-cookie') ?? []].flat().map(String)
+  const others = alreadySet.filter((cookie) => !cookie.startsWith(`${settings.name}=`))
+  const overHttps = reply.request.protocol === 'https'
+  const cookies = [...others, serialize(settings, value, defaultPath, overHttps)]
   reply.removeHeader('set-cookie').header('set-cookie', cookies)
   // For a handler that hijacks the reply and writes the head itself.
   if (!reply.raw.headersSent) reply.raw.setHeader('set-cookie', cookies)

@@ -71,7 +71,10 @@ async function claim (store: Store, { key, fields: { successor } }: StoredSessio
   return true
 }
 
-/** `removed` is null for the second copy of a command too. Then it is the draft that tells, since a winner removes it. */
+/**
+ * `removed` is null for the second copy of a command too.
+ * Then it is the draft that tells, since a winner removes it.
+ */
 async function hasWon (store: Store, removed: Fields | null, draft: Draft): Promise<boolean> {
   return removed === null ? await store.read(draft.key) !== null : removed.successor === draft.key
 }

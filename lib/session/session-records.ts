@@ -64,14 +64,16 @@ export class SessionRecords {
     this.cookie = cookieSettings('session.cookie', options.cookie, 'SESSION')
     this.maxValueSize = count('session', 'maxValueSize', options.maxValueSize, 65_536)
     this.idleTimeout = count('session', 'idleTimeout', options.idleTimeout, 30 * 60_000)
-    this.absoluteTimeout = count('session', 'absoluteTimeout', options.absoluteTimeout, Math.max(12 * 3_600_000, this.idleTimeout))
+    const defaultLifetime = Math.max(12 * 3_600_000, this.idleTimeout)
+    this.absoluteTimeout = count('session', 'absoluteTimeout', options.absoluteTimeout, defaultLifetime)
     this.maxPerUser = count('session', 'maxPerUser', options.maxPerUser, Infinity)
   }
 
   read (id: string): Eventually<StoredSession | null> {
     if (id.length !== ID_LENGTH) return null
     const key = this.keys.get(id) ?? this.learnKey(id)
-    return andThen(this.store.read(key, this.idleTimeout), (fields) => fields?.v === FORMAT_VERSION ? { key, fields } : null)
+    const reading = this.store.read(key, this.idleTimeout)
+    return andThen(reading, (fields) => fields?.v === FORMAT_VERSION ? { key, fields } : null)
   }
 
   private learnKey (id: string): string {
@@ -105,6 +107,7 @@ export class SessionRecords {
     for (const session of sessions) {
       if (!leaving.has(session.key)) appendTo(places, session.fields.renews ?? session.key, session)
     }
-    await removeAll(this.store, [...places.values()].slice(0, -this.maxPerUser).flat())
+    const surplus = [...places.values()].slice(0, -this.maxPerUser)
+    await removeAll(this.store, surplus.flat())
   }
 }

@@ -3,6 +3,7 @@ import { isPlainObject } from '../common/values.js'
 
 const DEEPEST_NESTING = 64
 const LONGEST_KEY = 256
+const WHAT_TO_STORE = 'Store only plain objects, arrays, strings, finite numbers, booleans and null'
 
 /** Refuses what JSON would change or drop, so that a value comes back the same from every store. */
 export function serializeValue (key: string, value: unknown, maxValueSize: number): string {
@@ -13,19 +14,31 @@ export function serializeValue (key: string, value: unknown, maxValueSize: numbe
   let parts = 0
   const inspect = (part: unknown, depth: number): void => {
     if (++parts > maxValueSize) throw tooLarge(key, maxValueSize)
-    if (part === null || typeof part === 'string' || typeof part === 'boolean' || Number.isFinite(part)) return
-    if (depth >= DEEPEST_NESTING) throw new SessionValue(key, `it is circular, or nested more than ${DEEPEST_NESTING} deep`)
+    if (isJsonPrimitive(part)) return
+    if (depth >= DEEPEST_NESTING) {
+      throw new SessionValue(key, `it is circular, or nested more than ${DEEPEST_NESTING} deep`)
+    }
     if (Array.isArray(part)) {
       for (const item of part) inspect(item, depth + 1)
     } else if (isPlainObject(part)) {
-      for (const item of Object.values(part)) if (item !== undefined) inspect(item, depth + 1)
+      for (const item of Object.values(part)) {
+        if (item !== undefined) inspect(item, depth + 1)
+      }
     } else {
-      const kind = typeof part === 'object' ? `a ${part.constructor?.name}` : typeof part === 'number' ? part : `a value of type ${typeof part}`
-      throw new SessionValue(key, `it holds ${kind}. Store only plain objects, arrays, strings, finite numbers, booleans and null`)
+      throw new SessionValue(key, `it holds ${describeKind(part)}. ${WHAT_TO_STORE}`)
     }
   }
   inspect(value, 0)
   return withinSize(key, JSON.stringify(value), maxValueSize)
+}
+
+function isJsonPrimitive (value: unknown): boolean {
+  return value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)
+}
+
+function describeKind (value: unknown): string {
+  if (typeof value === 'object') return `a ${value?.constructor?.name}`
+  return typeof value === 'number' ? String(value) : `a value of type ${typeof value}`
 }
 
 export function parseValue (key: string, json: string): unknown {

@@ -8,12 +8,15 @@ export interface SessionData {}
 
 type ValueOf<Key extends string> = Key extends keyof SessionData ? SessionData[Key] : unknown
 
+/** The declared type of an attribute that is sure to be there, or else the type of what `create` makes. */
+type ScopedValue<Key extends string, Made> = Key extends keyof SessionData ? NonNullable<SessionData[Key]> : Made
+
 /** What `request.getSession()` gives. Values are JSON, and changes are written before the response leaves. */
 export interface Session {
   /** Changes made to an object that it gave are stored as well. */
   get<Key extends string> (key: Key): ValueOf<Key> | undefined
   /** A session-scoped value: `create` makes it on first use. */
-  get<Key extends string, Value extends ValueOf<Key>> (key: Key, create: () => Value): Key extends keyof SessionData ? NonNullable<SessionData[Key]> : Value
+  get<Key extends string, Value extends ValueOf<Key>> (key: Key, create: () => Value): ScopedValue<Key, Value>
   /** Throws at once for a value that cannot be stored. `undefined` deletes. */
   set<Key extends string> (key: Key, value: ValueOf<Key> | undefined): void
   delete (key: string): void
@@ -36,7 +39,10 @@ export interface SessionOwner {
   finishEnding: () => Promise<void>
 }
 
-/** One request's view of a session's attributes. Its fields are private to the language, so that logging it shows nothing. */
+/**
+ * One request's view of a session's attributes.
+ * Its fields are private to the language, so that logging it shows nothing.
+ */
 export class SessionAttributes implements Session {
   readonly #owner: SessionOwner
   #stored: Fields
@@ -51,7 +57,7 @@ export class SessionAttributes implements Session {
   }
 
   get<Key extends string> (key: Key): ValueOf<Key> | undefined
-  get<Key extends string, Value extends ValueOf<Key>> (key: Key, create: () => Value): Key extends keyof SessionData ? NonNullable<SessionData[Key]> : Value
+  get<Key extends string, Value extends ValueOf<Key>> (key: Key, create: () => Value): ScopedValue<Key, Value>
   get (key: string, create?: () => unknown): unknown {
     const json = this.#stored[ATTRIBUTE_PREFIX + key]
     if (!this.#values.has(key) && json !== undefined) this.#values.set(key, parseValue(key, json))
@@ -85,7 +91,10 @@ export class SessionAttributes implements Session {
     for (const [key, value] of attributes.#values) {
       if (typeof value !== 'object' && !attributes.#written.has(key)) continue
       const json = value === undefined ? null : serializeValue(key, value, attributes.#owner.maxValueSize)
-      if (json !== (attributes.#stored[ATTRIBUTE_PREFIX + key] ?? null)) (changes ??= {})[ATTRIBUTE_PREFIX + key] = json
+      const field = ATTRIBUTE_PREFIX + key
+      if (json === (attributes.#stored[field] ?? null)) continue
+      changes ??= {}
+      changes[field] = json
     }
     attributes.#written.clear()
     attributes.#stored = withChanges(attributes.#stored, changes)
@@ -105,5 +114,6 @@ export class SessionAttributes implements Session {
 
 export function withChanges (fields: Fields, changes: Changes | undefined): Fields {
   if (changes === undefined) return fields
-  return Object.fromEntries(Object.entries({ ...fields, ...changes }).filter((entry): entry is [string, string] => entry[1] !== null))
+  const entries = Object.entries({ ...fields, ...changes })
+  return Object.fromEntries(entries.filter((entry): entry is [string, string] => entry[1] !== null))
 }
