@@ -1,6 +1,6 @@
 import { suggest } from '../common/declaration.js'
 import { InvalidArgument } from '../common/errors.js'
-import { ENCODED_SLASH, encodePath, isDotSegment } from '../paths/canonical-path.js'
+import { ENCODED_SLASH, encodePath, isDotSegment, revealSlashes } from '../paths/canonical-path.js'
 import type { Piece } from '../paths/mixed-segment.js'
 import { RequestPath, type Leniency } from '../paths/request-path.js'
 import type { Endpoint } from './endpoint.js'
@@ -15,33 +15,72 @@ export interface UrlSettings {
   allowEncodedSlash: boolean
 }
 
-export function buildUrl ({ byName, leniency, allowEncodedSlash }: UrlSettings, name: string, variables: UrlVariables, query: UrlQuery): string {
-  const fail = (problem: string): never => { throw new InvalidArgument(`urlFor('${name}'): ${problem}`) }
-  const endpoints = byName.get(name) ?? fail(`no mapping has that name. ${suggest(String(name), [...byName.keys()])}`)
-  const given = (key: string): string | undefined => Object.hasOwn(variables, key) ? variables[key]?.toString() : undefined
-  const usable = endpoints.filter((endpoint) => requiredVariables(endpoint).every((key) => given(key) !== undefined))
+/** The text of a variable, if it was given. */
+type Given = (key: string) => string | undefined
+
+// eslint-disable-next-line no-control-regex
+const UNSENDABLE = /[\x00-\x1f\x7f\\]|\p{Surrogate}/u
+
+export function buildUrl (settings: UrlSettings, name: string, variables: UrlVariables, query: UrlQuery): string {
+  const given: Given = (key) => Object.hasOwn(variables, key) ? variables[key]?.toString() : undefined
+  const endpoint = chooseEndpoint(settings, name, given)
+  const unsendable = Object.keys(variables).find((key) => UNSENDABLE.test(given(key) ?? ''))
+  if (unsendable !== undefined) fail(name, `the variable '${unsendable}' holds a character that no path may hold`)
+
+  const expanded = endpoint.mount.base + expand(endpoint, given)
+  const path = protectSlashes(settings, name, expanded || '/')
+  if (!leadsTo(endpoint, path, settings.leniency)) fail(name, `the values do not fit '${endpoint.pattern.source}'`)
+
+  const search = formatQuery(query)
+  return encodePath(path).replace(/[+=&']/g, percentEncode) + search
+}
+
+function fail (name: string, problem: string): never {
+  throw new InvalidArgument(`urlFor('${name}'): ${problem}`)
+}
+
+/** Of those that have the name, the one that uses the most variables and lacks none. */
+function chooseEndpoint ({ byName }: UrlSettings, name: string, given: Given): Endpoint {
+  const endpoints = byName.get(name)
+  if (endpoints === undefined) fail(name, `no mapping has that name. ${suggest(String(name), [...byName.keys()])}`)
+  const isMissing = (key: string): boolean => given(key) === undefined
+  const usable = endpoints.filter((endpoint) => !requiredVariables(endpoint).some(isMissing))
   const [endpoint] = usable.sort((a, b) => requiredVariables(b).length - requiredVariables(a).length)
-  if (endpoint === undefined) return fail(`the variable '${endpoints.flatMap(requiredVariables).find((key) => given(key) === undefined)}' is missing`)
-  // eslint-disable-next-line no-control-regex
-  const unsendable = Object.keys(variables).find((key) => /[\x00-\x1f\x7f\\]|\p{Surrogate}/u.test(given(key) ?? ''))
-  if (unsendable !== undefined) fail(`the variable '${unsendable}' holds a character that no path may hold`)
+  if (endpoint !== undefined) return endpoint
+  const missing = endpoints.flatMap(requiredVariables).find(isMissing)
+  return fail(name, `the variable '${missing}' is missing`)
+}
 
-  let path = (endpoint.mount.base + expand(endpoint, given)) || '/'
-  // Two slashes in a row would collapse on the way back, or name another host.
-  if (allowEncodedSlash) path = path.replace(/(?<=\/)\/+/g, (slashes) => ENCODED_SLASH.repeat(slashes.length))
-  else if (path.includes('//') || path.includes(ENCODED_SLASH)) fail('a value is empty, or holds a slash that needs the option allowEncodedSlash')
-  if (path.replaceAll(ENCODED_SLASH, '/').split('/').some(isDotSegment) || !endpoint.pattern.matches(new RequestPath(path, leniency))) {
-    fail(`the values do not fit '${endpoint.pattern.source}'`)
+/** Two slashes in a row would collapse on the way back, or name another host. */
+function protectSlashes ({ allowEncodedSlash }: UrlSettings, name: string, path: string): string {
+  if (allowEncodedSlash) return path.replace(/(?<=\/)\/+/g, (slashes) => ENCODED_SLASH.repeat(slashes.length))
+  if (path.includes('//') || path.includes(ENCODED_SLASH)) {
+    fail(name, 'a value is empty, or holds a slash that needs the option allowEncodedSlash')
   }
+  return path
+}
 
-  const search = new URLSearchParams(Object.entries(query).flatMap(([key, values]) =>
-    [values ?? []].flat().map((value): [string, string] => [key, String(value)])))
-  const encoded = encodePath(path).replace(/[+=&']/g, (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`)
-  return search.size > 0 ? `${encoded}?${search.toString()}` : encoded
+function leadsTo ({ pattern }: Endpoint, path: string, leniency: Leniency): boolean {
+  const hasDotSegment = revealSlashes(path).split('/').some(isDotSegment)
+  return !hasDotSegment && pattern.matches(new RequestPath(path, leniency))
+}
+
+/** With its `?`, or empty. */
+function formatQuery (query: UrlQuery): string {
+  const search = new URLSearchParams()
+  for (const [key, values] of Object.entries(query)) {
+    for (const value of [values ?? []].flat()) search.append(key, String(value))
+  }
+  return search.size > 0 ? `?${search.toString()}` : ''
+}
+
+function percentEncode (character: string): string {
+  return `%${character.charCodeAt(0).toString(16).toUpperCase()}`
 }
 
 function variableOf (piece: Piece): string | undefined {
-  return piece.kind === 'variable' || piece.kind === 'rest' ? piece.name : piece.kind === 'text' ? undefined : '*'
+  if (piece.kind === 'text') return undefined
+  return piece.kind === 'variable' || piece.kind === 'rest' ? piece.name : '*'
 }
 
 function requiredVariables (endpoint: Endpoint): string[] {
@@ -49,7 +88,7 @@ function requiredVariables (endpoint: Endpoint): string[] {
   return endpoint.spring.segments.flat().flatMap((piece) => variableOf(piece) ?? [])
 }
 
-function expand (endpoint: Endpoint, given: (key: string) => string | undefined): string {
+function expand (endpoint: Endpoint, given: Given): string {
   const subpath = (key: string): string => (given(key) ?? '').replace(/^[^/]/, '/$&')
   if (endpoint.kind === 'servlet') {
     if (endpoint.match === 'EXTENSION') return `${subpath('*')}.${endpoint.value}`
@@ -58,6 +97,12 @@ function expand (endpoint: Endpoint, given: (key: string) => string | undefined)
   }
   return endpoint.spring.segments.map((pieces) => {
     if (pieces[0]?.kind === 'rest') return subpath(pieces[0].name ?? '*')
-    return `/${pieces.map((piece) => piece.kind === 'text' ? piece.text : given(variableOf(piece) ?? '*')?.replaceAll('/', ENCODED_SLASH)).join('')}`
+    const texts = pieces.map((piece) => expandPiece(piece, given))
+    return `/${texts.join('')}`
   }).join('')
+}
+
+function expandPiece (piece: Piece, given: Given): string | undefined {
+  if (piece.kind === 'text') return piece.text
+  return given(variableOf(piece) ?? '*')?.replaceAll('/', ENCODED_SLASH)
 }
