@@ -1,5 +1,6 @@
 import type {
-  FastifyBaseLogger, FastifySchema, FastifyTypeProvider, RawReplyDefaultExpression, RawRequestDefaultExpression, RawServerBase, RouteGenericInterface
+  FastifyBaseLogger, FastifySchema, FastifyTypeProvider, RawReplyDefaultExpression, RawRequestDefaultExpression,
+  RawServerBase, RouteGenericInterface
 } from 'fastify'
 import '@fastify/cookie'
 import type { Authentication, Principal } from '../lib/identity/authentication.js'
@@ -13,6 +14,11 @@ import type { Mapping } from '../lib/mapping/endpoint.js'
 import type { ServletApi } from '../lib/servlet-api.js'
 // Inside the module 'fastify', the plain name would be that of @fastify/session.
 import type { Session as ServletSession } from '../lib/session/session.js'
+
+/** One mapping for each schema, so that each handler is typed by its own. */
+type MappingsOf<Schemas extends readonly unknown[], Provider extends FastifyTypeProvider> = {
+  [Index in keyof Schemas]: ControllerMapping<Schemas[Index] & FastifySchema, Provider>
+}
 
 declare module 'fastify' {
   interface FastifyContextConfig {
@@ -31,12 +37,13 @@ declare module 'fastify' {
     /* eslint-enable @typescript-eslint/no-unused-vars */
     servlet: ServletApi
     /** Maps a handler by servlet patterns, with this scope's prefix and hooks. */
-    addServlet<Route extends RouteGenericInterface = RouteGenericInterface, const Schema extends FastifySchema = FastifySchema> (
-      servlet: Servlet<Schema, TypeProvider, Route>
-    ): this
+    addServlet<
+      Route extends RouteGenericInterface = RouteGenericInterface,
+      const Schema extends FastifySchema = FastifySchema
+    > (servlet: Servlet<Schema, TypeProvider, Route>): this
     /** Maps handlers by Spring patterns and conditions, with this scope's prefix and hooks. */
     addController<const Schemas extends readonly unknown[]> (
-      controller: Controller<{ [Index in keyof Schemas]: ControllerMapping<Schemas[Index] & FastifySchema, TypeProvider> }>
+      controller: Controller<MappingsOf<Schemas, TypeProvider>>
     ): this
     /** Its patterns are relative to this scope's prefix. */
     addFilter (filter: Filter): this
@@ -62,7 +69,10 @@ declare module 'fastify' {
     getSession (create?: true): Promise<ServletSession>
     /** With `false` it gives null in place of a new session. */
     getSession (create: boolean): Promise<ServletSession | null>
-    /** Signs the user in under a new session id, or for this request alone where there are no sessions. Rejects with a 401 for an unusable account. */
+    /**
+     * Signs the user in under a new session id, or for this request alone where there are no sessions.
+     * Rejects with a 401 for an unusable account.
+     */
     login<Account extends User> (user: Account): Promise<void>
     logout (): Promise<void>
     /** The bearer token that the caller was authenticated by, to hand on to another service. */
@@ -70,7 +80,10 @@ declare module 'fastify' {
   }
 
   interface FastifyReply {
-    /** Lets another mapping or route answer. The path is relative to the context, or without a leading `/` to this request's. */
+    /**
+     * Lets another mapping or route answer.
+     * The path is relative to the context, or without a leading `/` to this request's.
+     */
     forward (path: string): this
     /** Runs another mapping or route and gives its body. Rejects if that fails or is denied. */
     include (path: string): Promise<string>

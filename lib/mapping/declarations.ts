@@ -1,12 +1,19 @@
 import type {
-  ContextConfigDefault, FastifyBaseLogger, FastifyInstance, FastifyReply, FastifyRequest, FastifySchema, FastifyTypeProvider,
-  FastifyTypeProviderDefault, RawReplyDefaultExpression, RawRequestDefaultExpression, RawServerDefault, RouteGenericInterface,
-  RouteShorthandOptions
+  ContextConfigDefault, FastifyInstance, FastifyReply, FastifyRequest, FastifySchema,
+  FastifyTypeProvider, FastifyTypeProviderDefault, RawReplyDefaultExpression, RawRequestDefaultExpression,
+  RawServerDefault, RouteGenericInterface, RouteShorthandOptions
 } from 'fastify'
 import type { Access } from '../authorization/access.js'
 import type { OneOrMany } from '../common/declaration.js'
 import type { RequestConditions } from './controllers/conditions.js'
 import type { Mapping } from './endpoint.js'
+
+type RawServer = RawServerDefault
+type RawRequest = RawRequestDefaultExpression
+type RawReply = RawReplyDefaultExpression
+
+/** The route options that a mapping has in another form, or that the plugin decides. */
+type ReplacedOption = 'handler' | 'exposeHeadRoute' | 'prefixTrailingSlash'
 
 /** What servlets and controller mappings share: a handler, `auth`, and Fastify's route options. */
 export interface Handling<
@@ -14,9 +21,9 @@ export interface Handling<
   Provider extends FastifyTypeProvider = FastifyTypeProviderDefault,
   Route extends RouteGenericInterface = RouteGenericInterface
 > extends Omit<
-    RouteShorthandOptions<
-      RawServerDefault, RawRequestDefaultExpression, RawReplyDefaultExpression, Route, ContextConfigDefault, Schema, Provider, FastifyBaseLogger
-    >, 'handler' | 'exposeHeadRoute' | 'prefixTrailingSlash'> {
+    RouteShorthandOptions<RawServer, RawRequest, RawReply, Route, ContextConfigDefault, Schema, Provider>,
+    ReplacedOption
+  > {
   /** The methods it takes. GET includes HEAD. Default: GET, HEAD, POST, PUT, PATCH, DELETE and OPTIONS. */
   method?: OneOrMany<string>
   /** Who may reach it. */
@@ -24,8 +31,8 @@ export interface Handling<
   /** A Fastify handler whose `request.mapping` is never null. */
   handler (
     this: FastifyInstance,
-    request: FastifyRequest<Route, RawServerDefault, RawRequestDefaultExpression, Schema, Provider> & { mapping: Mapping },
-    reply: FastifyReply<Route, RawServerDefault, RawRequestDefaultExpression, RawReplyDefaultExpression, ContextConfigDefault, Schema, Provider>
+    request: FastifyRequest<Route, RawServer, RawRequest, Schema, Provider> & { mapping: Mapping },
+    reply: FastifyReply<Route, RawServer, RawRequest, RawReply, ContextConfigDefault, Schema, Provider>
   ): unknown
 }
 
@@ -57,7 +64,9 @@ export interface ControllerMapping<
 }
 
 /** A group of mappings that share a path, conditions and `auth`. */
-export interface Controller<Mappings extends readonly unknown[] = readonly ControllerMapping[]> extends RequestConditions {
+export interface Controller<
+  Mappings extends readonly unknown[] = readonly ControllerMapping[]
+> extends RequestConditions {
   /** Spring patterns that every mapping's path is joined to. */
   path?: OneOrMany<string>
   /** Applies to each mapping that has none of its own. */
@@ -66,11 +75,17 @@ export interface Controller<Mappings extends readonly unknown[] = readonly Contr
 }
 
 const ROUTE_OPTION_KEYS = [
-  'schema', 'attachValidation', 'validatorCompiler', 'serializerCompiler', 'schemaErrorFormatter', 'bodyLimit', 'handlerTimeout',
-  'logLevel', 'logSerializers', 'childLoggerFactory', 'config', 'constraints', 'errorHandler',
-  'onRequest', 'preParsing', 'preValidation', 'preHandler', 'preSerialization', 'onSend', 'onResponse', 'onTimeout', 'onError', 'onRequestAbort',
-  // What official plugins add.
-  'websocket', 'wsHandler', 'compress', 'decompress', 'helmet', 'sse', 'links'
+  'schema', 'attachValidation', 'validatorCompiler', 'serializerCompiler', 'schemaErrorFormatter', 'bodyLimit',
+  'handlerTimeout', 'logLevel', 'logSerializers', 'childLoggerFactory', 'config', 'constraints', 'errorHandler'
 ]
 
-export const HANDLING_KEYS: readonly string[] = ['name', 'method', 'auth', 'handler', ...ROUTE_OPTION_KEYS]
+const HOOK_KEYS = [
+  'onRequest', 'preParsing', 'preValidation', 'preHandler', 'preSerialization', 'onSend', 'onResponse', 'onTimeout',
+  'onError', 'onRequestAbort'
+]
+
+const KEYS_OF_OFFICIAL_PLUGINS = ['websocket', 'wsHandler', 'compress', 'decompress', 'helmet', 'sse', 'links']
+
+export const HANDLING_KEYS: readonly string[] = [
+  'name', 'method', 'auth', 'handler', ...ROUTE_OPTION_KEYS, ...HOOK_KEYS, ...KEYS_OF_OFFICIAL_PLUGINS
+]
