@@ -14,5 +14,6 @@ export const DEMO_ACCOUNTS = [
 ]
 
 export async function demoUsers (): Promise<Users> {
-  return inMemoryUsers(await Promise.all(DEMO_ACCOUNTS.map(async (account) => ({ ...account, password: await hashPassword(account.password) }))))
+  const hashing = DEMO_ACCOUNTS.map(async (account) => ({ ...account, password: await hashPassword(account.password) }))
+  return inMemoryUsers(await Promise.all(hashing))
 }

@@ -5,9 +5,24 @@ import { DEMO_ACCOUNTS } from './accounts.js'
 const CALLERS = DEMO_ACCOUNTS.map(({ name }) => name)
 const METHODS = ['GET', 'POST', 'PUT', 'DELETE']
 
+const PAGE = {
+  type: 'object',
+  properties: { after: { type: 'string', pattern: '^\\d+$', maxLength: 20 } }
+} as const
+
+const ACCOUNT = {
+  type: 'object',
+  properties: { name: { type: 'string', minLength: 1 } },
+  required: ['name']
+} as const
+
 const QUESTION = {
   type: 'object',
-  properties: { method: { type: 'string', enum: METHODS, default: 'GET' }, url: { type: 'string', maxLength: 500 }, as: { type: 'string', enum: ['', ...CALLERS] } }
+  properties: {
+    method: { type: 'string', enum: METHODS, default: 'GET' },
+    url: { type: 'string', maxLength: 500 },
+    as: { type: 'string', enum: ['', ...CALLERS] }
+  }
 } as const
 
 /** None of these names a role: the rule for /admin/** guards them all. */
@@ -19,15 +34,18 @@ export const admin: FastifyPluginAsyncJsonSchemaToTs = async (app) => {
       {
         name: 'sessions',
         method: 'GET',
-        schema: { querystring: { type: 'object', properties: { after: { type: 'string', pattern: '^\\d+$', maxLength: 20 } } } },
-        handler: async (request, reply) => reply.view('sessions', { title: 'Who is signed in', sessions: await app.servlet.sessions.list(undefined, { after: request.query.after }) })
+        schema: { querystring: PAGE },
+        async handler (request, reply) {
+          const sessions = await app.servlet.sessions.list(undefined, { after: request.query.after })
+          return reply.view('sessions', { title: 'Who is signed in', sessions })
+        }
       },
       {
         name: 'revoke',
         method: 'POST',
         path: '/revocations',
         auth: 'fullyAuthenticated',
-        schema: { body: { type: 'object', properties: { name: { type: 'string', minLength: 1 } }, required: ['name'] } },
+        schema: { body: ACCOUNT },
         async handler (request, reply) {
           await app.servlet.sessions.revoke(request.body.name)
           return reply.redirect(app.servlet.urlFor('sessions'), 303)
@@ -41,8 +59,11 @@ export const admin: FastifyPluginAsyncJsonSchemaToTs = async (app) => {
         async handler ({ query }, reply) {
           const table: AccessTable = JSON.parse(app.servlet.printAccess({ format: 'json' }))
           const headers = { 'content-type': 'application/json' }
-          const explanation = query.url ? await app.servlet.explain({ method: query.method, url: query.url, headers, as: query.as || null }) : undefined
-          return reply.view('access', { title: 'Who can reach what', table, explanation, query, methods: METHODS, callers: CALLERS })
+          const { method, url } = query
+          const caller = query.as || null
+          const explanation = url ? await app.servlet.explain({ method, url, headers, as: caller }) : undefined
+          const form = { query, methods: METHODS, callers: CALLERS }
+          return reply.view('access', { title: 'Who can reach what', table, explanation, ...form })
         }
       }
     ]

@@ -3,6 +3,8 @@ import type { FastifyRequest } from 'fastify'
 import type { Authentication } from 'fastify-servlet'
 import type { Catalogue, Course } from './catalogue.js'
 
+export type CataloguePlugin = FastifyPluginAsyncJsonSchemaToTs<{ Options: { catalogue: Catalogue } }>
+
 export const COURSE_ID = { type: 'object', properties: { id: { type: 'integer' } }, required: ['id'] } as const
 
 const DRAFT = {
@@ -16,10 +18,15 @@ function publicView ({ students, ...course }: Course): object {
   return { ...course, enrolled: students.length }
 }
 
-export const api: FastifyPluginAsyncJsonSchemaToTs<{ Options: { catalogue: Catalogue } }> = async (app, { catalogue }) => {
-  // Access is decided before validation, so the id is still text here.
+/** Access is decided before validation, so the id is still text here. */
+function courseIdOf ({ params }: FastifyRequest): number {
+  const hasId = typeof params === 'object' && params !== null && 'id' in params
+  return hasId ? Number(params.id) : NaN
+}
+
+export const api: CataloguePlugin = async (app, { catalogue }) => {
   function ownsCourse ({ name }: Authentication, request: FastifyRequest): boolean {
-    return catalogue.find(Number(Object(request.params).id))?.owner === name
+    return catalogue.find(courseIdOf(request))?.owner === name
   }
 
   app.addController({
@@ -27,7 +34,14 @@ export const api: FastifyPluginAsyncJsonSchemaToTs<{ Options: { catalogue: Catal
     produces: 'application/json',
     mappings: [
       { method: 'GET', auth: 'permitAll', handler: () => catalogue.courses.map(publicView) },
-      { name: 'courseResource', method: 'GET', path: '/{id}', auth: 'permitAll', schema: { params: COURSE_ID }, handler: (request) => publicView(catalogue.get(request.params.id)) },
+      {
+        name: 'courseResource',
+        method: 'GET',
+        path: '/{id}',
+        auth: 'permitAll',
+        schema: { params: COURSE_ID },
+        handler: (request) => publicView(catalogue.get(request.params.id))
+      },
       {
         method: 'POST',
         consumes: 'application/json',
@@ -35,7 +49,8 @@ export const api: FastifyPluginAsyncJsonSchemaToTs<{ Options: { catalogue: Catal
         schema: { body: DRAFT },
         handler (request, reply) {
           const course = catalogue.add({ ...request.body, owner: request.requirePrincipal().name })
-          return reply.code(201).header('location', app.servlet.urlFor('courseResource', { id: course.id })).send(publicView(course))
+          const location = app.servlet.urlFor('courseResource', { id: course.id })
+          return reply.code(201).header('location', location).send(publicView(course))
         }
       },
       {
@@ -53,8 +68,17 @@ export const api: FastifyPluginAsyncJsonSchemaToTs<{ Options: { catalogue: Catal
   app.addController({
     path: '/api',
     mappings: [
-      { method: 'GET', path: '/me', handler: ({ authentication }) => ({ name: authentication?.name, roles: authentication?.roles }) },
-      { name: 'stats', method: 'GET', path: '/admin/stats', handler: () => ({ courses: catalogue.courses.length }) }
+      {
+        method: 'GET',
+        path: '/me',
+        handler: ({ authentication }) => ({ name: authentication?.name, roles: authentication?.roles })
+      },
+      {
+        name: 'stats',
+        method: 'GET',
+        path: '/admin/stats',
+        handler: () => ({ courses: catalogue.courses.length })
+      }
     ]
   })
 }

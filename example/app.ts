@@ -13,6 +13,8 @@ import { api } from './api.js'
 import { Catalogue } from './catalogue.js'
 import { pages } from './pages.js'
 
+const VIEWS = join(__dirname, '../views')
+
 function sharedStore (app: FastifyInstance): Store | undefined {
   if (!process.env.REDIS_URL) return undefined
   const redis = new Redis(process.env.REDIS_URL)
@@ -24,7 +26,7 @@ function sharedStore (app: FastifyInstance): Store | undefined {
 export default async function build (): Promise<FastifyInstance> {
   const app = Fastify({ logger: { level: process.env.LOG_LEVEL ?? 'warn' } })
   await app.register(formBody)
-  await app.register(view, { engine: { eta: new Eta() }, root: join(__dirname, '../views'), viewExt: 'eta', layout: 'layout' })
+  await app.register(view, { engine: { eta: new Eta() }, root: VIEWS, viewExt: 'eta', layout: 'layout' })
 
   await app.register(servlet, {
     // Processes that are to accept each other's tokens need one JWT_SECRET.

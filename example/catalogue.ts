@@ -10,9 +10,21 @@ export interface Course {
 }
 
 const FIRST_COURSES = [
-  { title: 'HTTP from the Wire Up', summary: 'Read requests by hand, then learn what caches, proxies and browsers make of them.', owner: 'teacher' },
-  { title: 'Moving from Tomcat', summary: 'Carry servlets, filters and a web.xml over to Node, one mapping at a time.', owner: 'teacher' },
-  { title: 'Sessions and Tokens', summary: 'Choose between a cookie and a JWT, and know how each of them ends.', owner: 'admin' }
+  {
+    title: 'HTTP from the Wire Up',
+    summary: 'Read requests by hand, then learn what caches, proxies and browsers make of them.',
+    owner: 'teacher'
+  },
+  {
+    title: 'Moving from Tomcat',
+    summary: 'Carry servlets, filters and a web.xml over to Node, one mapping at a time.',
+    owner: 'teacher'
+  },
+  {
+    title: 'Sessions and Tokens',
+    summary: 'Choose between a cookie and a JWT, and know how each of them ends.',
+    owner: 'admin'
+  }
 ]
 
 /** Stands in for a database: it is kept in memory, by each process for itself. */

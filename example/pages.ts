@@ -1,8 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import type { FastifyPluginAsyncJsonSchemaToTs } from '@fastify/type-provider-json-schema-to-ts'
-import { COURSE_ID } from './api.js'
-import type { Catalogue } from './catalogue.js'
+import { COURSE_ID, type CataloguePlugin } from './api.js'
 
 declare module 'fastify-servlet' {
   interface SessionData {
@@ -17,7 +15,11 @@ function csvCell (value: string | number): string {
   return `"${String(value).replace(/^[=+\-@\t\r]/, "'$&").replaceAll('"', '""')}"`
 }
 
-export const pages: FastifyPluginAsyncJsonSchemaToTs<{ Options: { catalogue: Catalogue } }> = async (app, { catalogue }) => {
+function csvLine (cells: Array<string | number>): string {
+  return `${cells.map(csvCell).join(',')}\r\n`
+}
+
+export const pages: CataloguePlugin = async (app, { catalogue }) => {
   const stylesheets = new Map(readdirSync(ASSETS).map((name) => [`/${name}`, readFileSync(join(ASSETS, name))]))
 
   app.addServlet({
@@ -38,8 +40,9 @@ export const pages: FastifyPluginAsyncJsonSchemaToTs<{ Options: { catalogue: Cat
     auth: { roles: ['TEACHER'] },
     handler (request, reply) {
       if (request.mapping.matchValue !== 'courses') return reply.callNotFound()
-      const rows = [['id', 'title', 'enrolled'], ...catalogue.courses.map(({ id, title, students }) => [id, title, students.length])]
-      return reply.type('text/csv; charset=utf-8').send(rows.map((row) => `${row.map(csvCell).join(',')}\r\n`).join(''))
+      const heading = ['id', 'title', 'enrolled']
+      const rows = catalogue.courses.map(({ id, title, students }) => [id, title, students.length])
+      return reply.type('text/csv; charset=utf-8').send([heading, ...rows].map(csvLine).join(''))
     }
   })
 
@@ -50,7 +53,8 @@ export const pages: FastifyPluginAsyncJsonSchemaToTs<{ Options: { catalogue: Cat
     auth: 'permitAll',
     async handler (request, reply) {
       if (request.mapping.servletPath !== '/') return reply.callNotFound()
-      const lastViewed = (await request.getSession(false))?.get('lastViewed')
+      const session = await request.getSession(false)
+      const lastViewed = session?.get('lastViewed')
       return reply.view('courses', { title: 'Courses', courses: catalogue.courses, lastViewed })
     }
   })
@@ -88,7 +92,8 @@ export const pages: FastifyPluginAsyncJsonSchemaToTs<{ Options: { catalogue: Cat
         path: '/my/courses',
         handler (request, reply) {
           const { name } = request.requirePrincipal()
-          return reply.view('courses', { title: 'My courses', courses: catalogue.courses.filter(({ students }) => students.includes(name)) })
+          const courses = catalogue.courses.filter(({ students }) => students.includes(name))
+          return reply.view('courses', { title: 'My courses', courses })
         }
       }
     ]
@@ -98,6 +103,9 @@ export const pages: FastifyPluginAsyncJsonSchemaToTs<{ Options: { catalogue: Cat
     name: 'errorPage',
     urlPatterns: ['/WEB-INF/error'],
     method: 'GET',
-    handler: (request, reply) => reply.view('error', { title: request.dispatch.error?.statusCode === 403 ? 'No access' : 'Not found', status: request.dispatch.error?.statusCode })
+    handler (request, reply) {
+      const status = request.dispatch.error?.statusCode
+      return reply.view('error', { title: status === 403 ? 'No access' : 'Not found', status })
+    }
   })
 }
