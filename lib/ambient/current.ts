@@ -9,7 +9,8 @@ import { Exchange } from '../request/exchange.js'
 /** Undefined outside any request and any `runAs`. */
 export function currentScope (caller: string): Exchange | Impersonation | undefined {
   const scope = ambientStorage.getStore()
-  if (scope === 'off' || (scope === undefined && ambientContexts.size === 0)) throw new NotConfigured(caller, 'the option ambient: true, or runAs()')
+  const isNowhereOn = scope === undefined && ambientContexts.size === 0
+  if (scope === 'off' || isNowhereOn) throw new NotConfigured(caller, 'the option ambient: true, or runAs()')
   return scope
 }
 
@@ -21,12 +22,18 @@ export function exchangeIn (scope: Exchange | Impersonation | undefined): Exchan
   return scope instanceof Exchange ? scope : scope?.exchange
 }
 
-/** `request.authentication` of the request that this code runs for; null outside one. Needs `ambient: true` or `runAs`. */
+/**
+ * `request.authentication` of the request that this code runs for; null outside one.
+ * Needs `ambient: true` or `runAs`.
+ */
 export function currentAuthentication (): Authentication | null {
   return authenticationIn(currentScope('currentAuthentication()'))
 }
 
-/** `request.currentUser()` of the request that this code runs for; null outside one. Needs `ambient: true` or `runAs`. */
+/**
+ * `request.currentUser()` of the request that this code runs for; null outside one.
+ * Needs `ambient: true` or `runAs`.
+ */
 export function currentUser (): Promise<CurrentUser | null> {
   const scope = currentScope('currentUser()')
   return scope instanceof Exchange ? scope.caller.currentUser(scope.request) : Promise.resolve(scope?.user ?? null)
@@ -46,6 +53,16 @@ export function runAs<Result> (user: User | null, work: () => Result): Result {
   if (user !== null && !isUsable(user)) throw new BadCredentials()
   const outer = ambientStorage.getStore()
   const scope = outer === 'off' ? undefined : outer
-  const context: Context | undefined = scope?.context ?? (ambientContexts.size === 1 && outer === undefined ? [...ambientContexts][0] : undefined)
-  return ambientStorage.run({ authentication, user: user === null ? null : withoutPassword(user), exchange: exchangeIn(scope), context }, work)
+  const impersonation = {
+    authentication,
+    user: user === null ? null : withoutPassword(user),
+    exchange: exchangeIn(scope),
+    context: outer === undefined ? onlyAmbientContext() : scope?.context
+  }
+  return ambientStorage.run(impersonation, work)
+}
+
+function onlyAmbientContext (): Context | undefined {
+  const [only] = ambientContexts
+  return ambientContexts.size === 1 ? only : undefined
 }

@@ -4,16 +4,25 @@ import { compileAccess, type Access } from '../authorization/access.js'
 import { decide, guardOf, type Decision, type Guard } from '../authorization/decide.js'
 import { RoleHierarchy } from '../authorization/role-hierarchy.js'
 import { checkFunction, refuse } from '../common/declaration.js'
-import { Forbidden, statusOf, Unauthenticated, withCause } from '../common/errors.js'
+import { statusOf, withCause } from '../common/errors.js'
 import { andThen, attempt, type Eventually } from '../common/eventually.js'
+import { errorFor, reportDenial } from '../request/denial.js'
 import { Exchange } from '../request/exchange.js'
-import { reportDenial } from '../request/way-in.js'
 import { authenticationIn, currentScope, exchangeIn } from './current.js'
 
 type CheckExtra<Args> = [request: FastifyRequest | null, args: Args]
 
-/** Access to a function. A `check` gets the authentication, the request (null in a job), and the call's arguments as an array. */
+/**
+ * Access to a function. A `check` gets the authentication, the request (null in a job), and the call's arguments as
+ * an array.
+ */
 export type MethodAccess<Args extends unknown[]> = Access<CheckExtra<Args>>
+
+type Method<This, Args extends unknown[], Result> = (this: This, ...args: Args) => Result
+
+type MethodGuard<Args extends unknown[]> = <This, Own extends Args, Result>(
+  method: Method<This, Own, Result>, context: ClassMethodDecoratorContext<This>
+) => Method<This, Own, Result>
 
 const FLAT = new RoleHierarchy()
 
@@ -22,9 +31,11 @@ const FLAT = new RoleHierarchy()
  * function is `async`. With a `check` that returns a promise, the result is a promise too.
  */
 export function secured<This, Args extends unknown[], Result> (
-  access: MethodAccess<NoInfer<Args>>, work: (this: This, ...args: Args) => Result
-): (this: This, ...args: Args) => Result
-export function secured<This, Args extends unknown[]> (access: MethodAccess<Args>, work: (this: This, ...args: Args) => unknown): (this: This, ...args: Args) => unknown {
+  access: MethodAccess<NoInfer<Args>>, work: Method<This, Args, Result>
+): Method<This, Args, Result>
+export function secured<This, Args extends unknown[]> (
+  access: MethodAccess<Args>, work: Method<This, Args, unknown>
+): Method<This, Args, unknown> {
   checkFunction('secured()', 'the second argument', work)
   const source = `secured(${work.name})`
   const guards = [guardOf(source, compileAccess(source, access))]
@@ -37,12 +48,12 @@ export function secured<This, Args extends unknown[]> (access: MethodAccess<Args
 }
 
 /** `secured` as a standard method decorator. */
-export function Secured<Args extends unknown[] = unknown[]> (access: MethodAccess<Args>):
-<This, Own extends Args, Result>(method: (this: This, ...args: Own) => Result, context: ClassMethodDecoratorContext<This>) => (this: This, ...args: Own) => Result {
+export function Secured<Args extends unknown[] = unknown[]> (access: MethodAccess<Args>): MethodGuard<Args> {
   return (method, context) => {
     // Under `experimentalDecorators` a silent no-op would leave the method unguarded.
-    if (context?.kind !== 'method') refuse('@Secured', "it is a standard decorator for methods. Turn 'experimentalDecorators' off, or use secured()")
-    return secured(access, method)
+    if (context?.kind === 'method') return secured(access, method)
+    const cure = "Turn 'experimentalDecorators' off, or use secured()"
+    return refuse('@Secured', `it is a standard decorator for methods. ${cure}`)
   }
 }
 
@@ -50,12 +61,14 @@ function authorize<Args> (source: string, guards: Array<Guard<CheckExtra<Args>>>
   const scope = currentScope(source)
   const exchange = exchangeIn(scope)
   const hierarchy = scope?.context?.security.hierarchy ?? FLAT
-  const decision = decide(guards, { authentication: authenticationIn(scope), hierarchy, checkArguments: [exchange?.request ?? null, args] })
+  const checkArguments: CheckExtra<Args> = [exchange?.request ?? null, args]
+  const decision = decide(guards, { authentication: authenticationIn(scope), hierarchy, checkArguments })
   return andThen(decision, (settled: Decision) => {
-    const failure = scope instanceof Exchange && guards[0]?.constant === undefined ? scope.caller.failure : undefined
+    const dependsOnCaller = scope instanceof Exchange && guards[0]?.constant === undefined
+    const failure = dependsOnCaller ? scope.caller.failure : undefined
     if (failure !== undefined && statusOf(failure) !== 401) throw failure
     if (settled.outcome === 'allow') return
     if (settled.outcome === 'deny' && exchange !== undefined) reportDenial(exchange, settled)
-    throw withCause(settled.outcome === 'deny' && settled.status === 401 ? new Unauthenticated() : new Forbidden(), new Error(settled.reason))
+    throw withCause(errorFor(settled), new Error(settled.reason))
   })
 }

@@ -2,53 +2,63 @@ import { ServerResponse, type IncomingMessage } from 'node:http'
 import { PassThrough } from 'node:stream'
 import { flatHeaders, type HeaderList } from './response-head.js'
 
+export type CapturedBody = Buffer | PassThrough
+
+const OVERRIDDEN = ['writeHead', 'flushHeaders', 'write', 'end', 'destroy'] as const
+
 /**
  * The raw response of a dispatch. It hands what the target writes to the dispatcher, and never emits 'finish':
  * Fastify runs `onResponse` hooks and logs completion on that event, and the client's request completes only once.
+ *
+ * Express swaps the prototype of each response that it sees, and `@fastify/express` redefines `headersSent`.
+ * So all that this class adds is an own or a private member, and it asks nothing of `headersSent`.
  */
-export class CapturedResponse extends ServerResponse {
+export class InMemoryResponse extends ServerResponse {
   /** Resolves when the status and headers are final: to the whole body, or to a stream of it. */
-  readonly body: Promise<Buffer | PassThrough>
-  private deliver: (body: Buffer | PassThrough) => void = () => {}
-  private abandon: (error: Error) => void = () => {}
-  private stream: PassThrough | undefined = undefined
+  readonly captured: Promise<CapturedBody>
+  #deliver: (body: CapturedBody) => void = ignore
+  #abandon: (error: Error) => void = ignore
+  #stream: PassThrough | undefined = undefined
+  #hasHead = false
 
   constructor (request: IncomingMessage) {
     super(request)
-    this.body = new Promise((resolve, reject) => {
-      this.deliver = resolve
-      this.abandon = reject
+    for (const method of OVERRIDDEN) makeOwn(this, method)
+    this.captured = new Promise((resolve, reject) => {
+      this.#deliver = resolve
+      this.#abandon = reject
     })
   }
 
   override writeHead (statusCode: number, messageOrHeaders?: string | HeaderList, laterHeaders?: HeaderList): this {
-    const headers = typeof messageOrHeaders === 'string' ? laterHeaders : messageOrHeaders
-    const flat = flatHeaders(headers)
+    const flat = flatHeaders(typeof messageOrHeaders === 'string' ? laterHeaders : messageOrHeaders)
     for (let position = 0; position < flat.length; position += 2) {
       const value = flat[position + 1]
       if (value !== undefined) this.setHeader(String(flat[position]), value)
     }
-    return super.writeHead(statusCode)
+    super.writeHead(statusCode)
+    this.#hasHead = true
+    return this
   }
 
   override flushHeaders (): void {
-    this.openStream()
+    this.#openStream()
   }
 
   override write (chunk: unknown, ...rest: unknown[]): boolean {
-    return !this.destroyed && this.openStream().write(toBuffer(chunk, rest[0]), () => callBack(rest))
+    return !this.destroyed && this.#openStream().write(toBuffer(chunk, rest[0]), () => callBack(rest))
   }
 
   override end (...parts: unknown[]): this {
     if (this.finished) return this
     const last = toBuffer(parts[0], parts[1])
-    if (!this.headersSent) this.writeHead(this.statusCode)
-    if (this.stream === undefined) this.deliver(last)
-    else this.stream.end(last)
+    if (!this.#hasHead) this.writeHead(this.statusCode)
+    if (this.#stream === undefined) this.#deliver(last)
+    else this.#stream.end(last)
     this.finished = true
     process.nextTick(() => {
       callBack(parts)
-      this.close()
+      this.#close()
     })
     return this
   }
@@ -56,32 +66,43 @@ export class CapturedResponse extends ServerResponse {
   override destroy (error?: Error): this {
     if (this.finished) return this
     const reason = error ?? new Error('The response ended before it was complete')
-    this.abandon(reason)
-    this.stream?.destroy(reason)
-    process.nextTick(() => this.close())
+    this.#abandon(reason)
+    this.#stream?.destroy(reason)
+    process.nextTick(() => this.#close())
     return this
   }
 
-  private close (): void {
+  #close (): void {
     if (this.destroyed) return
     this.destroyed = true
     this.emit('close')
     this.req.destroy()
   }
 
-  private openStream (): PassThrough {
-    if (this.stream === undefined) {
-      if (!this.headersSent) this.writeHead(this.statusCode)
-      this.stream = new PassThrough().on('drain', () => this.emit('drain')).on('error', () => {}).on('close', () => this.destroy())
-      this.deliver(this.stream)
-    }
-    return this.stream
+  #openStream (): PassThrough {
+    if (this.#stream !== undefined) return this.#stream
+    if (!this.#hasHead) this.writeHead(this.statusCode)
+    const stream = new PassThrough()
+    stream.on('drain', () => this.emit('drain'))
+    stream.on('close', () => this.destroy())
+    stream.on('error', ignore)
+    this.#stream = stream
+    this.#deliver(stream)
+    return stream
   }
 }
 
+function makeOwn<Owner> (owner: Owner, key: keyof Owner): void {
+  const inherited = owner[key]
+  owner[key] = inherited
+}
+
+function ignore (): void {}
+
 function toBuffer (chunk: unknown, encoding: unknown): Buffer {
-  if (typeof chunk === 'string') return Buffer.from(chunk, typeof encoding === 'string' && Buffer.isEncoding(encoding) ? encoding : 'utf8')
-  return chunk instanceof Uint8Array ? Buffer.from(chunk.buffer, chunk.byteOffset, chunk.byteLength) : Buffer.alloc(0)
+  if (chunk instanceof Uint8Array) return Buffer.from(chunk.buffer, chunk.byteOffset, chunk.byteLength)
+  if (typeof chunk !== 'string') return Buffer.alloc(0)
+  return Buffer.from(chunk, typeof encoding === 'string' && Buffer.isEncoding(encoding) ? encoding : 'utf8')
 }
 
 function callBack (parts: readonly unknown[]): void {

@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { DispatchedRequest } from '../request/dispatch/dispatched-request.js'
+import { kInMemory } from './in-memory-request.js'
 
 /** Fastify would log each dispatch as an incoming request. The dispatch takes its client's logger a moment later. */
 export function keepDispatchesOutOfLog (app: FastifyInstance): void {
@@ -7,6 +7,7 @@ export function keepDispatchesOutOfLog (app: FastifyInstance): void {
   if (app.log.level === undefined) return
   const original = app.childLoggerFactory
   app.setChildLoggerFactory(function (logger, bindings, options, raw) {
-    return original.call(this, logger, bindings, raw instanceof DispatchedRequest ? { ...options, level: 'silent' } : options, raw)
+    const isDispatch = raw?.[kInMemory] !== undefined
+    return original.call(this, logger, bindings, isDispatch ? { ...options, level: 'silent' } : options, raw)
   })
 }

@@ -1,5 +1,7 @@
 import type { FastifyReply } from 'fastify'
 import { asError } from '../common/errors.js'
+import { ReplyAwaiters } from './reply-awaiters.js'
+import { isGone, isInHandlerTimeout } from './reply-state.js'
 
 const kGate = Symbol('fastify-servlet.replyGate')
 
@@ -9,71 +11,111 @@ declare module 'fastify' {
   }
 }
 
+type State =
+  /** Nobody has answered. */
+  | 'open'
+  /** Fastify has the answer, and is on its way to write it. */
+  | 'answered'
+  /** We keep the answer back, for a filter, an interceptor, an error page or the session. */
+  | 'held'
+  /** The answer is to come from the target of a forward. */
+  | 'forwarding'
+  /** An error handler may answer. Fastify tells of only the first error, so every later hold ends here too. */
+  | 'failed'
+
+/** Names one hold. A `handlerTimeout` ends it, and whoever kept the reply must then leave it alone. */
+export type Hold = number
+
 /**
- * Fastify counts a reply as sent only once it is written. Filters, sessions and dispatch hold a response
- * back before that, and meanwhile Fastify would run the handler after a hook's answer, or send a second time.
- * The gate makes this one reply say that it is sent from the moment it is held.
+ * Fastify counts a reply as sent only once it is written. While we keep one back, it would run the handler after a
+ * hook's answer, or send a second time. The gate prevents that, and leaves all else to Fastify:
+ *
+ * - `send` is only observed, because Fastify has no way to ask whether a filter has answered.
+ * - `sent` is true from the first hold on, except for an error handler and for `handlerTimeout`.
+ * - `then` is replaced, because Fastify's would resolve as soon as `sent` is true.
  */
 export class ReplyGate {
-  /** Takes the next payload in place of Fastify, which gets it through `resume`. */
-  intercept: ((payload: unknown) => void) | undefined = undefined
-  /** Set while the response waits for code that would deadlock if it waited for the response. */
-  resolvesAtOnce = false
-  /** Whether someone was told that the reply is sent while it was only held. */
-  wokeEarly = false
-  private sendCalled = false
-  private held = false
-  private delivered = false
-  private errors = 0
-  private overridesSent = false
-  private waiters: Array<() => void> | undefined = undefined
-  private send: FastifyReply['send'] | undefined = undefined
+  private state: State = 'open'
+  private hasFailed = false
+  private hasForwarded = false
+  private holds: Hold = 0
+  private fastifySend: FastifyReply['send'] | undefined = undefined
+  private divertTo: ((payload: unknown) => void) | undefined = undefined
+  private ownAwaiters: ReplyAwaiters | undefined = undefined
+  private handlerTimeout: number | undefined = undefined
 
   constructor (private readonly reply: FastifyReply) {}
 
   /** Exact from `watch()` on. */
   get answered (): boolean {
-    return this.sendCalled || this.held || this.reply.sent || this.reply.raw.headersSent
+    return this.state !== 'open' || this.reply.sent || this.reply.raw.headersSent
   }
 
   /** An error handler may answer although the answer that failed was given. */
   get canAnswer (): boolean {
-    return !this.answered || (this.errors > 0 && !this.held && !this.delivered && !this.isGone && !this.reply.raw.headersSent)
+    const isFree = this.state === 'open' || this.state === 'failed'
+    return isFree && !this.reply.sent && !this.reply.raw.headersSent
   }
 
-  /** Written or hijacked. */
-  get isGone (): boolean {
-    return Reflect.get(Object.getPrototypeOf(this.reply), 'sent', this.reply) === true
+  get isHeld (): boolean {
+    return this.state === 'held' || this.state === 'forwarding'
   }
 
+  get awaiters (): ReplyAwaiters {
+    return (this.ownAwaiters ??= new ReplyAwaiters(this.reply))
+  }
+
+  /** Call it before code that may answer. */
   watch (): void {
-    if (this.send !== undefined) return
+    if (this.fastifySend !== undefined) return
     const { reply } = this
-    this.send = reply.send
+    this.fastifySend = reply.send
     reply[kGate] = this
-    reply.send = ReplyGate.watchedSend
-    reply.then = ReplyGate.watchedThen
+    reply.send = ReplyGate.observedSend
+    reply.then = ReplyGate.replacedThen
   }
 
-  hold (): void {
+  /** The next payload goes to `taker` in place of Fastify. An error does not, and ends this. */
+  divertNextSend (taker: ((payload: unknown) => void) | undefined): void {
     this.watch()
-    if (!this.overridesSent) Object.defineProperty(this.reply, 'sent', ReplyGate.sentProperty)
-    this.overridesSent = true
-    this.held = true
-    this.sendCalled = true
+    this.divertTo = taker
   }
 
-  /** Lets a held response go on through Fastify's remaining `onSend` hooks. */
-  release (): void {
-    this.held = false
-    this.delivered = true
-    this.resolvesAtOnce = false
+  hold (): Hold {
+    this.watch()
+    if (this.holds === 0) Object.defineProperty(this.reply, 'sent', ReplyGate.replacedSent)
+    this.state = 'held'
+    return ++this.holds
   }
 
-  /** Sends in place of whoever was told that the reply is taken. */
-  resume (payload: unknown): void {
-    this.held = false
-    this.delivered = false
+  holdForForward (): Hold {
+    const hold = this.hold()
+    this.state = 'forwarding'
+    this.hasForwarded = true
+    // The target's response is no handler's result, and the target's own interceptors have seen it.
+    this.divertTo = undefined
+    return hold
+  }
+
+  isHeldBy (hold: Hold): boolean {
+    return this.isHeld && this.holds === hold
+  }
+
+  /** Ends a hold that began in `onSend`. `proceed` hands the response back to Fastify. */
+  release (hold: Hold, proceed: () => void): void {
+    const end = (): void => {
+      if (!this.isHeldBy(hold)) return
+      this.leaveFor('answered')
+      proceed()
+    }
+    if (this.ownAwaiters === undefined) end()
+    else this.ownAwaiters.afterTheWoken(end)
+  }
+
+  /** Ends a hold that began before anything was sent, by sending. */
+  resume (hold: Hold, payload: unknown): void {
+    if (!this.isHeldBy(hold)) return
+    this.leaveFor('open')
     try {
       this.reply.send(payload)
     } catch (thrown) {
@@ -81,10 +123,17 @@ export class ReplyGate {
     }
   }
 
-  /** Fastify throws while it writes, for an illegal header say, and counts on its own code being further up the stack. */
+  /** An error handler is about to answer, and must find the reply free. */
+  fail (): void {
+    this.hasFailed = true
+    this.divertTo = undefined
+    this.leaveFor('failed')
+  }
+
+  /** Fastify throws while it writes, for an illegal header say, and counts on its own code to catch that. */
   rescue (thrown: unknown): void {
     try {
-      this.reopenForError()
+      this.fail()
       this.reply.send(asError(thrown))
     } catch (err) {
       this.reply.log.error({ err }, 'The response could not be written')
@@ -92,86 +141,49 @@ export class ReplyGate {
     }
   }
 
-  /** The error handler is about to answer, and must find the reply open. */
-  reopenForError (): void {
-    this.held = false
-    this.delivered = false
-    this.resolvesAtOnce = false
-    this.intercept = undefined
-    this.errors++
+  private leaveFor (state: State): void {
+    this.state = this.hasFailed ? 'failed' : state
+    this.ownAwaiters?.waitAgain()
   }
 
-  /** An async function that ends in `return reply.header(...)` waits for the reply without meaning to. */
-  async withoutWaitingForReply<Value> (work: PromiseLike<Value>): Promise<Value> {
-    const before = this.resolvesAtOnce
-    this.resolvesAtOnce = true
-    try {
-      return await work
-    } finally {
-      this.resolvesAtOnce = before
-    }
+  private get countsAsSent (): boolean {
+    if (this.state === 'open' || this.state === 'failed') return false
+    // A forward is under its target's timeout, for as long as the target is at work.
+    const isTargetAtWork = this.state === 'forwarding' || (this.hasForwarded && this.reply.raw.headersSent)
+    this.handlerTimeout ??= this.reply.routeOptions.handlerTimeout ?? 0
+    return isTargetAtWork || !isInHandlerTimeout(this.handlerTimeout)
   }
 
-  wakeWaiters (): void {
-    for (const wake of this.waiters?.splice(0) ?? []) {
-      this.wokeEarly = true
-      wake()
+  private observeSend (payload: unknown): void {
+    const { reply, divertTo } = this
+    if (payload instanceof Error) {
+      if (!reply.sent) this.fail()
+    } else if (divertTo !== undefined) {
+      this.divertTo = undefined
+      return divertTo(payload)
+    } else if (payload === undefined && this.state === 'answered' && !reply.sent) {
+      // Fastify's own call, after an async handler that did not return the reply. It would cut the answer short.
+      return
     }
+    this.fastifySend?.call(reply, payload)
+    if (this.state === 'open') this.state = 'answered'
   }
 
-  private static readonly sentProperty: PropertyDescriptor = {
-    configurable: true,
-    get (this: FastifyReply): boolean {
-      const gate = this[kGate]
-      return gate !== undefined && (gate.held || (gate.delivered && gate.errors === 0) || gate.isGone)
-    }
-  }
+  // Shared by all replies, so that watching one makes no function.
 
-  private static readonly watchedSend = function (this: FastifyReply, payload?: unknown): FastifyReply {
-    const gate = this[kGate]
-    if (gate?.send === undefined) return this
-    if (gate.held || (gate.delivered && payload === undefined)) {
-      if (payload !== undefined) this.log.warn('reply.send() was ignored: the request has its answer already')
-      return this
-    }
-    gate.sendCalled = true
-    const { intercept, errors } = gate
-    if (intercept !== undefined && !(payload instanceof Error)) {
-      gate.intercept = undefined
-      gate.hold()
-      intercept(payload)
-      return this
-    }
-    gate.delivered = false
-    gate.send.call(this, payload)
-    if (gate.errors === errors && !(payload instanceof Error)) gate.delivered = true
+  private static readonly observedSend = function (this: FastifyReply, payload?: unknown): FastifyReply {
+    this[kGate]?.observeSend(payload)
     return this
   }
 
-  private static readonly watchedThen = function (this: FastifyReply, fulfilled: () => void): void {
-    const gate = this[kGate]
-    if (gate === undefined || gate.isGone) return fulfilled()
-    if (gate.waiters === undefined) {
-      gate.waiters = []
-      // When the client left before any answer, waking a hook would let the handler run.
-      whenOver(this, () => { if (this.sent) gate.wakeWaiters() })
-    }
-    if (!gate.resolvesAtOnce) {
-      gate.waiters.push(fulfilled)
-      return
-    }
-    gate.wokeEarly = true
-    fulfilled()
+  private static readonly replacedThen = function (this: FastifyReply, fulfilled: () => void): void {
+    this[kGate]?.awaiters.add(fulfilled)
   }
-}
 
-/** Calls back once, when the response is complete or the client has gone. */
-export function whenOver ({ raw }: FastifyReply, listener: () => void): void {
-  if (raw.destroyed || raw.closed) return queueMicrotask(listener)
-  let called = false
-  const once = (): void => {
-    if (!called) listener()
-    called = true
+  private static readonly replacedSent: PropertyDescriptor = {
+    configurable: true,
+    get (this: FastifyReply): boolean {
+      return this[kGate]?.countsAsSent === true || isGone(this)
+    }
   }
-  raw.on('finish', once).on('close', once)
 }

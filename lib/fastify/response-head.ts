@@ -2,11 +2,7 @@ import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'no
 
 export type HeaderList = OutgoingHttpHeaders | OutgoingHttpHeader[]
 
-/** A response's head, at the moment it is written. Names are in lower case. */
-export interface ResponseHead {
-  statusCode: number
-  get: (name: string) => string | undefined
-}
+type WriteHead = (statusCode: number, message?: string, headers?: HeaderList) => ServerResponse
 
 /** As names and values in turn, whichever of its forms `writeHead` was given. */
 export function flatHeaders (headers: HeaderList | undefined): Array<OutgoingHttpHeader | undefined> {
@@ -14,44 +10,71 @@ export function flatHeaders (headers: HeaderList | undefined): Array<OutgoingHtt
   return Array.isArray(headers[0]) ? headers.flat() : headers
 }
 
-/**
- * Has the last word on one header, whoever writes the response: a hook sees neither a web `Response`'s headers, nor a
- * later hook's, nor what middleware or a handler writes to the raw response. `choose` gives undefined to leave it.
- */
-export function settleHeader (raw: ServerResponse, name: string, choose: (head: ResponseHead) => string | undefined): void {
-  const writeHead: (statusCode: number, message?: string, headers?: HeaderList) => ServerResponse = raw.writeHead
-  raw.writeHead = function (this: ServerResponse, statusCode: number, second?: string | HeaderList, third?: HeaderList) {
-    const message = typeof second === 'string' ? second : undefined
-    const headers = typeof second === 'string' ? third : third ?? second
-    const value = choose({ statusCode, get: (wanted) => (find(headers, wanted) ?? this.getHeader(wanted))?.toString() })
-    const settled = value === undefined ? headers : withHeader(headers, name, value)
-    if (message !== undefined) return writeHead.call(this, statusCode, message, settled)
-    // Other wrappers look for the headers in second place.
-    return Reflect.apply(writeHead, this, settled === undefined ? [statusCode] : [statusCode, settled])
+/** A response's head, at the moment it is written. Names are in lower case. */
+export class ResponseHead {
+  constructor (
+    private readonly raw: ServerResponse,
+    readonly statusCode: number,
+    /** Those given to `writeHead`, which count before those set on `raw`. They are replaced, and never changed. */
+    public headers: HeaderList | undefined
+  ) {}
+
+  get (name: string): string | undefined {
+    return (this.given(name) ?? this.raw.getHeader(name))?.toString()
   }
+
+  getAll (name: string): string[] {
+    return [this.given(name) ?? this.raw.getHeader(name) ?? []].flat().map(String)
+  }
+
+  set (name: string, value: string | string[]): void {
+    const { headers } = this
+    if (Array.isArray(headers)) {
+      const others = flatHeaders(headers).filter((_, at, flat) => !isNamed(flat[at - at % 2], name))
+      this.headers = [...others.map((part) => part ?? ''), name, value]
+      return
+    }
+    const changed: OutgoingHttpHeaders = {}
+    for (const written in headers) {
+      if (!isNamed(written, name)) changed[written] = headers[written]
+    }
+    changed[name] = value
+    this.headers = changed
+  }
+
+  private given (name: string): OutgoingHttpHeader | undefined {
+    const { headers } = this
+    if (Array.isArray(headers)) return givenInList(flatHeaders(headers), name)
+    for (const written in headers) {
+      if (isNamed(written, name)) return headers[written]
+    }
+    return undefined
+  }
+}
+
+/**
+ * Has the last word on the head, whoever writes the response. A hook sees neither a web `Response`'s headers, nor a
+ * later hook's, nor what middleware or a handler writes to the raw response.
+ */
+export function beforeHead (raw: ServerResponse, listener: { beforeHead: (head: ResponseHead) => void }): void {
+  const writeHead: WriteHead = raw.writeHead
+  raw.writeHead = function (statusCode: number, second?: string | HeaderList, third?: HeaderList) {
+    const hasMessage = typeof second === 'string'
+    const head = new ResponseHead(this, statusCode, hasMessage ? third : third ?? second)
+    listener.beforeHead(head)
+    const { headers } = head
+    if (hasMessage) return writeHead.call(this, statusCode, second, headers)
+    // Other wrappers look for the headers in second place.
+    return Reflect.apply(writeHead, this, headers === undefined ? [statusCode] : [statusCode, headers])
+  }
+}
+
+/** In a list a name may repeat. */
+function givenInList (flat: ReturnType<typeof flatHeaders>, name: string): string[] | undefined {
+  const values = flat.filter((_, at) => at % 2 === 1 && isNamed(flat[at - 1], name))
+  return values.length === 0 ? undefined : values.flatMap((value) => value ?? []).map(String)
 }
 
 function isNamed (written: unknown, name: string): boolean {
   return typeof written === 'string' && written.length === name.length && written.toLowerCase() === name
-}
-
-function find (headers: HeaderList | undefined, name: string): OutgoingHttpHeader | undefined {
-  if (Array.isArray(headers)) return flatHeaders(headers).find((_, at, flat) => at % 2 === 1 && isNamed(flat[at - 1], name))
-  for (const written in headers) {
-    if (isNamed(written, name)) return headers[written]
-  }
-  return undefined
-}
-
-function withHeader (headers: HeaderList | undefined, name: string, value: string): HeaderList {
-  if (Array.isArray(headers)) {
-    const others = flatHeaders(headers).filter((_, at, flat) => !isNamed(flat[at - at % 2], name))
-    return [...others.map((part) => part ?? ''), name, value]
-  }
-  const settled: OutgoingHttpHeaders = {}
-  for (const written in headers) {
-    if (!isNamed(written, name)) settled[written] = headers[written]
-  }
-  settled[name] = value
-  return settled
 }

@@ -23,10 +23,11 @@ const mirrors = new WeakMap<Server, { size: number, router: Router }>()
 
 /** Which route Fastify would choose. Its `findRoute` does not say, so a second router holds the same routes. */
 export function findRoute (server: Server, routing: Routing): FoundRoute {
-  const { method, headers, routeId } = routing
+  const { method, message, routeId } = routing
   const url = server.routes.overflowUrlFor(routing) ?? routing.url
-  const found = isMethod(method) ? mirrorOf(server).find(method, url, constraintsOf(headers, routeId)) : null
-  const real = server.routes.find(method, url, headers, routeId)
+  const constraints = constraintsOf(message.headers, routeId)
+  const found = isMethod(method) ? mirrorOf(server).find(method, url, constraints) : null
+  const real = server.routes.find(method, url, message, routeId)
   if (!isDeepStrictEqual(real && { ...real }, found && { ...found.params })) return 'unseen'
   return found === null ? undefined : found.store ?? 'too-long'
 }

@@ -1,5 +1,6 @@
-import type { IncomingHttpHeaders, IncomingMessage } from 'node:http'
+import type { IncomingMessage } from 'node:http'
 import type { FastifyInstance } from 'fastify'
+import type { Message } from '../mapping/controllers/request-facts.js'
 import type { Endpoint, RouteAddress } from '../mapping/endpoint.js'
 import { Mapper, type RouteParams } from '../mapping/mapper.js'
 import type { RouteBody, RouteRegistry } from '../mapping/route-registry.js'
@@ -28,7 +29,7 @@ export class ServerRoutes implements RouteRegistry {
   }
 
   private constructor (private readonly app: FastifyInstance) {
-    this.mapper = new Mapper(leniencyOf(app), (method, url, headers) => this.find(method, url, headers, undefined))
+    this.mapper = new Mapper(leniencyOf(app), (method, url, message) => this.find(method, url, message, undefined))
     app.addConstraintStrategy({
       name: CONSTRAINT,
       storage: constraintStorage,
@@ -55,28 +56,28 @@ export class ServerRoutes implements RouteRegistry {
     addMappingRoutes(scope, endpoint, body)
   }
 
-  find (method: string, url: string, headers: IncomingHttpHeaders, ours: ConstraintValue): RouteParams | null {
-    const constraints = constraintsOf(headers, ours)
+  find (method: string, url: string, message: Message, ours: ConstraintValue): RouteParams | null {
+    const constraints = constraintsOf(message.headers, ours)
     const found: { params: RouteParams } | null = this.app.findRoute({ method, url, constraints })
     return found?.params ?? null
   }
 
   /** The placeholder stands at the natural URL, so reaching it shows that no plain route comes first. */
-  overflowUrlFor ({ match, method, url, headers }: Routing): string | undefined {
+  overflowUrlFor ({ match, method, url, message }: Routing): string | undefined {
     const overflowUrl = match?.kind === 'mismatch' ? undefined : match?.endpoint.address.overflowUrl
-    return overflowUrl !== undefined && this.reachesPlaceholder(method, url, headers) ? overflowUrl : undefined
+    return overflowUrl !== undefined && this.reachesPlaceholder(method, url, message) ? overflowUrl : undefined
   }
 
-  private reachesPlaceholder (method: string, url: string, headers: IncomingHttpHeaders): boolean {
+  private reachesPlaceholder (method: string, url: string, message: Message): boolean {
     let reached = false
-    this.find(method, url, headers, new WatchedId(PLACEHOLDER_ID, () => { reached = true }))
+    this.find(method, url, message, new WatchedId(PLACEHOLDER_ID, () => { reached = true }))
     return reached
   }
 
   /** Runs before the router reads `raw.url`, so it can put the canonical path there. */
   private derive (raw: IncomingMessage): ConstraintValue {
-    const { method = 'GET', url = '', headers } = raw
-    const routing = raw[kPresetRouting] ?? this.mapper.route(method, url, headers)
+    const { method = 'GET', url = '' } = raw
+    const routing = raw[kPresetRouting] ?? this.mapper.route(method, url, raw)
     raw[kRouting] = routing
     if (routing.url !== url) showCanonicalUrl(raw, routing)
 

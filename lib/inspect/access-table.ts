@@ -5,7 +5,7 @@ import { appendTo } from '../common/values.js'
 import { authenticationOf, type Authentication } from '../identity/authentication.js'
 import { roleName } from '../identity/role-name.js'
 import { USUAL_METHODS } from '../mapping/endpoint.js'
-import { NO_CHAIN } from '../request/plan/plan.js'
+import { NO_CHAIN } from '../request/plan/guards.js'
 import type { Part, Survey, Target } from './survey.js'
 
 /** `check` is decided at run time; `partly` differs among the paths of one route. */

@@ -38,7 +38,7 @@ function * unreachableMappings (survey: Survey): Generator<Finding> {
 /** At one node of the router a mapping comes before a plain route. */
 function mappingInPlaceOf ({ index, relations, context }: Survey, plain: Target): Target | undefined {
   const isLiteral = plain.region.segments.every(({ kind }) => kind === 'literal')
-  if (isLiteral && plain.methods.some((method) => findRoute(context, context.routes.mapper.route(method, encodePath(plain.path), {})) === plain.route)) return undefined
+  if (isLiteral && plain.methods.some((method) => findRoute(context, context.routes.mapper.route(method, encodePath(plain.path), { headers: {} })) === plain.route)) return undefined
   return index.near(plain.region).find(({ endpoint, conditions, methods, region }) =>
     endpoint !== undefined && conditions === '' && plain.conditions === '' && plain.methods.every((method) => methods.includes(method)) &&
     plain.route?.url !== '*' && naturalUrls(endpoint).map(nodeOf).includes(nodeOf(plain.path)) && relations.covers(region, plain.region))

@@ -15,8 +15,10 @@ import type { Mapping } from '../mapping/endpoint.js'
 import type { Routing } from '../mapping/routing.js'
 import { encodePath } from '../paths/canonical-path.js'
 import { contextsOf, type Context } from '../request/context.js'
-import { isOpen, needsHttps, planRequest, type Plan } from '../request/plan/plan.js'
-import { describeCrossOrigin } from '../request/way-in.js'
+import { describeCrossOrigin } from '../request/denial.js'
+import { describeRoute } from '../request/plan/chosen-route.js'
+import { planPath } from '../request/plan/plan-path.js'
+import type { PathPlan } from '../request/plan/plan.js'
 import { describeEndpoint, findRivals, type Rival } from './rivals.js'
 
 /** The request to explain. */
@@ -70,7 +72,7 @@ const MISMATCHES = { 200: 'OPTIONS is answered with Allow', 400: "a 'params' con
 
 export function explain (asked: Context, inquiry: Inquiry): Explanation {
   const { method, url, headers, user } = inquiry
-  const routing = asked.routes.mapper.route(method, url, headers)
+  const routing = asked.routes.mapper.route(method, url, { headers })
   const route = findRoute(asked, routing)
   const context = contextsOf(asked.app).find(({ app }) => typeof route === 'object' ? encloses(app, route.scope) : isRootScope(app))
   const path = routing.problem === undefined ? encodePath(routing.path.text) : null
@@ -98,7 +100,7 @@ function judge (context: Context | undefined, routing: Routing, route: ReturnTyp
 
   const config = route === undefined ? {} : { ...route.options.config, url: route.url }
   const scope = route?.scope ?? context.app
-  const plan = planRequest(context, routing, config, inquiry.method, 'REQUEST', scope)
+  const plan = planPath(context, describeRoute(config, scope), routing, 'REQUEST')
   if ('status' in plan) return refusal(plan.status, plan.status === 302 ? `the context path redirects to ${plan.location}` : `the path ${plan.problem}`)
   tell(context, routing, route, plan, inquiry, story)
 
@@ -124,23 +126,23 @@ function refusal (status: number, reason: string): Verdict {
   return { allowed: false, status, reason }
 }
 
-function decideAccess ({ security }: Context, plan: Plan, { method, url, headers, user }: Inquiry): Decision | 'https' {
+function decideAccess ({ security }: Context, plan: PathPlan, { method, url, headers, user }: Inquiry): Decision | 'https' {
   const known = security.enabled ? user : null
   const protocol = /^https:/i.test(url) ? 'https' : 'http'
   const ridesOnSession = known !== null && plan.chain?.usesSession === true && headers.authorization === undefined
   const objection = ridesOnSession ? plan.chain?.csrf.objection({ method, headers, protocol, host: headers.host ?? 'localhost' }, plan.readings) : undefined
   if (objection !== undefined) return { outcome: 'deny', status: 403, reason: describeCrossOrigin(objection) }
-  if (needsHttps(plan) && protocol !== 'https') return 'https'
+  if (plan.needsHttps && protocol !== 'https') return 'https'
 
   const isRefused = known !== null && !isUsable(known)
   const authentication = known === null || isRefused ? null : authenticationOf(known, 'session')
   const decision = decide(plan.guards, { authentication, hierarchy: security.hierarchy, checkArguments: null })
   if (isPending(decision)) throw new InvalidArgument('A dry run cannot wait')
   const isClosed = decision.outcome === 'deny' && decision.status === 403
-  return isRefused && !isOpen(plan) && !isClosed ? { outcome: 'deny', status: 401, reason: `${known.name} is disabled, locked or expired` } : decision
+  return isRefused && !plan.isOpenToAll && !isClosed ? { outcome: 'deny', status: 401, reason: `${known.name} is disabled, locked or expired` } : decision
 }
 
-function tell (context: Context, routing: Routing, route: CatalogRoute | undefined, plan: Plan, { method, headers }: Inquiry, story: Omit<Explanation, keyof Verdict>): void {
+function tell (context: Context, routing: Routing, route: CatalogRoute | undefined, plan: PathPlan, { method, headers }: Inquiry, story: Omit<Explanation, keyof Verdict>): void {
   const { endpoint, chain, rules, guards, filters, readings } = plan
   const { steps } = story
   const isPlain = route !== undefined && route.options.config?.[kEndpoint] === undefined
@@ -162,7 +164,7 @@ function tell (context: Context, routing: Routing, route: CatalogRoute | undefin
   steps.push(`Filters: ${filters.map(({ config, stage }) => `${config.name}${STAGES[stage]}`).join(', ') || 'none'}`)
   if (story.interceptors.length > 0) steps.push(`Interceptors: ${story.interceptors.join(', ')}`)
   if (context.security.enabled) {
-    const means = chain === undefined ? [] : [...chain.primary.map(({ name }) => name), ...(chain.usesSession ? ['session'] : []), ...chain.fallbacks.map(({ name }) => name)]
+    const means = chain?.sources.map((source) => source === 'session' ? source : source.name) ?? []
     steps.push(`Chain: ${chain === undefined ? 'none' : `${chain.label}, by ${means.join(', ') || 'nothing'}`}`)
     const applied = [...rules, ...guards.filter((guard) => guard === chain?.defaultGuard)]
     steps.push(`Rule: ${applied.map(({ source, requirement }) => `${source}: ${describeAccess(requirement)}`).join('; ') || 'none'}`)

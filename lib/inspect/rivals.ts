@@ -29,7 +29,7 @@ export function describeEndpoint (endpoint: Endpoint): string {
 
 /** `winner` is undefined when a plain route or nothing takes the request. */
 export function findRivals ({ mappings }: Context, routing: Routing, winner: Endpoint | undefined, method: string, headers: IncomingHttpHeaders): Rival[] {
-  const facts = new RequestFacts(method, routing.search, headers)
+  const facts = new RequestFacts(method, routing.search, { headers })
   const best = winner?.kind === 'controller' ? tryEndpoint(winner, routing.escaped, facts) : undefined
 
   function reasonFor (rival: Endpoint): string {

@@ -1,7 +1,7 @@
-import type { IncomingHttpHeaders } from 'node:http'
 import { canonicalize, encodePath, type CanonicalTarget } from '../paths/canonical-path.js'
 import { isWithin, RequestPath, type Leniency } from '../paths/request-path.js'
 import { SecretParameters, takeParameters } from '../paths/secret-parameters.js'
+import type { Message } from './controllers/request-facts.js'
 import type { Endpoint, MappingMatch } from './endpoint.js'
 import type { MappingTable } from './mapping-table.js'
 import type { Routing } from './routing.js'
@@ -9,7 +9,7 @@ import type { Routing } from './routing.js'
 export type RouteParams = Readonly<Record<string, string | undefined>>
 
 /** The parameters of the plain route that takes this request, or null. */
-export type FindPlainRoute = (method: string, url: string, headers: IncomingHttpHeaders) => RouteParams | null
+export type FindPlainRoute = (method: string, url: string, message: Message) => RouteParams | null
 
 type ReadTarget = CanonicalTarget & { problem?: string }
 
@@ -43,11 +43,11 @@ export class Mapper {
     return undefined
   }
 
-  route (method: string, sent: string, headers: IncomingHttpHeaders): Routing {
+  route (method: string, sent: string, message: Message): Routing {
     const { path, url, search, escaped, problem } = this.read(sent)
     const routing: Routing = {
       method,
-      headers,
+      message,
       sent,
       url,
       search,
@@ -135,20 +135,20 @@ export class Mapper {
   }
 
   /** A plain route takes what a mapping turns down, unless it is a wildcard that starts further left. */
-  private leavesToPlainRoute ({ method, url, headers, path }: Routing, { pattern }: Endpoint): boolean {
-    const params = this.findPlainRoute(method, url, headers)
+  private leavesToPlainRoute ({ method, url, message, path }: Routing, { pattern }: Endpoint): boolean {
+    const params = this.findPlainRoute(method, url, message)
     const wildcard = params?.['*']
     if (wildcard === undefined) return params !== null
     return pattern.rest !== -1 && wildcard.length < path.below(pattern.rest).length
   }
 
-  private hasOwnPlainRoute (path: RequestPath, { method, headers }: Routing): boolean {
-    const params = this.findPlainRoute(method, encodePath(path.text), headers)
+  private hasOwnPlainRoute (path: RequestPath, { method, message }: Routing): boolean {
+    const params = this.findPlainRoute(method, encodePath(path.text), message)
     return params !== null && params['*'] === undefined
   }
 
-  private isUnknown ({ routeId, method, url, headers }: Routing): boolean {
-    return routeId === undefined && this.findPlainRoute(method, url, headers) === null
+  private isUnknown ({ routeId, method, url, message }: Routing): boolean {
+    return routeId === undefined && this.findPlainRoute(method, url, message) === null
   }
 }
 

@@ -22,10 +22,10 @@ export class MappingTable {
   constructor (readonly settings: TableSettings) {}
 
   /** Everything that comes before welcome files and the default servlet. */
-  resolve (path: RequestPath, { method, search, escaped, headers }: Routing): MappingMatch | undefined {
+  resolve (path: RequestPath, { method, search, escaped, message }: Routing): MappingMatch | undefined {
     const servlet = this.servlets.resolve(path, method)
     if (servlet !== undefined || this.controllers.index.size === 0) return servlet
-    return this.controllers.resolve(path, escaped, new RequestFacts(method, search, headers))
+    return this.controllers.resolve(path, escaped, new RequestFacts(method, search, message))
   }
 
   /** As in Tomcat, a file that only an extension maps is the last choice. */

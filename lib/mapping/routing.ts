@@ -1,11 +1,11 @@
-import type { IncomingHttpHeaders } from 'node:http'
 import type { RequestPath } from '../paths/request-path.js'
+import type { Message } from './controllers/request-facts.js'
 import type { MappingMatch } from './endpoint.js'
 
 /** What the mapper makes of a request, before Fastify's router sees it. */
 export interface Routing {
   readonly method: string
-  readonly headers: IncomingHttpHeaders
+  readonly message: Message
   /** The target as the client wrote it, less secret parameters. */
   sent: string
   /** What Fastify's router is shown. */

@@ -73,6 +73,11 @@ export class Pattern {
     this.takesAll = this.rest === 0 && segments.length === 1
   }
 
+  /** Whether it takes just one path. */
+  get isLiteral (): boolean {
+    return this.segments.every(({ kind }) => kind === 'literal')
+  }
+
   get ignoresCase (): boolean {
     return this.leniency.ignoreCase
   }

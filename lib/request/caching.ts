@@ -1,10 +1,9 @@
-import type { ServerResponse } from 'node:http'
-import { settleHeader, type ResponseHead } from '../fastify/response-head.js'
+import type { ResponseHead } from '../fastify/response-head.js'
 
 /** What file servers send when nobody has chosen anything. */
 const FILE_SERVER_DEFAULT = 'public, max-age=0'
 const KEPT_FROM_SHARED_CACHES = /(^|,)\s*(no-store|private)\s*(,|$)/i
-const FOR_SHARED_CACHES = /^(public|s-maxage=.*)$/i
+const OF_WHO_MAY_CACHE = /^(private|public|s-maxage=.*)$/i
 
 /** What a client's request has shown about who may keep its response. */
 export class Caching {
@@ -15,10 +14,12 @@ export class Caching {
   isGuarded = false
   sendsFile = false
 
-  constructor (raw: ServerResponse) {
-    settleHeader(raw, 'cache-control', (head) => this.choose(head))
+  applyTo (head: ResponseHead): void {
+    const value = this.choose(head)
+    if (value !== undefined) head.set('cache-control', value)
   }
 
+  /** Undefined leaves the header as it is. */
   private choose (head: ResponseHead): string | undefined {
     const own = head.get('cache-control')
     if (own !== undefined && KEPT_FROM_SHARED_CACHES.test(own) && !/\bpublic\b/i.test(own)) return undefined
@@ -45,6 +46,6 @@ function hasChosen (head: ResponseHead, own: string | undefined, isGuardedFile: 
 
 function asPrivate (own: string = ''): string {
   const directives = own.split(',').map((directive) => directive.trim())
-  const others = directives.filter((directive) => !['', 'private'].includes(directive) && !FOR_SHARED_CACHES.test(directive))
+  const others = directives.filter((directive) => directive !== '' && !OF_WHO_MAY_CACHE.test(directive))
   return ['private', ...others].join(', ')
 }

@@ -2,6 +2,8 @@ import { performance } from 'node:perf_hooks'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { NotConfigured } from '../common/errors.js'
 import { ReplyGate } from '../fastify/reply-gate.js'
+import { isGone } from '../fastify/reply-state.js'
+import { beforeHead, type ResponseHead } from '../fastify/response-head.js'
 import { kRouting } from '../fastify/route-marks.js'
 import type { FilterChain, FilteredRequest } from '../filters/filter-chain.js'
 import { describeMapping } from '../mapping/describe-mapping.js'
@@ -14,6 +16,8 @@ import type { Context } from './context.js'
 import { CLIENT_REQUEST, type Dispatch } from './dispatch/dispatch-info.js'
 import { DispatchedRequest } from './dispatch/dispatched-request.js'
 import type { Plan } from './plan/plan.js'
+import type { Readings } from './plan/readings.js'
+import { saveSessionWithHead } from './raw-response.js'
 
 export const kExchange = Symbol('fastify-servlet.exchange')
 
@@ -23,19 +27,23 @@ declare module 'fastify' {
   }
 }
 
-/** The plugin's state for one Fastify request: the client's own, or a dispatch. What is seldom used is made on demand. */
+/** Our state for one Fastify request: the client's own, or a dispatch. What is seldom used is made on demand. */
 export class Exchange implements FilteredRequest, ClientRequest {
   readonly routing: Routing
   /** The client's own request. */
   readonly root: Exchange
-  readonly dispatch: Dispatch
   /** Set when this is a dispatch, even one that came from another context. */
   readonly dispatched: DispatchedRequest | undefined
   readonly began: number
+  /** Its place on the way in. */
+  nextStep = 0
+  /** Undefined until the way in has made it, and for a request that gets an early answer. */
   plan: Plan | undefined = undefined
   filterChain: FilterChain<Exchange> | undefined = undefined
   /** What the response is an error response for. */
   error: Error | undefined = undefined
+  /** Whether it was this dispatch that looked at the credentials. */
+  hasIdentified = false
   challenged = false
   showedErrorPage = false
   private ownReply: FastifyReply | undefined = undefined
@@ -51,16 +59,12 @@ export class Exchange implements FilteredRequest, ClientRequest {
   }
 
   private constructor (readonly request: FastifyRequest, readonly context: Context) {
-    const { raw } = request
     this.began = context.security.enabled ? performance.now() : 0
-    // Without a routing our constraint never saw this URL, so nothing is known about how the router read it.
-    this.routing = raw[kRouting] ?? { ...context.routes.mapper.route(request.method, request.url, raw.headers), problem: 'was not seen by the router' }
-    this.dispatched = raw instanceof DispatchedRequest ? raw : undefined
-    const source = this.dispatched?.source
+    this.routing = request.raw[kRouting] ?? unseenRouting(request, context)
+    this.dispatched = DispatchedRequest.behind(request.raw)
     // Another context's caller and dispatch type mean nothing here: to this one it is a client's request.
-    const isOurs = source?.context === context
-    this.root = isOurs ? source.root : this
-    this.dispatch = isOurs && this.dispatched !== undefined ? this.dispatched.dispatch : CLIENT_REQUEST
+    const { source } = this
+    this.root = source?.context === context ? source.root : this
   }
 
   attach (reply: FastifyReply, done?: (error?: Error) => void): this {
@@ -70,8 +74,21 @@ export class Exchange implements FilteredRequest, ClientRequest {
   }
 
   get reply (): FastifyReply {
-    if (this.ownReply === undefined) throw new NotConfigured('An onRequest hook that signs in or out', 'to be added after fastify-servlet is registered')
-    return this.ownReply
+    if (this.ownReply !== undefined) return this.ownReply
+    throw new NotConfigured('An onRequest hook that signs in or out', 'to be added after fastify-servlet is registered')
+  }
+
+  /** The request that dispatched this one. */
+  get source (): Exchange | undefined {
+    return this.dispatched?.source[kExchange] ?? undefined
+  }
+
+  get dispatch (): Dispatch {
+    return this.dispatched === undefined || this.root === this ? CLIENT_REQUEST : this.dispatched.dispatch
+  }
+
+  get readings (): Readings {
+    return this.plan?.readings ?? [this.routing.path]
   }
 
   get gate (): ReplyGate {
@@ -79,7 +96,7 @@ export class Exchange implements FilteredRequest, ClientRequest {
   }
 
   get isGone (): boolean {
-    return this.ownReply !== undefined && this.gate.isGone
+    return this.ownReply !== undefined && isGone(this.ownReply)
   }
 
   get isOpenRoute (): boolean {
@@ -101,12 +118,7 @@ export class Exchange implements FilteredRequest, ClientRequest {
   }
 
   get caching (): Caching {
-    const { root } = this
-    return (root.ownCaching ??= new Caching(root.reply.raw))
-  }
-
-  onCookie (): void {
-    this.caching.carriesCookie = true
+    return this.root.ownCaching ?? this.root.watchHead()
   }
 
   get mapping (): Mapping | null {
@@ -116,6 +128,24 @@ export class Exchange implements FilteredRequest, ClientRequest {
 
   get attributes (): Map<unknown, unknown> {
     return (this.root.ownAttributes ??= new Map())
+  }
+
+  onCookie (): void {
+    this.caching.carriesCookie = true
+  }
+
+  onSessionOpened (): void {
+    if (this.ownCaching === undefined && this.ownReply !== undefined) this.watchHead()
+  }
+
+  private watchHead (): Caching {
+    beforeHead(this.reply.raw, this)
+    return (this.ownCaching = new Caching())
+  }
+
+  beforeHead (head: ResponseHead): void {
+    if (this.needsCommit) saveSessionWithHead(this.caller, this.reply, head)
+    this.caching.applyTo(head)
   }
 
   /** Ends the `onRequest` hook, once. Until this or `fail` is called, nothing else of the route runs. */
@@ -132,4 +162,9 @@ export class Exchange implements FilteredRequest, ClientRequest {
   fail (error: Error): void {
     this.proceed(error)
   }
+}
+
+/** Our constraint never saw this URL, so nothing is known about how the router read it. */
+function unseenRouting ({ method, url, raw }: FastifyRequest, { routes }: Context): Routing {
+  return { ...routes.mapper.route(method, url, raw), problem: 'was not seen by the router' }
 }

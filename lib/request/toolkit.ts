@@ -1,48 +1,36 @@
 import { performance } from 'node:perf_hooks'
-import { parse as parseForm } from 'node:querystring'
-import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { FastifyRequest } from 'fastify'
 import { SavedRequest } from '../authenticators/browser/saved-request.js'
-import { refuse } from '../common/declaration.js'
 import { NotConfigured } from '../common/errors.js'
 import { isRecord } from '../common/values.js'
-import { currentErrorHandler } from '../fastify/fallback.js'
-import { staticUrl } from '../fastify/natural-url.js'
-import { whenOver } from '../fastify/reply-gate.js'
-import { kOpenRoute, kTakesClientCredentials } from '../fastify/route-marks.js'
+import { whenOver } from '../fastify/reply-state.js'
+import { kTakesClientCredentials } from '../fastify/route-marks.js'
 import type { FindTimeline } from '../identity/revocation/timeline.js'
 import type { TokenVerifier } from '../identity/tokens/token-verifier.js'
 import type { User } from '../identity/users.js'
-import { canonicalize } from '../paths/canonical-path.js'
-import { fold, isWithin, RequestPath } from '../paths/request-path.js'
-import type { OpenRoute, Toolkit } from '../security/authenticator.js'
+import { fold, isWithin, type RequestPath } from '../paths/request-path.js'
+import type { Toolkit } from '../security/authenticator.js'
 import { readCookie } from '../session/cookies.js'
 import type { Context } from './context.js'
+import { refuseOrigin } from './denial.js'
 import { forward } from './dispatch/dispatcher.js'
 import { Exchange } from './exchange.js'
-import { refuseOrigin } from './way-in.js'
-
-const LARGEST_FORM = 16_384
-
-/** The path of the server that a path of the context stands for. */
-function locate ({ mounts }: Context, path: string): RequestPath {
-  const canonical = canonicalize(path)
-  if ('problem' in canonical) return refuse('an authenticator', `the path '${path}' ${canonical.problem}`)
-  return new RequestPath(mounts.base + canonical.path, mounts.leniency)
-}
+import { locate, type OpenRoutes } from './open-routes.js'
 
 export function timelineFinder (context: Context): FindTimeline {
   const { runningRequest } = context.security
   return (request) => isRecord(request) ? Exchange.of(request, context).caller.timeline : runningRequest.timeline
 }
 
-/** `openRoutes` collects what `addOpenRoute` is given, for `registerOpenRoutes`. */
-export function createToolkit (context: Context, verifier: TokenVerifier | undefined, openRoutes: OpenRoute[]): Toolkit {
+export function createToolkit (context: Context, verifier: TokenVerifier | undefined, openRoutes: OpenRoutes): Toolkit {
   const { app, security, routes, mounts } = context
   const exchangeOf = (request: FastifyRequest): Exchange => Exchange.of(request, context)
   const isSet = { jwt: verifier !== undefined, session: security.sessions !== undefined, users: security.users.exists }
   const savedRequest = security.sessions && new SavedRequest(security.sessions)
 
-  async function lookUp<Found extends User | null> (request: FastifyRequest, find: () => Promise<Found>): Promise<Found> {
+  async function lookUp<Found extends User | null> (
+    request: FastifyRequest, find: () => Promise<Found>
+  ): Promise<Found> {
     const began = performance.now()
     const user = await find()
     if (user !== null) exchangeOf(request).caller.timeline.noteLookUp(user, began)
@@ -77,7 +65,7 @@ export function createToolkit (context: Context, verifier: TokenVerifier | undef
     sessionAuthentication: (request) => exchangeOf(request).caller.sessionAuthentication(),
     checkOrigin (request) {
       const exchange = exchangeOf(request)
-      const objection = exchange.chain?.csrf.objection(request, exchange.plan?.readings ?? [exchange.routing.path])
+      const objection = exchange.chain?.csrf.objection(request, exchange.readings)
       if (objection !== undefined) throw refuseOrigin(exchange, objection)
     },
     readCookie,
@@ -95,34 +83,11 @@ export function createToolkit (context: Context, verifier: TokenVerifier | undef
     hideQueryParameter (name, path) {
       const scopeKey = fold(app.prefix.replace(/\/$/, ''), mounts.leniency)
       const only = path === undefined ? undefined : locate(context, path).key
-      routes.mapper.secretParameters.add(name, ({ key }) => only === undefined ? isWithin(key, scopeKey) : key === only)
+      const appliesTo = ({ key }: RequestPath): boolean => only === undefined ? isWithin(key, scopeKey) : key === only
+      routes.mapper.secretParameters.add(name, appliesTo)
     },
     hiddenQueryParameter: (request, name) => exchangeOf(request).root.routing.secrets?.getAll(name) ?? [],
-    addOpenRoute (route) {
-      if (route.needsSession === true && security.chainFor(locate(context, route.path))?.usesSession !== true) {
-        refuse(`the route ${route.method} ${route.path}`, "no chain with sessions serves it. Widen the chain's 'path', or move the route into it")
-      }
-      if (openRoutes.some(({ method, path }) => method === route.method && path === route.path)) {
-        refuse(`the route ${route.method} ${route.path}`, 'two authenticators serve it. Give one of them another path, or use one authenticator in both chains')
-      }
-      openRoutes.push(route)
-    },
+    addOpenRoute: (route) => openRoutes.add(route),
     emit: (name, event) => security.events.emit(name, event)
   }
-}
-
-/** In a scope of their own, so that their form parser is not the application's concern. */
-export async function registerOpenRoutes (context: Context, openRoutes: readonly OpenRoute[]): Promise<void> {
-  if (openRoutes.length === 0) return
-  const { app } = context
-  await app.register(async function authenticatorRoutes (scope: FastifyInstance) {
-    scope.removeContentTypeParser('application/x-www-form-urlencoded')
-    scope.addContentTypeParser('application/x-www-form-urlencoded', { parseAs: 'string' }, (_request, body, done) => done(null, { ...parseForm(body.toString()) }))
-    scope.setErrorHandler(currentErrorHandler(app))
-    for (const { method, path, handler, errorHandler, takesClientCredentials } of openRoutes) {
-      const url = staticUrl(locate(context, path).text).slice(app.prefix.length)
-      const config = { [kOpenRoute]: true, [kTakesClientCredentials]: takesClientCredentials } as const
-      scope.route({ method, url, handler, bodyLimit: LARGEST_FORM, prefixTrailingSlash: 'slash', errorHandler, config })
-    }
-  })
 }

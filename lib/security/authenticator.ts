@@ -6,7 +6,7 @@ import type { User } from '../identity/users.js'
 import type { CookieSettings } from '../session/cookies.js'
 import type { Store } from '../store/store.js'
 
-/** One way to tell who is calling. The built-in ones use this interface and `app.servlet.toolkit`, and nothing else. */
+/** One way to tell who is calling. The built-in ones use only this interface and `app.servlet.toolkit`. */
 export interface Authenticator {
   /** Becomes `authentication.scheme`. */
   name: string
@@ -19,7 +19,10 @@ export interface Authenticator {
   challenge? (request: FastifyRequest, reply: FastifyReply, error: Error | undefined): unknown
   /** Asked only when the others and the session name nobody. Default: false. */
   fallback?: boolean
-  /** Whether a browser would send this request's credentials unasked, so that the CSRF check must apply. Default: false. */
+  /**
+   * Whether a browser would send this request's credentials unasked, so that the CSRF check must apply.
+   * Default: false.
+   */
   needsCsrfCheck? (request: FastifyRequest): boolean
   /** The credential that `request.accessToken()` hands on. */
   accessToken? (request: FastifyRequest): string | undefined
@@ -96,7 +99,7 @@ export interface Toolkit {
   takeDestination (request: FastifyRequest): Promise<string | undefined>
   /** Answers with a page of the context by GET, whatever guards it and without the client's query. */
   showPage (reply: FastifyReply, path: string): FastifyReply
-  /** In `start`: takes a query parameter out of URLs before they are logged, everywhere in the context or at one path. */
+  /** In `start`: takes a query parameter out of URLs before they are logged, in the whole context or at one path. */
   hideQueryParameter (name: string, path?: string): void
   /** The values that a hidden parameter had. */
   hiddenQueryParameter (request: FastifyRequest, name: string): string[]
@@ -105,7 +108,9 @@ export interface Toolkit {
   emit<Name extends keyof SecurityEvents> (name: Name, event: SecurityEvents[Name]): void
 }
 
-export const AUTHENTICATOR_METHODS = ['challenge', 'needsCsrfCheck', 'accessToken', 'start', 'onLogin', 'onLogout'] as const
+export const AUTHENTICATOR_METHODS = [
+  'challenge', 'needsCsrfCheck', 'accessToken', 'start', 'onLogin', 'onLogout'
+] as const
 
 export function toolkitOf (request: FastifyRequest): Toolkit {
   return request.server.servlet.toolkit

@@ -1,18 +1,18 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { asError, BadCredentials, NotConfigured, statusOf, traceOf, withCause } from '../common/errors.js'
-import { andThen, attempt, isPending, type Eventually } from '../common/eventually.js'
-import { isRecord } from '../common/values.js'
-import { authenticationOf, isAuthentication, restoreAuthentication, type Authentication } from '../identity/authentication.js'
+import { asError, BadCredentials, NotConfigured } from '../common/errors.js'
+import { andThen, isPending, type Eventually } from '../common/eventually.js'
+import { authenticationOf, restoreAuthentication, type Authentication } from '../identity/authentication.js'
 import { loadCurrentUser } from '../identity/current-user.js'
-import { changeStamp } from '../identity/revocation/notices.js'
 import { Timeline, type RequestState } from '../identity/revocation/timeline.js'
 import { signInToSession } from '../identity/session-sign-in.js'
 import { isUsable, type CurrentUser, type User } from '../identity/users.js'
-import { readCookie, writeCookie, type CookieSettings } from '../session/cookies.js'
+import { readCookie, replaceCookie, writeCookie, type CookieSettings } from '../session/cookies.js'
 import { RequestSession, type SessionClient } from '../session/request-session.js'
+import type { StoredSession } from '../session/session-records.js'
 import type { Session } from '../session/session.js'
 import type { Authenticator } from './authenticator.js'
 import type { Chain } from './chain.js'
+import { admit, ask, type Asker, type Verdict } from './credentials.js'
 import type { Security } from './security.js'
 
 /** The client's own request, as opposed to a dispatch. */
@@ -26,10 +26,11 @@ export interface ClientRequest {
   /** Whether an authenticator serves its route. */
   readonly isOpenRoute: boolean
   onCookie: () => void
+  onSessionOpened: () => void
 }
 
 /** Who is behind one client request. Its dispatches share it. */
-export class Caller implements SessionClient, RequestState {
+export class Caller implements SessionClient, RequestState, Asker {
   authentication: Authentication | null = null
   /** The authenticator that knew the caller, or that refused the credentials. */
   source: Authenticator | undefined = undefined
@@ -40,8 +41,7 @@ export class Caller implements SessionClient, RequestState {
   arrival: RequestState['arrival'] = undefined
   /** Its credentials are an OAuth client's. Whether they were right must not show in a CSRF refusal. */
   isClient = false
-  /** Set when the request passed the CSRF check only because it did not use the session. */
-  sessionBar: (() => Error) | undefined = undefined
+  private sessionBar: (() => Error) | undefined = undefined
   /** Whether the session's cookie opened a live session. */
   private ridesOnSession = false
   private fromSession = false
@@ -49,13 +49,14 @@ export class Caller implements SessionClient, RequestState {
   private ownTimeline: Timeline | undefined = undefined
   private user: Promise<CurrentUser | null> | undefined = undefined
   private standIn: User | undefined = undefined
+  private cookiesWritten: readonly string[] | undefined = undefined
 
   constructor (private readonly security: Security, private readonly client: ClientRequest) {}
 
   get session (): RequestSession | undefined {
     const { sessions } = this.security
-    if (this.ownSession === undefined && sessions !== undefined && this.client.chain?.usesSession === true) this.ownSession = new RequestSession(sessions, this)
-    return this.ownSession
+    const mayHaveOne = sessions !== undefined && this.client.chain?.usesSession === true
+    return mayHaveOne ? (this.ownSession ??= new RequestSession(sessions, this)) : this.ownSession
   }
 
   get timeline (): Timeline {
@@ -87,12 +88,37 @@ export class Caller implements SessionClient, RequestState {
     return this.ownSession?.needsCommit === true
   }
 
-  /** Credentials that were sent on purpose come first, then the session, then what is merely remembered. It never throws. */
+  /** It never throws or rejects. */
   identify (chain: Chain, request: FastifyRequest): Eventually<void> {
     this.identification = 'under way'
-    const askSession = (): Eventually<void> => this.askSession(chain, request)
-    const asking = this.authentication === null ? this.ask(chain.primary, 0, request, askSession) : undefined
-    return isPending(asking) ? asking.then(() => this.endIdentification()) : this.endIdentification()
+    return this.authentication === null ? this.askInTurn(chain, 0, request) : this.endIdentification()
+  }
+
+  /** Until one of the chain's sources names the caller, or refuses them. */
+  private askInTurn (chain: Chain, position: number, request: FastifyRequest): Eventually<void> {
+    const source = chain.sources[position]
+    if (source === undefined) return this.endIdentification()
+    const verdict = source === 'session' ? this.askSession() : ask(source, request, this)
+    if (isPending(verdict)) return this.takeLater(verdict, chain, position, request)
+    return this.take(verdict, chain, position, request)
+  }
+
+  private async takeLater (
+    verdict: PromiseLike<Verdict>, chain: Chain, position: number, request: FastifyRequest
+  ): Promise<void> {
+    const rest = this.take(await verdict, chain, position, request)
+    if (isPending(rest)) await rest
+  }
+
+  private take (verdict: Verdict, chain: Chain, position: number, request: FastifyRequest): Eventually<void> {
+    if (verdict === null) return this.askInTurn(chain, position + 1, request)
+    const source = chain.sources[position]
+    const isRefusal = verdict instanceof Error
+    this.authentication = isRefusal ? null : verdict
+    if (isRefusal) this.failure = verdict
+    if (source === 'session') this.fromSession = !isRefusal
+    else this.source = source
+    this.endIdentification()
   }
 
   private endIdentification (): void {
@@ -101,48 +127,22 @@ export class Caller implements SessionClient, RequestState {
     if (authentication !== null && !this.hasAccessToken) this.arrival = { authentication, bySession }
   }
 
-  private askSession (chain: Chain, request: FastifyRequest): Eventually<void> {
-    const session = chain.usesSession ? this.session : undefined
-    if (session === undefined) return this.ask(chain.fallbacks, 0, request, undefined)
-    return attempt(() => session.load(), (stored) => {
-      this.ridesOnSession = stored !== null
-      this.authentication = restoreAuthentication(stored?.fields.auth)
-      this.fromSession = this.authentication !== null
-      if (!this.fromSession) return this.ask(chain.fallbacks, 0, request, undefined)
-    }, (thrown) => { this.failure = asError(thrown) })
+  private askSession (): Eventually<Verdict> {
+    try {
+      const stored = this.session?.load() ?? null
+      return isPending(stored) ? stored.then((loaded) => this.ownerOf(loaded), asError) : this.ownerOf(stored)
+    } catch (thrown) {
+      return asError(thrown)
+    }
   }
 
-  private ask (authenticators: readonly Authenticator[], position: number, request: FastifyRequest, otherwise: (() => Eventually<void>) | undefined): Eventually<void> {
-    const authenticator = authenticators[position]
-    if (authenticator === undefined) return otherwise?.()
-    return attempt(() => this.authenticateBy(authenticator, request), (found) => {
-      if (found === null || found === undefined) return this.ask(authenticators, position + 1, request, otherwise)
-      try {
-        this.authentication = typeof found === 'object' && isAuthentication(found) ? found : admit(found, authenticator.name)
-        this.source = authenticator
-      } catch (thrown) {
-        this.refuse(authenticator, thrown)
-      }
-    }, (thrown) => this.refuse(authenticator, thrown))
+  private ownerOf (stored: StoredSession | null): Authentication | null {
+    this.ridesOnSession = stored !== null
+    return restoreAuthentication(stored?.fields.auth)
   }
 
-  /** A user who lasts for one request is not worth a look at the store, unless this process changed someone's rights meanwhile. */
-  private authenticateBy (authenticator: Authenticator, request: FastifyRequest): ReturnType<Authenticator['authenticate']> {
-    const stamp = changeStamp()
-    const answer = authenticator.authenticate(request)
-    if (!isPending(answer)) return answer
-    return answer.then((found) => {
-      if (stamp === changeStamp() || !isRecord(found) || isAuthentication(found)) return found
-      return this.security.revocations.grant<User>(found, this.timeline.onsetFor(found), (current) => current)
-    })
-  }
-
-  private refuse (authenticator: Authenticator, thrown: unknown): void {
-    const status = statusOf(thrown) ?? 0
-    const isOurs = thrown instanceof Error && 'code' in thrown && String(thrown.code).startsWith('FST_SERVLET_')
-    this.failure = isOurs || status === 429 || status >= 500 ? asError(thrown) : withCause(new BadCredentials(), traceOf(thrown))
-    this.authentication = null
-    this.source = authenticator
+  confirm (user: User): Promise<User> {
+    return this.security.revocations.grant(user, this.timeline.onsetFor(user), (current) => current)
   }
 
   /** Whether what vouches for this request is something that a browser adds by itself. */
@@ -159,6 +159,11 @@ export class Caller implements SessionClient, RequestState {
   /** Whether a session cookie came along that other credentials kept from being looked at. */
   get hasUncheckedSession (): boolean {
     return this.source !== undefined && this.session !== undefined && this.readSessionCookie() !== undefined
+  }
+
+  /** For a request that passed the CSRF check only because it did not use the session. */
+  barSession (refusal: () => Error): void {
+    this.sessionBar = refusal
   }
 
   /** For `injectAs`. */
@@ -199,14 +204,16 @@ export class Caller implements SessionClient, RequestState {
     this.become(null)
     await this.session?.end()
     if (failures.length > 0) throw failures[0]
-    if (authentication !== null) this.security.events.emit('logout', { name: authentication.name, authentication, request })
+    if (authentication !== null) {
+      this.security.events.emit('logout', { name: authentication.name, authentication, request })
+    }
     return destination
   }
 
   /** The chains with sessions share one, so a login or logout in any of them concerns the authenticators of all. */
   private get concerned (): Iterable<Authenticator> {
     const { chain } = this.client
-    return chain?.usesSession === true ? new Set(this.security.chains.flatMap((other) => other.usesSession ? other.authenticators : [])) : chain?.authenticators ?? []
+    return chain?.usesSession === true ? this.security.sessionAuthenticators : chain?.authenticators ?? []
   }
 
   private become (authentication: Authentication | null): void {
@@ -217,7 +224,10 @@ export class Caller implements SessionClient, RequestState {
 
   async getSession (create: boolean): Promise<Session | null> {
     const { session } = this
-    if (session !== undefined) return await session.open(create)
+    if (session !== undefined) {
+      this.client.onSessionOpened()
+      return await session.open(create)
+    }
     if (create) throw new NotConfigured('getSession()', "the option 'session' and a chain that is not stateless")
     return null
   }
@@ -228,7 +238,8 @@ export class Caller implements SessionClient, RequestState {
 
   currentUser (request: FastifyRequest): Promise<CurrentUser | null> {
     const { authentication } = this
-    return authentication === null ? Promise.resolve(null) : (this.user ??= this.loadUser(authentication.name, request))
+    if (authentication === null) return Promise.resolve(null)
+    return (this.user ??= this.loadUser(authentication.name, request))
   }
 
   private loadUser (name: string, request: FastifyRequest): Promise<CurrentUser | null> {
@@ -241,9 +252,16 @@ export class Caller implements SessionClient, RequestState {
   }
 
   writeCookie (cookie: CookieSettings, value: string | null): void {
-    if (this.client.isGone) return
-    writeCookie(this.client.reply, cookie, value, this.security.encodedBase)
+    const { reply } = this.client
+    if (reply.raw.headersSent || reply.raw.writableEnded) return
+    const written = writeCookie(reply, cookie, value, this.security.encodedBase)
+    this.cookiesWritten = replaceCookie(this.cookiesWritten ?? [], written)
     this.client.onCookie()
+  }
+
+  /** A head's cookies with ours among them, which a handler that sets its own on the raw response would drop. */
+  withOwnCookies (cookies: string[]): string[] {
+    return (this.cookiesWritten ?? []).reduce(replaceCookie, cookies)
   }
 
   readSessionCookie (): string | undefined {
@@ -262,10 +280,4 @@ export class Caller implements SessionClient, RequestState {
   onSessionEnded (): void {
     if (this.fromSession) this.become(null)
   }
-}
-
-function admit (user: User, scheme: string): Authentication {
-  const authentication = authenticationOf(user, scheme)
-  if (!isUsable(user)) throw new BadCredentials()
-  return authentication
 }

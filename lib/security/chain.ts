@@ -2,7 +2,9 @@ import { compileAccess, type Access } from '../authorization/access.js'
 import { guardOf, type Guard } from '../authorization/decide.js'
 import { refuseIfUserNeeded } from '../authorization/route-guards.js'
 import { RuleSet, type Rule } from '../authorization/rules.js'
-import { checkFunction, checkKeys, checkOptionalFunction, flag, refuse, strings, text, type OneOrMany } from '../common/declaration.js'
+import {
+  checkFunction, checkKeys, checkOptionalFunction, flag, refuse, strings, text, type OneOrMany
+} from '../common/declaration.js'
 import { matchesAny, type Pattern, type PatternBase } from '../paths/pattern.js'
 import type { RequestPath } from '../paths/request-path.js'
 import { springPattern } from '../paths/spring-pattern.js'
@@ -23,7 +25,10 @@ export interface SecurityChain {
   defaultAuth?: Access
   /** `false` turns the check off. */
   csrf?: CsrfOptions | boolean
-  /** Sends `Cache-Control: no-store` to a caller signed in by a cookie or Basic, unless the response has its own. Default: true. */
+  /**
+   * Sends `Cache-Control: no-store` to a caller signed in by a cookie or Basic, unless the response has its own.
+   * Default: true.
+   */
   cacheControl?: boolean
 }
 
@@ -35,14 +40,16 @@ export interface ChainSurroundings {
   defaultAuthenticators: readonly Authenticator[]
 }
 
+const KEYS = ['path', 'stateless', 'authenticators', 'rules', 'defaultAuth', 'csrf', 'cacheControl']
+
 export class Chain {
   readonly label: string
   /** None stands for every path. */
   readonly patterns: readonly Pattern[]
   readonly usesSession: boolean
   readonly authenticators: readonly Authenticator[]
-  readonly primary: readonly Authenticator[]
-  readonly fallbacks: readonly Authenticator[]
+  /** In the order they are asked: credentials sent on purpose, the session, and what is merely remembered. */
+  readonly sources: ReadonlyArray<Authenticator | 'session'>
   readonly rules: RuleSet
   readonly defaultGuard: Guard
   readonly csrf: CsrfCheck
@@ -52,24 +59,31 @@ export class Chain {
   constructor (declared: SecurityChain, { where, number, hasSessions, defaultAuthenticators }: ChainSurroundings) {
     const subject = number === undefined ? 'the security chain' : `chain ${number}`
     const owner = number === undefined ? '' : ` of ${subject}`
-    checkKeys(subject, declared, ['path', 'stateless', 'authenticators', 'rules', 'defaultAuth', 'csrf', 'cacheControl'])
+    checkKeys(subject, declared, KEYS)
     this.patterns = strings(subject, 'path', declared.path).map((path) => springPattern(subject, path, where))
-    this.label = this.patterns.length > 0 ? `${subject} (${this.patterns.map(({ source }) => source).join(', ')})` : subject
+    const paths = this.patterns.map(({ source }) => source).join(', ')
+    this.label = paths === '' ? subject : `${subject} (${paths})`
     this.usesSession = !flag(subject, 'stateless', declared.stateless) && hasSessions
+
     this.authenticators = declared.authenticators ?? defaultAuthenticators
     if (!Array.isArray(this.authenticators)) refuse(subject, "'authenticators' must be an array")
     for (const authenticator of this.authenticators) checkAuthenticator(subject, authenticator)
-    this.primary = this.authenticators.filter(({ fallback }) => fallback !== true)
-    this.fallbacks = this.authenticators.filter(({ fallback }) => fallback === true)
+    this.sources = [
+      ...this.authenticators.filter(({ fallback }) => fallback !== true),
+      ...(this.usesSession ? ['session' as const] : []),
+      ...this.authenticators.filter(({ fallback }) => fallback === true)
+    ]
+
+    const { defaultAuth = 'authenticated' } = declared
     this.rules = new RuleSet(owner, declared.rules, where)
     this.declaresDefault = declared.defaultAuth !== undefined
-    this.defaultGuard = guardOf(`defaultAuth${owner}`, compileAccess(`defaultAuth${owner}`, declared.defaultAuth === undefined ? 'authenticated' : declared.defaultAuth))
+    this.defaultGuard = guardOf(`defaultAuth${owner}`, compileAccess(`defaultAuth${owner}`, defaultAuth))
     this.csrf = new CsrfCheck(subject, declared.csrf, where)
     this.cacheControl = flag(subject, 'cacheControl', declared.cacheControl, true)
   }
 
   get canAuthenticate (): boolean {
-    return this.usesSession || this.authenticators.length > 0
+    return this.sources.length > 0
   }
 
   serves (path: RequestPath): boolean {
@@ -78,7 +92,8 @@ export class Chain {
 
   refuseUnreachableRules (): void {
     if (this.canAuthenticate) return
-    for (const { source, requirement } of [...this.rules.all, ...(this.declaresDefault ? [this.defaultGuard] : [])]) refuseIfUserNeeded(source, requirement)
+    const declared = this.declaresDefault ? [...this.rules.all, this.defaultGuard] : this.rules.all
+    for (const { source, requirement } of declared) refuseIfUserNeeded(source, requirement)
   }
 }
 

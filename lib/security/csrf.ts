@@ -36,12 +36,8 @@ export class CsrfCheck {
     checkKeys(subject, options, ['trustedOrigins', 'exempt'])
     this.enabled = declared !== false
     this.exempt = optionalStrings(subject, 'exempt', options.exempt).map((path) => springPattern(subject, path, where))
-    this.trusted = optionalStrings(subject, 'trustedOrigins', options.trustedOrigins).map((written) => {
-      const origin = originOf(written)
-      return origin !== undefined && !written.includes('*') && new URL(written).href === `${origin}/`
-        ? origin
-        : refuse(subject, `'${written}' is not an origin. Write one like 'https://app.example.com', without a path or a wildcard`)
-    })
+    const trusted = optionalStrings(subject, 'trustedOrigins', options.trustedOrigins)
+    this.trusted = trusted.map((written) => parseTrustedOrigin(subject, written))
   }
 
   /** Why an unsafe request may not use credentials that the browser added, if it may not. */
@@ -50,10 +46,18 @@ export class CsrfCheck {
     const { origin, 'sec-fetch-site': site } = request.headers
     if (origin !== undefined && this.trusted.includes(origin)) return undefined
     if (readings.every((path) => matchesAny(this.exempt, path))) return undefined
-    if (site !== undefined) return site === 'same-origin' || site === 'none' ? undefined : `Sec-Fetch-Site is ${String(site).slice(0, 20)}`
+    if (site === 'same-origin' || site === 'none') return undefined
+    if (site !== undefined) return `Sec-Fetch-Site is ${String(site).slice(0, 20)}`
     if (origin === undefined || origin === originOf(`${request.protocol}://${request.host}`)) return undefined
     return `Origin is ${origin.slice(0, 200)}`
   }
+}
+
+function parseTrustedOrigin (subject: string, written: string): string {
+  const origin = originOf(written)
+  if (origin !== undefined && !written.includes('*') && new URL(written).href === `${origin}/`) return origin
+  const cure = "Write one like 'https://app.example.com', without a path or a wildcard"
+  return refuse(subject, `'${written}' is not an origin. ${cure}`)
 }
 
 function originOf (url: string): string | undefined {

@@ -17,7 +17,7 @@ import { SessionRecords, type SessionOptions } from '../session/session-records.
 import { memoryStore } from '../store/memory-store.js'
 import { storeView, type Store } from '../store/store.js'
 import type { Authenticator } from './authenticator.js'
-import { Chain, type SecurityChain } from './chain.js'
+import { Chain, type ChainSurroundings, type SecurityChain } from './chain.js'
 
 export interface SecurityOptions {
   /** Accepts bearer tokens. An array accepts those of several issuers. */
@@ -47,13 +47,19 @@ export interface SecurityOptions {
   httpsPort?: number
 }
 
-export const SECURITY_KEYS = ['jwt', 'session', 'users', 'security', 'roleHierarchy', 'declaredRoles', 'store', 'throttle', 'timeouts', 'httpsPort']
+export const SECURITY_KEYS = [
+  'jwt', 'session', 'users', 'security', 'roleHierarchy', 'declaredRoles', 'store', 'throttle', 'timeouts', 'httpsPort'
+]
 
 /** One context's security settings, compiled. */
 export class Security implements IdentityServices {
   /** False when the plugin only maps and filters. */
   readonly enabled: boolean
   readonly chains: readonly Chain[]
+  /** Those of all chains, each once. */
+  readonly authenticators: ReadonlySet<Authenticator>
+  /** Those of the chains that keep sessions. */
+  readonly sessionAuthenticators: ReadonlySet<Authenticator>
   readonly hierarchy: RoleHierarchy
   readonly declaredRoles: readonly string[]
   readonly routeGuards: RouteGuards
@@ -70,16 +76,20 @@ export class Security implements IdentityServices {
   /** The context path as it stands in URLs and cookies. */
   readonly encodedBase: string
 
-  constructor (options: SecurityOptions, where: PatternBase, log: FastifyBaseLogger, defaultAuthenticators: readonly Authenticator[]) {
-    const { jwt, session = false, security, timeouts = {} } = options
-    const sessionOptions = session === true ? {} : session === false ? undefined : session
+  constructor (
+    options: SecurityOptions, where: PatternBase, log: FastifyBaseLogger, defaultAuthenticators: Authenticator[]
+  ) {
+    const { jwt, security, timeouts = {} } = options
+    const sessionOptions = sessionOptionsOf(options)
     checkKeys('timeouts', timeouts, ['store', 'users'])
-    if (options.store !== undefined && (sessionOptions?.store ?? options.store) !== options.store) refuse('store', "it differs from 'session.store'. Give one of them")
-    if (security !== undefined && listOf(security).length === 0) refuse('security', 'it is empty, which would deny every request. Give it a chain, or leave it out')
+    const store = storeOf(options, sessionOptions)
+    if (security !== undefined && listOf(security).length === 0) {
+      refuse('security', 'it is empty, which would deny every request. Give it a chain, or leave it out')
+    }
 
     this.enabled = jwt !== undefined || sessionOptions !== undefined || security !== undefined
     this.encodedBase = encodePath(where.base)
-    this.store = storeView(options.store ?? sessionOptions?.store ?? memoryStore(), where.base, count('timeouts', 'store', timeouts.store, 1500))
+    this.store = storeView(store, where.base, count('timeouts', 'store', timeouts.store, 1500))
     this.sessions = sessionOptions === undefined ? undefined : new SessionRecords(sessionOptions, this.store)
     this.users = new UserDirectory(options.users, count('timeouts', 'users', timeouts.users, 10_000))
     this.grantsRevocables = this.sessions !== undefined || (jwt !== undefined && this.users.exists)
@@ -91,10 +101,10 @@ export class Security implements IdentityServices {
     this.declaredRoles = optionalStrings('fastify-servlet', 'declaredRoles', options.declaredRoles)
     this.httpsPort = count('fastify-servlet', 'httpsPort', options.httpsPort, 443)
 
-    const declared = this.enabled ? listOf(security === undefined ? {} : security) : []
-    this.chains = declared.map((chain, position) =>
-      new Chain(chain, { where, number: declared.length > 1 ? position + 1 : undefined, hasSessions: this.sessions !== undefined, defaultAuthenticators }))
-    for (const chain of this.chains) chain.refuseUnreachableRules()
+    const hasSessions = this.sessions !== undefined
+    this.chains = this.enabled ? compileChains(options, { where, hasSessions, defaultAuthenticators }) : []
+    this.authenticators = authenticatorsOf(this.chains)
+    this.sessionAuthenticators = authenticatorsOf(this.chains.filter(({ usesSession }) => usesSession))
     this.routeGuards = new RouteGuards(this.chains.some(({ canAuthenticate }) => canAuthenticate))
   }
 
@@ -104,4 +114,28 @@ export class Security implements IdentityServices {
     }
     return undefined
   }
+}
+
+function sessionOptionsOf ({ session = false }: SecurityOptions): SessionOptions | undefined {
+  if (session === false) return undefined
+  return session === true ? {} : session
+}
+
+function storeOf ({ store }: SecurityOptions, session: SessionOptions | undefined): Store {
+  const hasTwo = store !== undefined && (session?.store ?? store) !== store
+  if (hasTwo) refuse('store', "it differs from 'session.store'. Give one of them")
+  return store ?? session?.store ?? memoryStore()
+}
+
+function compileChains ({ security = {} }: SecurityOptions, surroundings: Omit<ChainSurroundings, 'number'>): Chain[] {
+  const declared = listOf(security)
+  const chains = declared.map((chain, position) => {
+    return new Chain(chain, { ...surroundings, number: declared.length > 1 ? position + 1 : undefined })
+  })
+  for (const chain of chains) chain.refuseUnreachableRules()
+  return chains
+}
+
+function authenticatorsOf (chains: readonly Chain[]): ReadonlySet<Authenticator> {
+  return new Set(chains.flatMap(({ authenticators }) => authenticators))
 }

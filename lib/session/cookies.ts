@@ -3,6 +3,17 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { checkKeys, choice, count, flag, localPath, refuse, text } from '../common/declaration.js'
 import { messageOf } from '../common/errors.js'
 
+/** Holds `request.cookies` where they are parsed on first use. Null until then. */
+export const kParsedCookies = Symbol('fastify-servlet.parsedCookies')
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    [kParsedCookies]?: FastifyRequest['cookies'] | null
+  }
+}
+
+const NEEDS_PARSING = /[%" \t]/
+
 /** The attributes of a cookie that the plugin sets. */
 export interface CookieOptions {
   name?: string
@@ -82,22 +93,53 @@ function lifetimeOf ({ maxAge }: CookieSettings, value: string | null): Serializ
   return maxAge === undefined ? {} : { maxAge: Math.ceil(maxAge / 1000) }
 }
 
-/** Null clears it. It bypasses `reply.setCookie`, whose defaults (signing among them) are the application's. */
+/**
+ * Null clears it. It bypasses `reply.setCookie`, whose defaults (signing among them) are the application's.
+ * Gives the value of `Set-Cookie`.
+ */
 export function writeCookie (
   reply: FastifyReply, settings: CookieSettings, value: string | null, defaultPath: string
-): void {
+): string {
+  const cookie = serialize(settings, value, defaultPath, reply.request.protocol === 'https')
   const alreadySet = [reply.getHeader('set-cookie') ?? []].flat().map(String)
-  const others = alreadySet.filter((cookie) => !cookie.startsWith(`${settings.name}=`))
-  const overHttps = reply.request.protocol === 'https'
-  const cookies = [...others, serialize(settings, value, defaultPath, overHttps)]
+  const cookies = replaceCookie(alreadySet, cookie)
   reply.removeHeader('set-cookie').header('set-cookie', cookies)
   // For a handler that hijacks the reply and writes the head itself.
-  if (!reply.raw.headersSent) reply.raw.setHeader('set-cookie', cookies)
+  reply.raw.setHeader('set-cookie', cookies)
+  return cookie
 }
 
+/** Values of `Set-Cookie`, with `cookie` in place of any of its name. */
+export function replaceCookie (cookies: readonly string[], cookie: string): string[] {
+  const start = cookie.slice(0, cookie.indexOf('=') + 1)
+  return [...cookies.filter((other) => !other.startsWith(start)), cookie]
+}
+
+/** It parses no other cookie. Where the application has had them parsed, it goes by `request.cookies`. */
 export function readCookie (request: FastifyRequest, name: string): string | undefined {
   const header = request.headers.cookie
   if (header === undefined) return undefined
-  const value = (request.cookies ?? fastifyCookie.parse(header))[name]
+  const isParsedOnDemand = request[kParsedCookies] !== undefined
+  const parsed = isParsedOnDemand ? request[kParsedCookies] : request.cookies
+  const value = parsed ? parsed[name] : findCookie(header, name)
   return typeof value === 'string' && value !== '' ? value : undefined
+}
+
+/** The first of that name, as `@fastify/cookie` would read it. */
+function findCookie (header: string, name: string): string | undefined {
+  for (let start = 0; start < header.length;) {
+    const separator = header.indexOf(';', start)
+    const end = separator === -1 ? header.length : separator
+    while (header[start] === ' ' || header[start] === '\t') start++
+    const value = header.startsWith(name, start) ? valueIn(header.slice(start, end), name) : undefined
+    if (value !== undefined) return value
+    start = end + 1
+  }
+  return undefined
+}
+
+/** `pair` starts with `name`, which may be only the start of its own. */
+function valueIn (pair: string, name: string): string | undefined {
+  const isPlain = pair[name.length] === '=' && !NEEDS_PARSING.test(pair)
+  return isPlain ? pair.slice(name.length + 1) : fastifyCookie.parse(pair)[name]
 }

@@ -1,7 +1,9 @@
-import { andThen, attempt, type Eventually } from '../common/eventually.js'
+import { SessionClosed } from '../common/errors.js'
+import { andThen, attempt, isPending, type Eventually } from '../common/eventually.js'
+import { newSecret } from '../common/secrets.js'
 import type { Fields } from '../store/store.js'
 import { handOver, type Draft } from './handover.js'
-import { attributesOf, type NewSession, type SessionRecords, type StoredSession } from './session-records.js'
+import { attributesOf, keyOf, type NewSession, type SessionRecords, type StoredSession } from './session-records.js'
 import { SessionAttributes, withChanges, type Changes, type Session, type SessionOwner } from './session.js'
 
 export interface SessionClient {
@@ -25,6 +27,8 @@ export class RequestSession implements SessionOwner {
   private unremoved: string | undefined = undefined
   /** Writes go one at a time, and the response waits for those that nobody awaited. */
   private lastWrite: Promise<unknown> | undefined = undefined
+  /** The id of the anonymous session that is being stored, or that the client has been sent ahead of that. */
+  private newId: string | undefined = undefined
   private committed = false
 
   constructor (private readonly records: SessionRecords, private readonly client: SessionClient) {}
@@ -37,7 +41,10 @@ export class RequestSession implements SessionOwner {
     if (this.stored !== undefined) return this.stored
     const id = this.client.readSessionCookie()
     if (id === undefined) return (this.stored = null)
-    return (this.reading ??= andThen(this.records.read(id), (stored) => (this.stored = stored)))
+    if (this.reading !== undefined) return this.reading
+    const read = this.records.read(id)
+    if (!isPending(read)) return (this.stored = read)
+    return (this.reading = read.then((stored) => (this.stored = stored)))
   }
 
   async open (create: boolean): Promise<Session | null> {
@@ -124,6 +131,20 @@ export class RequestSession implements SessionOwner {
     return attempt(() => this.lastWrite, proceed, proceed)
   }
 
+  /**
+   * For a response that cannot wait for `commit`. A new session's cookie is written before this first yields, which
+   * is in time for the head. At the end of the response it is too late for one.
+   */
+  async saveAlongside (moment: 'head' | 'end'): Promise<void> {
+    if (this.committed || this.collectChanges() === undefined) return
+    if (!this.stored && moment === 'head') this.client.writeSessionCookie(this.newId ??= newSecret())
+    const key = this.stored?.key ?? (this.newId === undefined ? undefined : keyOf(this.newId))
+    if (key === undefined) throw new SessionClosed('it held nothing when the response began, and so has no cookie')
+    const writing = this.save()
+    this.records.readAfter(key, writing)
+    await writing
+  }
+
   get needsCommit (): boolean {
     return !this.committed && (this.attributes !== undefined || this.lastWrite !== undefined)
   }
@@ -138,12 +159,20 @@ export class RequestSession implements SessionOwner {
     const changes = this.collectChanges()
     if (changes === undefined) return
     const { stored } = this
-    if (!stored) return this.records.create(withChanges({}, changes), undefined).then((made) => this.adopt(made))
+    if (!stored) return this.createAnonymous(withChanges({}, changes))
     // An update never creates, so a session that was ended meanwhile stays ended.
     return andThen(this.records.store.update(stored.key, changes), () => {
       this.stored = { key: stored.key, fields: withChanges(stored.fields, changes) }
       this.unsaved = undefined
     })
+  }
+
+  private async createAnonymous (content: Fields): Promise<void> {
+    try {
+      this.adopt(await this.records.create(content, undefined, this.newId ??= newSecret()))
+    } finally {
+      this.newId = undefined
+    }
   }
 
   private adopt ({ id, key, fields }: NewSession): void {

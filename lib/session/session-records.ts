@@ -1,6 +1,6 @@
 import { BoundedCache } from '../common/bounded-cache.js'
 import { checkKeys, count } from '../common/declaration.js'
-import { andThen, type Eventually } from '../common/eventually.js'
+import { isPending, type Eventually } from '../common/eventually.js'
 import { digest, newSecret } from '../common/secrets.js'
 import { appendTo } from '../common/values.js'
 import { listAll, removeAll, type Fields, type Store } from '../store/store.js'
@@ -41,7 +41,11 @@ export function attributesOf (fields: Fields): Fields {
   return Object.fromEntries(Object.entries(fields).filter(([field]) => field.startsWith(ATTRIBUTE_PREFIX)))
 }
 
-function keyOf (id: string): string {
+function asSession (key: string, fields: Fields | null): StoredSession | null {
+  return fields?.v === FORMAT_VERSION ? { key, fields } : null
+}
+
+export function keyOf (id: string): string {
   return `session:${digest(id)}`
 }
 
@@ -58,6 +62,7 @@ export class SessionRecords {
   private readonly maxPerUser: number
   /** Only spares the hashing: whether a session lives is asked of the store every time. */
   private readonly keys = new BoundedCache<string>(4000)
+  private readonly writesUnderWay = new Map<string, Promise<void>>()
 
   constructor (options: SessionOptions, readonly store: Store) {
     checkKeys('session', options, ['store', 'idleTimeout', 'absoluteTimeout', 'cookie', 'maxPerUser', 'maxValueSize'])
@@ -72,8 +77,21 @@ export class SessionRecords {
   read (id: string): Eventually<StoredSession | null> {
     if (id.length !== ID_LENGTH) return null
     const key = this.keys.get(id) ?? this.learnKey(id)
-    const reading = this.store.read(key, this.idleTimeout)
-    return andThen(reading, (fields) => fields?.v === FORMAT_VERSION ? { key, fields } : null)
+    const writing = this.writesUnderWay.size === 0 ? undefined : this.writesUnderWay.get(key)
+    return writing === undefined ? this.readKey(key) : writing.then(() => this.readKey(key))
+  }
+
+  private readKey (key: string): Eventually<StoredSession | null> {
+    const fields = this.store.read(key, this.idleTimeout)
+    return isPending(fields) ? fields.then((read) => asSession(key, read)) : asSession(key, fields)
+  }
+
+  /** For a write that its response does not wait for. The client's next request to this process waits instead. */
+  readAfter (key: string, write: Promise<void>): void {
+    const over = Promise.allSettled([this.writesUnderWay.get(key), write]).then(() => {
+      if (this.writesUnderWay.get(key) === over) this.writesUnderWay.delete(key)
+    })
+    this.writesUnderWay.set(key, over)
   }
 
   private learnKey (id: string): string {
@@ -82,8 +100,7 @@ export class SessionRecords {
     return key
   }
 
-  async create (content: Fields, owner: string | undefined): Promise<NewSession> {
-    const id = newSecret()
+  async create (content: Fields, owner: string | undefined, id: string = newSecret()): Promise<NewSession> {
     const key = keyOf(id)
     const fields = { v: FORMAT_VERSION, created: String(Date.now()), ...content }
     const groups = owner === undefined ? [] : [SIGNED_IN_GROUP, groupOf(owner)]

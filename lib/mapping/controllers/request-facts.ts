@@ -2,15 +2,16 @@ import type { IncomingHttpHeaders } from 'node:http'
 import type { MediaType } from '../../common/media-type.js'
 import { acceptedTypes, sentType } from '../../common/negotiation.js'
 
+/** Node builds a request's `headers` when they are first read, so the mappings leave them until they need one. */
+export interface Message {
+  readonly headers: IncomingHttpHeaders
+}
+
 /** What a controller's conditions may ask about a request. Each part is parsed when it is first asked for. */
 export class RequestFacts {
   private query: URLSearchParams | undefined = undefined
 
-  constructor (
-    readonly method: string,
-    private readonly search: string,
-    private readonly headers: IncomingHttpHeaders
-  ) {}
+  constructor (readonly method: string, private readonly search: string, private readonly message: Message) {}
 
   parameter (name: string): string | undefined {
     if (this.query === undefined) {
@@ -22,19 +23,19 @@ export class RequestFacts {
   }
 
   header (name: string): string | undefined {
-    const value = this.headers[name]
+    const value = this.message.headers[name]
     if (typeof value === 'string') return value
     return Array.isArray(value) ? value[0] : undefined
   }
 
   /** Null when malformed. */
   get contentType (): MediaType | null {
-    return sentType(this.headers['content-type'] || 'application/octet-stream')
+    return sentType(this.message.headers['content-type'] || 'application/octet-stream')
   }
 
   /** Null when malformed. */
   get accepted (): readonly MediaType[] | null {
-    return acceptedTypes(this.headers.accept ?? '')
+    return acceptedTypes(this.message.headers.accept ?? '')
   }
 }
 

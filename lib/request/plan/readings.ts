@@ -4,6 +4,7 @@ import { pathInContext } from '../../mapping/mounts.js'
 import type { Routing } from '../../mapping/routing.js'
 import { decode } from '../../paths/canonical-path.js'
 import type { RequestPath } from '../../paths/request-path.js'
+import type { ChosenRoute } from './chosen-route.js'
 
 export type Readings = readonly [RequestPath, ...RequestPath[]]
 
@@ -11,16 +12,17 @@ export type Readings = readonly [RequestPath, ...RequestPath[]]
  * Every path that the request may be taken for, its own first. Almost always there is one.
  * Where there are more, the rules of each must allow it and the filters of each run.
  */
-export function readingsOf ({ path, escaped }: Routing, endpoint: Endpoint | undefined, plainUrl: string | undefined, prefix: string): Readings {
+export function readingsOf ({ path, escaped }: Routing, endpoint: Endpoint | undefined, route: ChosenRoute): Readings {
   const own = pathInContext(path, endpoint?.mount)
-  const readings: [RequestPath, ...RequestPath[]] = escaped && own.hasEncodedSlash ? [own, own.withSlashesRevealed()] : [own]
-  const twin = plainUrl === undefined ? undefined : twinOf(own.text, plainUrl, prefix)
-  if (twin !== undefined) readings.push(own.with(twin))
-  return readings
+  const readings: [RequestPath, ...RequestPath[]] = [own]
+  if (escaped && own.hasEncodedSlash) readings.push(own.withSlashesRevealed())
+  const asRouted = withoutRoutersSlash(own.text, route)
+  if (asRouted !== undefined) readings.push(own.with(asRouted))
+  return route.isBehindMiddleware ? withMiddlewareReadings(readings) : readings
 }
 
-/** Middleware matches its mount path in any letter case, and may decode an escape that is left after the first decoding. */
-export function withMiddlewareReadings (readings: Readings): Readings {
+/** Middleware matches its mount path in any letter case, and may decode an escape that the first decoding left. */
+function withMiddlewareReadings (readings: Readings): Readings {
   const [own] = readings
   const twice = own.text.includes('%') ? decode(own.withSlashesRevealed().text) : undefined
   const all: Readings = twice === undefined ? readings : [...readings, own.with(posix.normalize(twice))]
@@ -29,12 +31,19 @@ export function withMiddlewareReadings (readings: Readings): Readings {
 
 /** An Express router gives '/queues/' to the route '/queues'. */
 export function withoutTrailingSlashes (readings: Readings): RequestPath[] {
-  return readings.filter(({ key }) => key.length > 1 && key.endsWith('/')).map((path) => path.with(path.text.slice(0, -1)))
+  const withSlash = readings.filter(({ key }) => hasTrailingSlash(key))
+  return withSlash.map((path) => path.with(path.text.slice(0, -1)))
 }
 
-/** Fastify gives '/users/' to '/users/:id' with an empty id, and to the route '/' of a plugin with the prefix '/users'. */
-function twinOf (path: string, routeUrl: string, prefix: string): string | undefined {
-  if (!path.endsWith('/') || path === '/' || (/[/*]$/.test(routeUrl) && routeUrl !== `${prefix}/`)) return undefined
-  const takesEmptyParameter = /\/:[^/]*$/.test(routeUrl) && routeUrl.split('/').length === path.split('/').length
+export function hasTrailingSlash (path: string): boolean {
+  return path.length > 1 && path.endsWith('/')
+}
+
+/** Fastify gives '/users/' to '/users/:id' with an empty id, and to the route '/' of a plugin prefixed '/users'. */
+function withoutRoutersSlash (path: string, { plainUrl, prefix }: ChosenRoute): string | undefined {
+  if (plainUrl === undefined || !hasTrailingSlash(path)) return undefined
+  const asksForTheSlash = /[/*]$/.test(plainUrl) && plainUrl !== `${prefix}/`
+  if (asksForTheSlash) return undefined
+  const takesEmptyParameter = /\/:[^/]*$/.test(plainUrl) && plainUrl.split('/').length === path.split('/').length
   return takesEmptyParameter ? `${path}0` : path.slice(0, -1)
 }

@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { asError } from '../../common/errors.js'
 import { exposeToViews } from '../../fastify/per-request.js'
-import { runInterceptors } from '../../filters/interceptors.js'
+import { runInterceptors } from '../../filters/interceptor-chain.js'
 import { ambientScopeFor } from '../ambient-storage.js'
 import { kExchange, type Exchange } from '../exchange.js'
 
@@ -37,8 +37,9 @@ export function reenterAmbientScope (request: FastifyRequest, _reply: FastifyRep
 /** A `preHandler` hook, added with the first interceptor. */
 export function intercept (request: FastifyRequest, _reply: FastifyReply, done: Done): void {
   const exchange = request[kExchange]
-  const interceptors = exchange?.plan === undefined || request.is404 ? [] : exchange.context.interceptors.select(exchange.plan.readings)
-  if (!exchange || interceptors.length === 0) return done()
-  runInterceptors(interceptors, exchange).then((passes) => { if (passes) done() }, (thrown) => done(asError(thrown)))
+  const interceptors = exchange?.plan?.interceptors
+  if (!exchange || interceptors === undefined || interceptors.length === 0 || request.is404) return done()
+  runInterceptors(interceptors, exchange)
+    .then((passes) => { if (passes) done() }, (thrown) => done(asError(thrown)))
     .catch((thrown) => exchange.gate.rescue(thrown))
 }

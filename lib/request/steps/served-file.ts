@@ -1,29 +1,46 @@
 import { ReadStream } from 'node:fs'
 import { basename, dirname } from 'node:path'
 import { decide, type Guard } from '../../authorization/decide.js'
-import { Forbidden, Unauthenticated } from '../../common/errors.js'
+import type { UrlRule } from '../../authorization/rules.js'
+import type { Eventually } from '../../common/eventually.js'
 import { fold, type RequestPath } from '../../paths/request-path.js'
+import { errorFor, reportDenial } from '../denial.js'
 import type { Exchange } from '../exchange.js'
-import { guardFor, namesExactly } from '../plan/plan.js'
-import { reportDenial } from '../way-in.js'
+import type { Outgoing } from '../outgoing.js'
+import { guardFor, namesExactly } from '../plan/guards.js'
+import type { Flow } from '../step-runner.js'
 
 /**
  * A file server answers '/docs' with '/docs/index.html', and may answer '/page' with '/page.html'.
  * Which file it chose shows only in the stream that it sends, so that file's own rule is applied here.
  */
-export function guardOfServedFile ({ plan, context: { security }, request, dispatched }: Exchange, payload: unknown): Guard | undefined {
-  if (!(payload instanceof ReadStream) || plan === undefined || !security.enabled || dispatched?.isExempt === true) return undefined
-  const asked = plan.readings[0].withSlashesRevealed()
-  const path = pathOfFile(asked, String(payload.path))
+export function authorizeServedFile (outgoing: Outgoing): Eventually<Flow> {
+  const { exchange, payload } = outgoing
+  if (!exchange.context.security.enabled || !(payload instanceof ReadStream)) return 'next'
+  exchange.caching.sendsFile = true
+  const guard = guardOfFile(exchange, String(payload.path))
+  return guard === undefined ? 'next' : enforce(outgoing, guard)
+}
+
+function guardOfFile ({ plan, readings, context, request, dispatched }: Exchange, file: string): Guard | undefined {
+  if (plan === undefined || dispatched?.isExempt === true) return undefined
+  const asked = readings[0].withSlashesRevealed()
+  const path = pathOfFile(asked, file)
   if (path === undefined) return undefined
 
-  const chain = security.chainFor(path)
+  const chain = context.security.chainFor(path)
   const rule = chain?.rules.find(path, request.method)
-  const guard = guardFor(plan, chain, rule)
   // Whoever opens '/' by name means its index file too, unless a rule says more than "everything else".
-  const isSweeping = rule === undefined || rule.included.every((pattern) => !pattern.matches(path) || pattern.segments.at(-1)?.kind === 'rest')
-  if (isSweeping && plan.rules.some((own) => namesExactly(own, asked))) return undefined
-  return guard === undefined || guard.constant === true || plan.guards.includes(guard) ? undefined : guard
+  const isOpenedByName = plan.rules.some((own) => namesExactly(own, asked))
+  if (isOpenedByName && (rule === undefined || onlySweepsUp(rule, path))) return undefined
+
+  const guard = guardFor(plan, chain, rule)
+  const addsNothing = guard === undefined || guard.constant === true || plan.guards.includes(guard)
+  return addsNothing ? undefined : guard
+}
+
+function onlySweepsUp ({ included }: UrlRule, path: RequestPath): boolean {
+  return included.every((pattern) => !pattern.matches(path) || pattern.segments.at(-1)?.kind === 'rest')
 }
 
 /** Undefined when the file is the one that was asked for, or has nothing to do with the path. */
@@ -33,14 +50,20 @@ function pathOfFile (asked: RequestPath, file: string): RequestPath | undefined 
   const last = fold(text.slice(directory.length), leniency)
   const name = basename(file).replace(/\.(br|gz|deflate)$/, '')
   if (last === '') return asked.with(directory + name)
-  if (last === fold(basename(dirname(file)), leniency) && last !== fold(name, leniency)) return asked.with(`${text}/${name}`)
-  return fold(name, leniency).startsWith(`${last}.`) ? asked.with(directory + name) : undefined
+
+  const isIndexOfLast = last === fold(basename(dirname(file)), leniency) && last !== fold(name, leniency)
+  if (isIndexOfLast) return asked.with(`${text}/${name}`)
+  const isLastWithExtension = fold(name, leniency).startsWith(`${last}.`)
+  return isLastWithExtension ? asked.with(directory + name) : undefined
 }
 
-export async function authorizeServedFile (exchange: Exchange, guard: Guard): Promise<void> {
-  const { request, caller: { authentication }, context } = exchange
-  const decision = await decide([guard], { authentication, hierarchy: context.security.hierarchy, checkArguments: [request] })
-  if (decision.outcome === 'allow') return
+async function enforce (outgoing: Outgoing, guard: Guard): Promise<Flow> {
+  const { exchange } = outgoing
+  const { request, caller: { authentication }, context: { security: { hierarchy } } } = exchange
+  exchange.caching.isGuarded = true
+  outgoing.hold()
+  const decision = await decide([guard], { authentication, hierarchy, checkArguments: [request] })
+  if (decision.outcome === 'allow') return outgoing.afterWaiting()
   if (decision.outcome === 'deny') reportDenial(exchange, decision)
-  throw decision.outcome === 'deny' && decision.status === 401 ? new Unauthenticated() : new Forbidden()
+  throw errorFor(decision)
 }

@@ -1,0 +1,66 @@
+import type { DispatchType } from '../../filters/dispatch-type.js'
+import type { Routing } from '../../mapping/routing.js'
+import type { ChosenRoute } from './chosen-route.js'
+import { GuardList } from './guards.js'
+import { isHidden } from './hidden.js'
+import type { Declarations, EarlyAnswer, PathPlan } from './plan.js'
+import { readingsOf, withoutTrailingSlashes } from './readings.js'
+
+const ONLY_BY_DISPATCH = 'is under /WEB-INF or /META-INF, which only a dispatch can reach'
+
+/** The general way to a plan, which is right for any request. `explain` takes it too. */
+export function planPath (
+  declared: Declarations, route: ChosenRoute, routing: Routing, type: DispatchType
+): PathPlan | EarlyAnswer {
+  const { security } = declared
+  const early = findEarlyAnswer(declared, route, routing)
+  if (early !== undefined) return early
+
+  // A mapping that turns the request down lends it its filters and `auth`, so a public one answers 405 and not 401.
+  const nearest = route.isInternal ? routing.match?.endpoint : route.endpoint
+  const readings = readingsOf(routing, nearest, route)
+  const trimmed = route.isBehindMiddleware ? withoutTrailingSlashes(readings) : []
+  const hidden = isHidden(declared, readings, nearest)
+  if (hidden && type === 'REQUEST') return { status: 404, problem: ONLY_BY_DISPATCH }
+
+  const chain = security.chainFor(readings[0])
+  const auth = nearest === undefined ? route.auth : nearest.auth
+  const needsDefault = auth === undefined && !hidden
+  const list = new GuardList(routing.method, { hidden, needsDefault })
+  if (security.enabled) {
+    for (const path of readings) list.addForReading(security.chainFor(path), path)
+  }
+  if (auth !== undefined) list.add(security.routeGuards.of(auth))
+  if (routing.directory !== undefined) list.addIfNamed(chain, routing.directory)
+  if (isPluginRoot(route, routing)) list.addIfNamed(chain, routing.path.with(`${routing.path.text}/`))
+  for (const path of trimmed) list.addIfOnlyWithoutSlash(security.chainFor(path), path)
+
+  const guards = route.isOpen ? [] : list.guards
+  return {
+    readings,
+    endpoint: route.endpoint,
+    filters: declared.filters.select(trimmed.length === 0 ? readings : [...readings, ...trimmed], nearest?.name, type),
+    interceptors: declared.interceptors.select(readings),
+    chain,
+    rules: list.rules,
+    guards,
+    hidden,
+    needsDefault,
+    needsHttps: list.rules.some(({ requireHttps }) => requireHttps),
+    isOpenToAll: guards.every(({ constant }) => constant === true),
+    isOpenRoute: route.isOpen
+  }
+}
+
+function findEarlyAnswer (declared: Declarations, route: ChosenRoute, routing: Routing): EarlyAnswer | undefined {
+  if (routing.problem !== undefined) return { status: 400, problem: routing.problem }
+  const hasEncodedSlash = routing.escaped && routing.path.hasEncodedSlash
+  if (hasEncodedSlash && !declared.allowEncodedSlash) return { status: 400, problem: 'holds an encoded slash' }
+  if (route.isInternal && routing.redirect !== undefined) return { status: 302, location: routing.redirect }
+  return undefined
+}
+
+/** Fastify gives the route '/' of a prefixed plugin its prefix too, without the slash. */
+function isPluginRoot ({ plainUrl, prefix }: ChosenRoute, { path }: Routing): boolean {
+  return plainUrl === prefix && !path.text.endsWith('/')
+}
