@@ -1,4 +1,4 @@
-// Types are exported without the keyword, because index.ts cannot alias those that have it.
+// The public names of the main entry. A new one needs only its line here, for both `import` and `require`.
 import '../types/fastify.js'
 
 export { currentAuthentication, currentRequest, currentUser, runAs } from './ambient/current.js'
