@@ -1,8 +1,11 @@
 import { checkKeys, count } from '../common/declaration.js'
 import { DroppedCounts, type RunningCount } from './dropped-counts.js'
-import type { Fields, NewRecord, RecordPage, Store } from './store.js'
+import type { Changes, Counter, ExpectedField, Fields, NewRecord, RecordPage, Store } from './store.js'
 
-/** The limits hold for each kind of record by itself: anonymous sessions, signed-in sessions, each kind of token, and counters. */
+/**
+ * The limits hold for each kind of record by itself: anonymous sessions, signed-in sessions, each kind of token,
+ * and counters.
+ */
 export interface MemoryStoreOptions {
   /** Default: 100,000. */
   maxEntries?: number
@@ -19,7 +22,13 @@ class Entry {
   readonly groups: readonly Group[]
   fields: Fields
 
-  constructor (readonly key: string, readonly pool: Pool, readonly sequence: number, record: NewRecord, groups: readonly Group[]) {
+  constructor (
+    readonly key: string,
+    readonly pool: Pool,
+    readonly sequence: number,
+    record: NewRecord,
+    groups: readonly Group[]
+  ) {
     const now = Date.now()
     this.fields = { ...record.fields }
     this.groups = groups
@@ -77,8 +86,7 @@ class MemoryStore implements Store {
   constructor (private readonly maxEntries: number, private readonly maxSize: number) {}
 
   create (key: string, record: NewRecord): void {
-    const content = record.essential === true ? 'essential' : record.groups.length > 0 ? 'owned' : 'anonymous'
-    this.insert(key, record, this.poolFor(key, content))
+    this.insert(key, record, this.poolFor(key, contentOf(record)))
   }
 
   private poolFor (key: string, content: Content): Pool {
@@ -112,9 +120,10 @@ class MemoryStore implements Store {
     return entry.fields
   }
 
-  update (key: string, changes: Readonly<Record<string, string | null>>, expected?: { field: string, value: string | null }): boolean {
+  update (key: string, changes: Changes, expected?: ExpectedField): boolean {
     const entry = this.live(key, Date.now())
-    if (entry === undefined || (expected !== undefined && (entry.fields[expected.field] ?? null) !== expected.value)) return false
+    if (entry === undefined) return false
+    if (expected !== undefined && !holds(entry, expected)) return false
     // A new object, because requests in flight hold the old one.
     const fields: Record<string, string> = {}
     for (const [field, value] of Object.entries({ ...entry.fields, ...changes })) {
@@ -145,7 +154,7 @@ class MemoryStore implements Store {
     return { records, next: undefined }
   }
 
-  count (key: string, add: number, lifetime: number): { count: number, remaining: number } {
+  count (key: string, add: number, lifetime: number): Counter {
     const now = Date.now()
     const entry = this.live(key, now)
     const pool = this.poolFor(key, 'counters')
@@ -153,7 +162,10 @@ class MemoryStore implements Store {
     const count = (earlier?.count ?? 0) + add
     const remaining = earlier === undefined ? lifetime : earlier.deadline - now
     const fields = { count: String(count) }
-    if (add !== 0 && !this.update(key, fields)) this.insert(key, { fields, lifetime: remaining, groups: [] }, pool)
+    if (add !== 0) {
+      const existed = this.update(key, fields)
+      if (!existed) this.insert(key, { fields, lifetime: remaining, groups: [] }, pool)
+    }
     return { count, remaining }
   }
 
@@ -173,7 +185,10 @@ class MemoryStore implements Store {
       if (oldest.expiresAt > now) {
         const hasRoom = pool.length <= this.maxEntries && pool.size <= this.maxSize
         if (hasRoom || pool.holds === 'essential') return
-        if (pool.holds === 'counters') (pool.droppedCounts ??= new DroppedCounts()).keep(oldest.key, countIn(oldest))
+        if (pool.holds === 'counters') {
+          pool.droppedCounts ??= new DroppedCounts()
+          pool.droppedCounts.keep(oldest.key, countIn(oldest))
+        }
       }
       this.drop(oldest)
     }
@@ -189,17 +204,29 @@ class MemoryStore implements Store {
   }
 }
 
+function contentOf ({ essential, groups }: NewRecord): Content {
+  if (essential === true) return 'essential'
+  return groups.length > 0 ? 'owned' : 'anonymous'
+}
+
+function holds ({ fields }: Entry, { field, value }: ExpectedField): boolean {
+  return (fields[field] ?? null) === value
+}
+
 function countIn ({ fields, deadline }: Entry): RunningCount {
   return { count: Number(fields.count ?? 0), deadline }
 }
 
 function membersOf (group: Group | undefined): Set<Entry> {
   const members = group?.members
-  return members instanceof Set ? members : new Set(members === undefined ? [] : [members])
+  if (members instanceof Set) return members
+  return new Set(members === undefined ? [] : [members])
 }
 
 /** The default store: bounded, for one process, and empty after a restart. */
 export function memoryStore (options: MemoryStoreOptions = {}): Store {
   checkKeys('memoryStore', options, ['maxEntries', 'maxSize'])
-  return new MemoryStore(count('memoryStore', 'maxEntries', options.maxEntries, 100_000), count('memoryStore', 'maxSize', options.maxSize, 128 * 2 ** 20))
+  const maxEntries = count('memoryStore', 'maxEntries', options.maxEntries, 100_000)
+  const maxSize = count('memoryStore', 'maxSize', options.maxSize, 128 * 2 ** 20)
+  return new MemoryStore(maxEntries, maxSize)
 }

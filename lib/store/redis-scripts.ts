@@ -13,6 +13,9 @@ export const GROUPS_FIELD = '_groups'
 
 const PASS_LIMIT = "redis.call('HDEL', KEYS[1], '_absent')"
 
+/** The range of all scores after the first argument. */
+const ABOVE_THE_SCORE = "'(' .. ARGV[1], '+inf'"
+
 /** With four, about one member in four of a busy group is of a record that has ended. */
 const MEMBERS_TO_CHECK = 4
 
@@ -83,7 +86,7 @@ export const SCRIPTS = {
     return sample`,
 
   /** The score to start after, the most members. Gives members and scores. */
-  members: `local found = redis.call('ZRANGEBYSCORE', KEYS[1], '(' .. ARGV[1], '+inf', 'WITHSCORES', 'LIMIT', 0, ARGV[2])
+  members: `local found = redis.call('ZRANGEBYSCORE', KEYS[1], ${ABOVE_THE_SCORE}, 'WITHSCORES', 'LIMIT', 0, ARGV[2])
     for i = 2, #found, 2 do found[i] = string.format('%.0f', found[i]) end
     return found`,
 

@@ -27,6 +27,21 @@ export interface RecordPage {
   next: string | undefined
 }
 
+/** Fields to set, and as null those to delete. */
+export type Changes = Readonly<Record<string, string | null>>
+
+/** What a record must hold for an update to happen. The value null says that it lacks the field. */
+export type ExpectedField = {
+  field: string
+  value: string | null
+}
+
+export type Counter = {
+  count: number
+  /** The time until it ends, in milliseconds. */
+  remaining: number
+}
+
 /**
  * Keeps sessions, remember-me and refresh tokens, revocations and counts of failed sign-ins. Each method is atomic
  * for its key, and throws when it cannot do its work. `essential` is as in a new record.
@@ -35,21 +50,20 @@ export interface Store {
   create: (key: string, record: NewRecord) => Eventually<void>
   /** With `idleTimeout` it also starts the record's idle time anew. */
   read: (key: string, idleTimeout?: number) => Eventually<Fields | null>
-  /** Sets fields, and deletes those given as null, only if the record exists and has the `expected` value (null: lacks the field). */
-  update: (
-    key: string,
-    changes: Readonly<Record<string, string | null>>,
-    expected?: { field: string, value: string | null },
-    essential?: boolean
-  ) => Eventually<boolean>
+  /**
+   * Sets fields, and deletes those given as null, only if the record exists and has the `expected` value
+   * (null: lacks the field).
+   */
+  update: (key: string, changes: Changes, expected?: ExpectedField, essential?: boolean) => Eventually<boolean>
   /** Gives what the record held. */
   remove: (key: string) => Eventually<Fields | null>
   /** The live records of a group, oldest first. */
   list: (group: string, after: string | undefined, limit: number) => Eventually<RecordPage>
-  /** Adds to a counter that ends `lifetime` ms after it first rose. Adding 0 only reads it. It is a record with the field `count`. */
-  count: (
-    key: string, add: number, lifetime: number, essential?: boolean
-  ) => Eventually<{ count: number, remaining: number }>
+  /**
+   * Adds to a counter that ends `lifetime` ms after it first rose. Adding 0 only reads it. It is a record with the
+   * field `count`.
+   */
+  count: (key: string, add: number, lifetime: number, essential?: boolean) => Eventually<Counter>
 }
 
 const METHODS = ['create', 'read', 'update', 'remove', 'list', 'count'] as const
@@ -60,8 +74,11 @@ const METHODS = ['create', 'read', 'update', 'remove', 'list', 'count'] as const
  */
 export function storeView (store: Store, namespace: string, timeout: number): Store {
   const missing = METHODS.find((method) => !isRecord(store) || typeof store[method] !== 'function')
-  if (missing !== undefined) refuse('store', `it has no ${missing}(). Use memoryStore(), redisStore() or your own Store`)
+  if (missing !== undefined) {
+    refuse('store', `it has no ${missing}(). Use memoryStore(), redisStore() or your own Store`)
+  }
   const suffix = namespace === '' ? '' : `@${encodeURIComponent(namespace)}`
+  const withoutSuffix = (key: string): string => key.slice(0, key.length - suffix.length)
   const ask = <Value>(work: () => Eventually<Value>): Eventually<Value> => consult('store', timeout, work)
   return {
     create (key, record) {
@@ -81,7 +98,7 @@ export function storeView (store: Store, namespace: string, timeout: number): St
     count: (key, add, lifetime, essential) => ask(() => store.count(key + suffix, add, lifetime, essential)),
     async list (group, after, limit) {
       const { records, next } = await ask(() => store.list(group + suffix, after, limit))
-      return { records: records.map(({ key, fields }) => ({ key: key.slice(0, key.length - suffix.length), fields })), next }
+      return { records: records.map(({ key, fields }) => ({ key: withoutSuffix(key), fields })), next }
     }
   }
 }
