@@ -15,7 +15,8 @@ export function readClaim (claims: Claims, name: ClaimName): unknown {
 
 /** From an array, or from one string that `split` takes apart. */
 export function namesIn (value: unknown, split: (text: string) => string[]): string[] {
-  const items: unknown[] = typeof value === 'string' ? split(value) : Array.isArray(value) ? value : []
+  const items = typeof value === 'string' ? split(value) : value
+  if (!Array.isArray(items)) return []
   return items.filter((item): item is string => typeof item === 'string' && item !== '')
 }
 

@@ -8,11 +8,14 @@ export function isProviderUrl (written: unknown): written is string {
   if (typeof written !== 'string' || !URL.canParse(written)) return false
   const { protocol, hostname, username, password } = new URL(written)
   const isLoopback = hostname === 'localhost' || hostname === '[::1]' || /^127(\.\d+){3}$/.test(hostname)
-  return username + password === '' && (protocol === 'https:' || (protocol === 'http:' && isLoopback))
+  const isSecure = protocol === 'https:' || (protocol === 'http:' && isLoopback)
+  const hasCredentials = username !== '' || password !== ''
+  return isSecure && !hasCredentials
 }
 
 export function checkProviderUrl (subject: string, written: string): void {
-  if (!isProviderUrl(written)) refuse(subject, "the provider's URL must start with https:// (http:// only on loopback), and hold no credentials")
+  if (isProviderUrl(written)) return
+  refuse(subject, "the provider's URL must start with https:// (http:// only on loopback), and hold no credentials")
 }
 
 export async function fetchJson (url: string, signal: AbortSignal): Promise<Record<string, unknown>> {

@@ -1,5 +1,7 @@
 import type { FastifyRequest } from 'fastify'
-import { checkKeys, checkOptionalFunction, choice, count, listOf, refuse, strings, text, type OneOrMany } from '../../common/declaration.js'
+import {
+  checkKeys, checkOptionalFunction, choice, count, listOf, refuse, strings, text, type OneOrMany
+} from '../../common/declaration.js'
 import { isStringArray } from '../../common/values.js'
 import type { Claims, Principal } from '../authentication.js'
 import type { ClaimName } from './claims.js'
@@ -7,9 +9,15 @@ import { checkProviderUrl } from './fetch-json.js'
 import { RoleClaims, type RolesSeparator } from './role-claims.js'
 import { ALGORITHMS, type Algorithm } from './signing-key.js'
 
-/** The option `jwt`. Give `secret`, `publicKey`, `jwksUri`, or `issuer` alone for discovery. Durations are in milliseconds. */
+/**
+ * The option `jwt`. Give `secret`, `publicKey`, `jwksUri`, or `issuer` alone for discovery. Durations are in
+ * milliseconds.
+ */
 export interface JwtOptions {
-  /** For HS256, HS384 and HS512. Use at least 32 random bytes. `undefined` here is an error, as it is what an unset variable gives. */
+  /**
+   * For HS256, HS384 and HS512. Use at least 32 random bytes. `undefined` here is an error, as it is what an unset
+   * variable gives.
+   */
   secret?: string | Buffer | undefined
   /** PEM. */
   publicKey?: string | Buffer
@@ -29,7 +37,10 @@ export interface JwtOptions {
   requireExp?: boolean
   /** Default: `sub`. */
   nameClaim?: string
-  /** A claim or a list of claims: a literal key, else a dotted path, or inside the list an array of keys. Default: `roles`. */
+  /**
+   * A claim or a list of claims: a literal key, else a dotted path, or inside the list an array of keys.
+   * Default: `roles`.
+   */
   rolesClaim?: string | readonly ClaimName[]
   /**
    * What splits a role claim that is one string; `false` for nothing. Default: spaces and commas. With a provider's
@@ -59,7 +70,9 @@ export interface JwtOptions {
   tokenEndpoint?: boolean | string
 }
 
-export interface JwtSettings extends Pick<JwtOptions, 'secret' | 'publicKey' | 'privateKey' | 'jwksUri' | 'principal' | 'validate' | 'tokenEndpoint'> {
+type TakenAsGiven = 'secret' | 'publicKey' | 'privateKey' | 'jwksUri' | 'principal' | 'validate' | 'tokenEndpoint'
+
+export interface JwtSettings extends Pick<JwtOptions, TakenAsGiven> {
   subject: string
   usesKeySet: boolean
   issuers: string[]
@@ -77,35 +90,24 @@ export interface JwtSettings extends Pick<JwtOptions, 'secret' | 'publicKey' | '
 }
 
 const KEYS = [
-  'secret', 'publicKey', 'privateKey', 'jwksUri', 'issuer', 'audience', 'algorithms', 'clockTolerance', 'requireExp', 'nameClaim', 'rolesClaim',
-  'rolesSeparator', 'tokenType', 'principal', 'validate', 'keySet', 'expiresIn', 'refreshExpiresIn', 'tokenEndpoint'
+  'secret', 'publicKey', 'privateKey', 'jwksUri', 'issuer', 'audience', 'algorithms', 'clockTolerance', 'requireExp',
+  'nameClaim', 'rolesClaim', 'rolesSeparator', 'tokenType', 'principal', 'validate', 'keySet', 'expiresIn',
+  'refreshExpiresIn', 'tokenEndpoint'
 ]
 
 export function jwtSettings (subject: string, options: JwtOptions): JwtSettings {
   checkKeys(subject, options, KEYS)
-  for (const key of ['secret', 'publicKey', 'privateKey'] as const) {
-    const value = options[key]
-    const isMissingSecret = key === 'secret' && 'secret' in options && value === undefined
-    if (isMissingSecret || (value !== undefined && (!(typeof value === 'string' || Buffer.isBuffer(value)) || value.length === 0))) {
-      refuse(subject, `'${key}' is missing or empty. Is its environment variable set?`)
-    }
-  }
-  const { secret, publicKey, privateKey, jwksUri, keySet = {} } = options
-  const sources = [secret, publicKey ?? privateKey, jwksUri].filter((source) => source !== undefined)
+  checkKeyMaterial(subject, options)
   const issuers = filled(subject, 'issuer', options.issuer)
-  const usesKeySet = jwksUri !== undefined || sources.length === 0
-  if (sources.length > 1) refuse(subject, "give one of 'secret', 'publicKey' and 'jwksUri'. For several issuers, make 'jwt' an array")
-  if (sources.length === 0 && issuers.length !== 1) refuse(subject, "give 'secret', 'publicKey', 'jwksUri', or one 'issuer' whose keys can be discovered")
-  if (usesKeySet) checkProviderUrl(subject, jwksUri ?? issuers[0] ?? '')
-  if (usesKeySet && options.audience === undefined) {
-    refuse(subject, "without 'audience', a token that the provider made for any other application would pass. Set it, or waive it with audience: false")
-  }
+  const usesKeySet = keySourceOf(subject, options, issuers) === 'provider'
+  if (usesKeySet) checkProvider(subject, options, issuers)
   checkOptionalFunction(subject, 'principal', options.principal)
   checkOptionalFunction(subject, 'validate', options.validate)
+  const { keySet = {} } = options
   checkKeys(`${subject}.keySet`, keySet, ['maxAge', 'cooldown', 'timeout'])
 
   const rolesClaims = listOf<ClaimName>(options.rolesClaim ?? 'roles')
-  if (!rolesClaims.every((claim) => (typeof claim === 'string' || isStringArray(claim)) && claim.length > 0)) {
+  if (!rolesClaims.every(isClaimName)) {
     refuse(subject, "'rolesClaim' must be a claim, or a list of claims and arrays of keys")
   }
   return {
@@ -114,7 +116,7 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
     usesKeySet,
     issuers,
     audiences: options.audience === false ? [] : filled(subject, 'audience', options.audience),
-    algorithms: strings(subject, 'algorithms', options.algorithms ?? ALGORITHMS).map((name) => choice(subject, 'algorithms', name, ALGORITHMS)),
+    algorithms: allowedAlgorithms(subject, options),
     clockTolerance: count(subject, 'clockTolerance', options.clockTolerance, 0, 0),
     requireExp: options.requireExp !== false,
     nameClaim: text(subject, 'nameClaim', options.nameClaim, 'sub'),
@@ -129,6 +131,45 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
     expiresIn: count(subject, 'expiresIn', options.expiresIn, 15 * 60_000, 1000),
     refreshExpiresIn: count(subject, 'refreshExpiresIn', options.refreshExpiresIn, 30 * 86_400_000)
   }
+}
+
+function checkKeyMaterial (subject: string, options: JwtOptions): void {
+  for (const key of ['secret', 'publicKey', 'privateKey'] as const) {
+    const value = options[key]
+    const isGiven = value !== undefined || (key === 'secret' && 'secret' in options)
+    const isFilled = (typeof value === 'string' || Buffer.isBuffer(value)) && value.length > 0
+    if (isGiven && !isFilled) refuse(subject, `'${key}' is missing or empty. Is its environment variable set?`)
+  }
+}
+
+function keySourceOf (subject: string, options: JwtOptions, issuers: string[]): 'options' | 'provider' {
+  const { secret, publicKey, privateKey, jwksUri } = options
+  const sources = [secret, publicKey ?? privateKey, jwksUri].filter((source) => source !== undefined)
+  if (sources.length > 1) {
+    refuse(subject, "give one of 'secret', 'publicKey' and 'jwksUri'. For several issuers, make 'jwt' an array")
+  }
+  const needsDiscovery = sources.length === 0
+  if (needsDiscovery && issuers.length !== 1) {
+    refuse(subject, "give 'secret', 'publicKey', 'jwksUri', or one 'issuer' whose keys can be discovered")
+  }
+  return needsDiscovery || jwksUri !== undefined ? 'provider' : 'options'
+}
+
+function checkProvider (subject: string, { jwksUri, audience }: JwtOptions, issuers: string[]): void {
+  checkProviderUrl(subject, jwksUri ?? issuers[0] ?? '')
+  if (audience === undefined) {
+    refuse(subject, "without 'audience', a token that the provider made for any other application would pass. " +
+      'Set it, or waive it with audience: false')
+  }
+}
+
+function isClaimName (claim: unknown): boolean {
+  return (typeof claim === 'string' || isStringArray(claim)) && claim.length > 0
+}
+
+function allowedAlgorithms (subject: string, { algorithms }: JwtOptions): Algorithm[] {
+  const names = strings(subject, 'algorithms', algorithms ?? ALGORITHMS)
+  return names.map((name) => choice(subject, 'algorithms', name, ALGORITHMS))
 }
 
 /** The verifier skips an empty value, which would turn the check off. */

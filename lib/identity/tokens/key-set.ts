@@ -45,8 +45,10 @@ export class KeySet implements KeySource {
     const known = this.matching(kid)
     const isDue = !this.isFresh(now)
     if (known.length > 0 && !isDue) return known
-    if (this.fetching === undefined && (isDue || (this.keys.size > 0 && now >= this.coolUntil))) {
-      if (known.length === 0 && this.keys.size > 0) this.coolUntil = now + this.settings.keySet.cooldown
+    const hasKeys = this.keys.size > 0
+    const hasCooledDown = hasKeys && now >= this.coolUntil
+    if (this.fetching === undefined && (isDue || hasCooledDown)) {
+      if (known.length === 0 && hasKeys) this.coolUntil = now + this.settings.keySet.cooldown
       this.fetching = this.refresh()
     }
     // Once the provider has failed, nobody whose key is known waits for it again.
@@ -62,16 +64,18 @@ export class KeySet implements KeySource {
   }
 
   private matching (kid: unknown): SigningKey[] {
-    return [...this.keys.values()].filter((published) => kid === undefined || published.kid === kid).map(({ key }) => key)
+    const fitting = [...this.keys.values()].filter((published) => kid === undefined || published.kid === kid)
+    return fitting.map(({ key }) => key)
   }
 
   private async refresh (): Promise<void> {
-    const { maxAge, cooldown, timeout } = this.settings.keySet
+    const { timeout } = this.settings.keySet
     const controller = new AbortController()
     const timer = setTimeout(() => controller.abort(new Error(`No answer in ${timeout} ms`)), timeout)
     this.abortFetch = () => controller.abort()
     try {
-      const { keys } = await fetchJson(this.settings.jwksUri ?? await this.discover(controller.signal), controller.signal)
+      const url = this.settings.jwksUri ?? await this.discover(controller.signal)
+      const { keys } = await fetchJson(url, controller.signal)
       if (!Array.isArray(keys)) throw new Error("The key set has no array 'keys'")
       await this.adopt(keys.filter(isRecord))
       this.inOutage = false
@@ -80,16 +84,25 @@ export class KeySet implements KeySource {
       this.log.warn({ err }, `The keys for ${this.settings.subject} could not be fetched`)
     }
     clearTimeout(timer)
-    this.refreshAt = Date.now() + (this.keys.size === 0 ? Math.min(cooldown, RETRY_WITHOUT_KEYS) : this.inOutage ? cooldown : maxAge)
+    this.refreshAt = Date.now() + this.timeUntilRefresh()
     this.fetching = undefined
+  }
+
+  private timeUntilRefresh (): number {
+    const { maxAge, cooldown } = this.settings.keySet
+    if (this.keys.size === 0) return Math.min(cooldown, RETRY_WITHOUT_KEYS)
+    return this.inOutage ? cooldown : maxAge
   }
 
   private async discover (signal: AbortSignal): Promise<string> {
     const [issuer = ''] = this.settings.issuers
     const metadata = await fetchJson(`${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`, signal)
-    if (metadata.issuer !== issuer) throw new Error(`The provider calls itself '${String(metadata.issuer)}'. Set jwt.issuer to exactly that`)
-    if (!isProviderUrl(metadata.jwks_uri) || (issuer.startsWith('https:') && !metadata.jwks_uri.startsWith('https:'))) throw new Error("The provider names no secure 'jwks_uri'")
-    return metadata.jwks_uri
+    if (metadata.issuer !== issuer) {
+      throw new Error(`The provider calls itself '${String(metadata.issuer)}'. Set jwt.issuer to exactly that`)
+    }
+    const url = metadata.jwks_uri
+    if (!isProviderUrl(url) || isDowngrade(issuer, url)) throw new Error("The provider names no secure 'jwks_uri'")
+    return url
   }
 
   private async adopt (jwks: Array<Record<string, unknown>>): Promise<void> {
@@ -106,14 +119,24 @@ export class KeySet implements KeySource {
 
   /** Undefined for what is not a public key for signatures. A set may hold others beside those. */
   private async importKey (jwk: Record<string, unknown>): Promise<SigningKey | undefined> {
-    if ((jwk.use ?? 'sig') !== 'sig' || (Array.isArray(jwk.key_ops) && !jwk.key_ops.includes('verify'))) return undefined
+    if (!isForSignatures(jwk)) return undefined
     try {
       const key = createPublicKey({ key: jwk, format: 'jwk' })
-      const algorithms = algorithmsFor(key).filter((name) => this.settings.algorithms.includes(name) && (jwk.alg ?? name) === name)
-      return algorithms.length > 0 ? await createSigningKey(key, undefined, algorithms, this.settings) : undefined
+      const allowed = algorithmsFor(key).filter((name) => this.settings.algorithms.includes(name))
+      const algorithms = allowed.filter((name) => (jwk.alg ?? name) === name)
+      return algorithms.length > 0 ? await createSigningKey({ key }, algorithms, this.settings) : undefined
     } catch (err) {
       this.log.debug({ err, kid: jwk.kid }, 'A published key was skipped')
       return undefined
     }
   }
+}
+
+function isDowngrade (from: string, to: string): boolean {
+  return from.startsWith('https:') && !to.startsWith('https:')
+}
+
+function isForSignatures ({ use, key_ops: operations }: Record<string, unknown>): boolean {
+  const mayVerify = !Array.isArray(operations) || operations.includes('verify')
+  return (use ?? 'sig') === 'sig' && mayVerify
 }

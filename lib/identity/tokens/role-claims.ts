@@ -41,8 +41,9 @@ export class RoleClaims {
     const roles = text.split(',').map((role) => role.trim())
     if (!this.hasWarned && roles.some((role) => /\s/.test(role))) {
       this.hasWarned = true
-      log.warn({ claim: name }, `A role claim for ${this.subject} is a string with spaces, and was not split at them. ` +
-        "If they separate roles, set rolesSeparator: ' '. If not, rolesSeparator: false says so")
+      const message = `A role claim for ${this.subject} is a string with spaces, and was not split at them. ` +
+        "If they separate roles, set rolesSeparator: ' '. If not, rolesSeparator: false says so"
+      log.warn({ claim: name }, message)
     }
     return roles
   }

@@ -3,7 +3,9 @@ import type { Claims } from '../authentication.js'
 
 const MARK = 'servlet-sign-in-'
 
-/** The provider signs it into the ID token, so any process can tell that token from one that a client got for itself. */
+/**
+ * The provider signs it into the ID token, so any process can tell that token from one that a client got for itself.
+ */
 export function newSignInNonce (): string {
   return MARK + newSecret()
 }

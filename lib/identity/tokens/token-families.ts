@@ -40,8 +40,15 @@ export class TokenFamilies {
   constructor (private readonly store: Store, private readonly kind: 'remember' | 'refresh') {}
 
   async start (name: string, lifetime: number, data?: string): Promise<string> {
-    const [series, secret] = [newSecret(), newSecret()]
-    const fields = { v: FORMAT_VERSION, name, expires: String(Date.now() + lifetime), current: digest(secret), ...(data !== undefined && { data }) }
+    const series = newSecret()
+    const secret = newSecret()
+    const fields = {
+      v: FORMAT_VERSION,
+      name,
+      expires: String(Date.now() + lifetime),
+      current: digest(secret),
+      ...(data !== undefined && { data })
+    }
     await this.store.create(this.keyOf(series), { fields, lifetime, groups: [this.groupOf(name)] })
     return `v1.${series}.${secret}`
   }
@@ -106,7 +113,8 @@ export class TokenFamilies {
   /** A refused write may be the second copy of one that succeeded. */
   private async standingOf (key: string, token: string): Promise<Standing> {
     const fields = await this.store.read(key)
-    return fields === null ? 'revoked' : fields.current === hashOf(token) ? 'current' : 'replaced'
+    if (fields === null) return 'revoked'
+    return fields.current === hashOf(token) ? 'current' : 'replaced'
   }
 
   async isAlive ({ key }: Family): Promise<boolean> {

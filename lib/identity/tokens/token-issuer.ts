@@ -33,7 +33,10 @@ export interface Tokens {
    * revoked since `request` began; the default is the POST whose handler is calling.
    */
   issue (user: User, claims?: Claims, request?: FastifyRequest): Promise<IssuedTokens>
-  /** Loads the user anew and replaces the token. A second use ends every token that came from the same sign-in. Rejects with a 401. */
+  /**
+   * Loads the user anew and replaces the token. A second use ends every token that came from the same sign-in.
+   * Rejects with a 401.
+   */
   refresh (refreshToken: string, request?: FastifyRequest): Promise<IssuedTokens>
   /** Ends a refresh token and its family. Access tokens last until they expire. */
   revoke (refreshToken: string): Promise<void>
@@ -61,7 +64,8 @@ export class TokenIssuer implements Tokens {
     const make = async (current: User): Promise<IssuedTokens> => {
       const tokens = current === user ? first : this.sign(current, claims)
       if (!users.exists) return tokens
-      return { ...tokens, refreshToken: await this.families.start(user.name, refreshExpiresIn, JSON.stringify(claims)) }
+      const refreshToken = await this.families.start(user.name, refreshExpiresIn, JSON.stringify(claims))
+      return { ...tokens, refreshToken }
     }
     const undo = ({ refreshToken }: IssuedTokens): Promise<void> => this.families.revoke(refreshToken)
     return await revocations.grant(user, onset ?? onsetAt(performance.now(), undefined), make, undo)
@@ -82,7 +86,8 @@ export class TokenIssuer implements Tokens {
   /** `BadCredentials` ends the family. After any other failure the token is good for another try. */
   private async renew (token: string, request: FastifyRequest | undefined): Promise<IssuedTokens> {
     const { families, services: { users, revocations } } = this
-    const [began, sentAt] = [performance.now(), Date.now()]
+    const began = performance.now()
+    const sentAt = Date.now()
     const family = await this.familyOf(token)
     const user = await users.find(family.name, request)
     if (user === null || !isUsable(user)) throw new BadCredentials()
@@ -136,10 +141,15 @@ export class TokenIssuer implements Tokens {
   }
 
   private sign (user: User, claims: Claims): IssuedTokens {
-    const { settings: { nameClaim, rolesClaims: [rolesClaim], issuers: [iss], audiences, expiresIn }, signer } = this.own()
+    const { settings, signer } = this.own()
+    const { nameClaim, audiences, expiresIn } = settings
+    const [rolesClaim] = settings.rolesClaims
+    const [iss] = settings.issuers
     const { name, roles, authorities } = authenticationOf(user, 'bearer')
     if (!isUsable(user)) throw new BadCredentials()
-    if (authorities.some((authority) => authority.includes(' '))) throw new InvalidArgument("tokens.issue(): an authority holds a space, and 'scope' would split it in two")
+    if (authorities.some((authority) => authority.includes(' '))) {
+      throw new InvalidArgument("tokens.issue(): an authority holds a space, and 'scope' would split it in two")
+    }
     const iat = Math.floor(Date.now() / 1000)
     const accessToken = signer.sign({
       jti: randomUUID(),

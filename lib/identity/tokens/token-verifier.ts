@@ -9,22 +9,34 @@ import { frozenCopy, holdsSecret } from '../frozen-copy.js'
 import { secretsOf } from '../password-fields.js'
 import { plainFieldsOf } from '../users.js'
 import { readClaim, scopesIn } from './claims.js'
-import { jwtSettings, type JwtOptions } from './jwt-options.js'
+import { jwtSettings, type JwtOptions, type JwtSettings } from './jwt-options.js'
 import type { SigningKey } from './signing-key.js'
 import { checkKind } from './token-kind.js'
 import { trustIssuer, type TrustedIssuer } from './trusted-issuer.js'
 
-interface VerifiedToken {
-  token: string
+interface DecodedToken {
+  header: Record<string, unknown>
+  payload: Claims
+}
+
+/** Who a token stands for, and until when. */
+interface Meaning {
   authentication: Authentication
+  expiresAt: number
+}
+
+interface VerifiedToken extends Meaning {
+  token: string
   issuer: TrustedIssuer
   key: SigningKey
-  expiresAt: number
 }
 
 const LONGEST_TOKEN = 16_384
 const CACHED_TOKENS = 4000
-/** Hashing a whole token to look it up would cost more than the rest of the check. The end of its signature is as distinct. */
+/**
+ * Hashing a whole token to look it up would cost more than the rest of the check. The end of its signature is as
+ * distinct.
+ */
 const CACHE_KEY_LENGTH = 12
 
 export class TokenVerifier {
@@ -35,9 +47,8 @@ export class TokenVerifier {
   static async create (options: OneOrMany<JwtOptions>, log: FastifyBaseLogger): Promise<TokenVerifier> {
     const declared = listOf(options)
     const all = declared.map((entry, position) => jwtSettings(declared.length > 1 ? `jwt[${position}]` : 'jwt', entry))
-    const names = all.flatMap(({ issuers }) => issuers)
     if (all.length === 0) refuse('jwt', 'it is empty. Give it an entry, or leave it out')
-    if (all.length > 1 && (all.some(({ issuers }) => issuers.length === 0) || new Set(names).size < names.length)) {
+    if (all.length > 1 && !haveOwnIssuers(all)) {
       refuse('jwt', "a token's 'iss' chooses among the entries, so give each an 'issuer' of its own")
     }
     return new TokenVerifier(await Promise.all(all.map((settings) => trustIssuer(settings, log))))
@@ -66,15 +77,26 @@ export class TokenVerifier {
     const [first] = this.issuers
     if (first !== undefined && this.issuers.length === 1 && !first.settings.usesKeySet) return first
     const { iss } = decodePart(token, 1)
-    const issuer = this.issuers.find(({ settings: { issuers } }) => issuers.length === 0 || (typeof iss === 'string' && issuers.includes(iss)))
+    const issuer = this.issuers.find(({ settings }) => acceptsIssuer(settings, iss))
     if (issuer === undefined) throw new InvalidToken('is from an unknown issuer')
     return issuer
   }
 }
 
+function haveOwnIssuers (entries: readonly JwtSettings[]): boolean {
+  const names = entries.flatMap(({ issuers }) => issuers)
+  const areDistinct = new Set(names).size === names.length
+  return areDistinct && entries.every(({ issuers }) => issuers.length > 0)
+}
+
+function acceptsIssuer ({ issuers }: JwtSettings, iss: unknown): boolean {
+  return issuers.length === 0 || (typeof iss === 'string' && issuers.includes(iss))
+}
+
 function decodePart (token: string, position: number): Record<string, unknown> {
   const parts = token.split('.', 4)
-  const part = parts.length === 3 ? parseRecord(Buffer.from(parts[position] ?? '', 'base64url').toString()) : undefined
+  if (parts.length !== 3) throw new InvalidToken('is malformed')
+  const part = parseRecord(Buffer.from(parts[position] ?? '', 'base64url').toString())
   if (part === undefined) throw new InvalidToken('is malformed')
   return part
 }
@@ -82,9 +104,12 @@ function decodePart (token: string, position: number): Record<string, unknown> {
 function verifyAnew (token: string, issuer: TrustedIssuer): Eventually<VerifiedToken> {
   const { keys, settings: { usesKeySet } } = issuer
   const kid = usesKeySet ? decodePart(token, 0).kid : undefined
-  const verify = (): Eventually<VerifiedToken> => andThen(keys.keysFor(kid), (candidates) => verifyWith(candidates, token, issuer))
+  const verify = (): Eventually<VerifiedToken> => {
+    return andThen(keys.keysFor(kid), (candidates) => verifyWith(candidates, token, issuer))
+  }
   if (!usesKeySet || kid !== undefined) return verify()
-  // Without a key id, a failure is the only sign of a rotation. Asking for an id that nobody has fetches the keys, under the cool-down.
+  // Without a key id, a failure is the only sign of a rotation. Asking for an id that nobody has fetches the keys,
+  // under the cool-down.
   return attempt(verify, (verified) => verified, () => andThen(keys.keysFor(Symbol('unknown')), verify))
 }
 
@@ -95,19 +120,29 @@ function verifyWith (keys: readonly SigningKey[], token: string, issuer: Trusted
     try {
       content = key.verify(token)
     } catch (error) {
-      // The library's messages may quote the token, so only its code is used.
-      const code = isRecord(error) ? error.code : undefined
-      problem = code === 'FAST_JWT_EXPIRED' ? 'has expired' : code === 'FAST_JWT_INACTIVE' ? 'is not valid yet' : 'is not valid'
+      problem = problemOf(error)
       continue
     }
-    if (!isRecord(content) || !isRecord(content.header) || !isRecord(content.payload)) throw new InvalidToken('is not valid')
+    if (!isDecoded(content)) throw new InvalidToken('is not valid')
     checkKind(content.header, content.payload, issuer.settings)
     return { token, issuer, key, ...interpret(content.payload, issuer) }
   }
   throw new InvalidToken(problem)
 }
 
-function interpret (claims: Claims, { settings, log }: TrustedIssuer): Pick<VerifiedToken, 'authentication' | 'expiresAt'> {
+/** The library's messages may quote the token, so only its code is used. */
+function problemOf (error: unknown): string {
+  const code = isRecord(error) ? error.code : undefined
+  if (code === 'FAST_JWT_EXPIRED') return 'has expired'
+  if (code === 'FAST_JWT_INACTIVE') return 'is not valid yet'
+  return 'is not valid'
+}
+
+function isDecoded (content: unknown): content is DecodedToken {
+  return isRecord(content) && isRecord(content.header) && isRecord(content.payload)
+}
+
+function interpret (claims: Claims, { settings, log }: TrustedIssuer): Meaning {
   const { nameClaim, roles, clockTolerance, issuers } = settings
   if (issuers.length > 0 && typeof claims.iss !== 'string') throw new InvalidToken('is not valid')
   const expiresAt = claims.exp === undefined ? Infinity : Number(claims.exp) * 1000 + clockTolerance
@@ -116,19 +151,28 @@ function interpret (claims: Claims, { settings, log }: TrustedIssuer): Pick<Veri
   const written = readClaim(claims, nameClaim)
   const name = Number.isSafeInteger(written) ? String(written) : written
   if (typeof name !== 'string' || name === '') throw new InvalidToken('names no user')
-  return { authentication: createAuthentication(Object.freeze({ name }), roles.read(claims, log), scopesIn(claims), 'bearer', freezeDeeply(claims)), expiresAt }
+  const principal = Object.freeze({ name })
+  const granted = roles.read(claims, log)
+  const authentication = createAuthentication(principal, granted, scopesIn(claims), 'bearer', freezeDeeply(claims))
+  return { authentication, expiresAt }
 }
 
 /** The application's callbacks see the request, so their results are never cached. */
-function applyCallbacks ({ authentication, issuer }: VerifiedToken, request: FastifyRequest): Eventually<Authentication> {
+function applyCallbacks (verified: VerifiedToken, request: FastifyRequest): Eventually<Authentication> {
+  const { authentication, issuer } = verified
   const { validate, principal } = issuer.settings
   if (validate === undefined && principal === undefined) return authentication
-  const { claims, roles, authorities, scheme } = authentication
+  const { claims } = authentication
   return attempt(() => validate === undefined || validate(claims, request), (verdict) => {
     if (verdict !== true) throw new InvalidToken('is not valid here')
     if (principal === undefined) return authentication
-    return attempt(() => principal(claims, request), (built) => createAuthentication(ownPrincipal(built, authentication.name), roles, authorities, scheme, claims), refuseToken)
+    return attempt(() => principal(claims, request), (built) => withPrincipal(authentication, built), refuseToken)
   }, refuseToken)
+}
+
+function withPrincipal (authentication: Authentication, built: Principal): Authentication {
+  const { name, roles, authorities, scheme, claims } = authentication
+  return createAuthentication(ownPrincipal(built, name), roles, authorities, scheme, claims)
 }
 
 function ownPrincipal (built: Principal, tokenName: string): Principal {
