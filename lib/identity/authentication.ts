@@ -41,7 +41,14 @@ const NOT_OF_THE_PRINCIPAL = new Set(['roles', 'authorities', 'claims', 'enabled
 export function createAuthentication (
   principal: Principal, roles: readonly string[], authorities: readonly string[], scheme: string, claims: Claims
 ): Authentication {
-  const authentication = { name: principal.name, principal, roles: distinct(roles.map(roleName)), authorities: distinct(authorities), scheme, claims }
+  const authentication = {
+    name: principal.name,
+    principal,
+    roles: distinct(roles.map(roleName)),
+    authorities: distinct(authorities),
+    scheme,
+    claims
+  }
   return Object.freeze(Object.defineProperty(authentication, kMadeHere, MARK))
 }
 
@@ -53,14 +60,21 @@ export function isAuthentication (value: object): value is Authentication {
   return kMadeHere in value
 }
 
+function isNamed (value: unknown): value is Principal {
+  return isRecord(value) && typeof value.name === 'string' && value.name !== ''
+}
+
 export function authenticationOf (user: User, scheme: string): Authentication {
-  if (!isRecord(user) || typeof user.name !== 'string' || user.name === '') throw new InvalidArgument("A user must be an object with a 'name' that is not empty")
+  if (!isNamed(user)) throw new InvalidArgument("A user must be an object with a 'name' that is not empty")
   const { roles, authorities, claims } = user
-  if (!isStringArray(roles ?? []) || !isStringArray(authorities ?? [])) throw new InvalidArgument("A user's 'roles' and 'authorities' must be arrays of strings")
+  if (!isStringArray(roles ?? []) || !isStringArray(authorities ?? [])) {
+    throw new InvalidArgument("A user's 'roles' and 'authorities' must be arrays of strings")
+  }
   const fields = Object.entries(plainFieldsOf(user)).filter(([field]) => !NOT_OF_THE_PRINCIPAL.has(field))
   const isSecret = secretsOf(user)
   const principal = frozenCopy({ name: user.name, ...Object.fromEntries(fields) }, isSecret)
-  return createAuthentication(principal, roles ?? [], authorities ?? [], scheme, isRecord(claims) ? frozenCopy(claims, isSecret) : NO_CLAIMS)
+  const frozenClaims = isRecord(claims) ? frozenCopy(claims, isSecret) : NO_CLAIMS
+  return createAuthentication(principal, roles ?? [], authorities ?? [], scheme, frozenClaims)
 }
 
 /** What a session stores. */
@@ -77,9 +91,10 @@ export function restoreAuthentication (json: string | undefined): Authentication
   const known = restored.get(json)
   if (known !== undefined) return known
   const { principal, roles, authorities, scheme, claims } = parseRecord(json) ?? {}
-  if (!isRecord(principal) || typeof principal.name !== 'string' || principal.name === '') return null
-  if (!isStringArray(roles) || !isStringArray(authorities) || typeof scheme !== 'string' || !isRecord(claims)) return null
-  const authentication = createAuthentication(frozenCopy({ ...principal, name: principal.name }), roles, authorities, scheme, frozenCopy(claims))
+  if (!isNamed(principal)) return null
+  if (!isStringArray(roles) || !isStringArray(authorities)) return null
+  if (typeof scheme !== 'string' || !isRecord(claims)) return null
+  const authentication = createAuthentication(frozenCopy(principal), roles, authorities, scheme, frozenCopy(claims))
   if (json.length <= LONGEST_CACHED_TEXT) restored.set(json, authentication)
   return authentication
 }

@@ -2,12 +2,14 @@ import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
 import { checkFunction, choice } from '../common/declaration.js'
 import type { Authentication } from './authentication.js'
 
+export type LoginFailureReason = 'bad-credentials' | 'account-unusable' | 'throttled' | 'token-theft'
+
 /** What each event's listeners get. */
 export interface SecurityEvents {
   /** Once for each sign-in. Basic and bearer credentials, which come with every request, are no sign-in. */
   login: { name: string, authentication: Authentication, request: FastifyRequest }
   /** `name` is as it was typed. */
-  loginFailure: { name: string, reason: 'bad-credentials' | 'account-unusable' | 'throttled' | 'token-theft', request: FastifyRequest }
+  loginFailure: { name: string, reason: LoginFailureReason, request: FastifyRequest }
   logout: { name: string, authentication: Authentication, request: FastifyRequest }
   denied: { authentication: Authentication | null, status: number, reason: string, request: FastifyRequest }
 }
@@ -44,7 +46,8 @@ export class EventHub implements Events {
   emit<Name extends keyof SecurityEvents> (name: Name, event: SecurityEvents[Name]): void {
     for (const [listener, once] of [...this.listeners[name]]) {
       if (once) this.off(name, listener)
-      new Promise((resolve) => resolve(listener(event))).catch((err) => this.log.error({ err }, `A listener for '${name}' failed`))
+      const outcome = new Promise((resolve) => resolve(listener(event)))
+      outcome.catch((err) => this.log.error({ err }, `A listener for '${name}' failed`))
     }
   }
 

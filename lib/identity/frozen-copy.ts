@@ -19,9 +19,11 @@ export function frozenCopy<Value extends object> (value: Value, isSecret: Secret
 function copyFields<Value extends object> (value: Value, copying: Copying): Value {
   const copy = { ...value }
   copying.copies.set(value, copy)
-  for (const [field, part] of Object.entries(copy)) {
-    if (copying.isSecret(field, part)) Reflect.deleteProperty(copy, field)
-    else if (typeof part === 'object') Reflect.set(copy, field, copyPart(field, part, copying))
+  // eslint-disable-next-line @typescript-eslint/consistent-type-assertions -- a spread gives a plain object
+  const fields = copy as Record<string, unknown>
+  for (const [field, part] of Object.entries(fields)) {
+    if (copying.isSecret(field, part)) delete fields[field]
+    else if (typeof part === 'object') fields[field] = copyPart(field, part, copying)
   }
   return Object.freeze(copy)
 }
@@ -31,7 +33,8 @@ function copyPart (field: string, part: unknown, copying: Copying): unknown {
   if (typeof part !== 'object' || part === null) return part
   if (copies.has(part)) return copies.get(part)
   if (Array.isArray(part)) {
-    return Object.freeze(part.filter((item) => !isSecret(field, item)).map((item) => copyPart(field, item, copying)))
+    const harmless = part.filter((item) => !isSecret(field, item))
+    return Object.freeze(harmless.map((item) => copyPart(field, item, copying)))
   }
   if (part instanceof Date) return new Date(part)
   const view = isPlainObject(part) ? part : plainViewOf(part)

@@ -41,8 +41,11 @@ export function secretsOf (account: object): SecretTest {
     return (field, value) => isNamedPassword(field) || (value !== name && looksLikeHash(value))
   }
   const bare = password.replace(LABEL, '').trim()
-  const holdsIt = (text: string): boolean => text === password ||
-    (bare.length >= SHORTEST_TELLING_PART ? text.includes(bare) : bare.length >= SHORTEST_TELLING_TEXT && text === bare)
+  const holdsIt = (text: string): boolean => {
+    if (text === password) return true
+    if (bare.length >= SHORTEST_TELLING_PART) return text.includes(bare)
+    return bare.length >= SHORTEST_TELLING_TEXT && text === bare
+  }
   return (field, value) => {
     // A demo account may have its name or its role for a password.
     const isIdentity = value === name || field === 'roles' || field === 'authorities'

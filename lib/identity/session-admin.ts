@@ -3,7 +3,7 @@ import { count } from '../common/declaration.js'
 import { InvalidArgument, NotConfigured } from '../common/errors.js'
 import { finishAll, ignoreFailure } from '../common/eventually.js'
 import { FORMAT_VERSION, groupOf, SIGNED_IN_GROUP } from '../session/session-records.js'
-import { listAll, removeAll } from '../store/store.js'
+import { listAll, removeAll, type Fields } from '../store/store.js'
 import { restoreAuthentication } from './authentication.js'
 import type { IdentityServices } from './identity-services.js'
 import type { Change } from './revocation/notices.js'
@@ -22,10 +22,18 @@ export interface SessionSummary {
 /** A page of `sessions.list()`: an array, with the cursor of the next page if there may be one. */
 export type SessionPage = SessionSummary[] & { readonly next: string | undefined }
 
+interface PageOptions {
+  limit?: number
+  after?: string
+}
+
 /** `app.servlet.sessions`. */
 export interface Sessions {
-  /** Who is signed in, oldest first. `limit` is 100 by default and 1,000 at most; `after` is the `next` of the page before. */
-  list (name?: string, page?: { limit?: number, after?: string }): Promise<SessionPage>
+  /**
+   * Who is signed in, oldest first. `limit` is 100 by default and 1,000 at most; `after` is the `next` of the page
+   * before.
+   */
+  list (name?: string, page?: PageOptions): Promise<SessionPage>
   /**
    * Ends a user's sessions, remember-me tokens and refresh tokens, and the sign-ins that are under way.
    * Gives the number of sessions. `request` is one that may sign the user in again afterwards.
@@ -39,13 +47,16 @@ export interface Sessions {
 }
 
 const LARGEST_PAGE = 1000
+const CURSOR = /^[\w.:@%~-]{1,200}$/
 
 export class SessionAdmin implements Sessions {
   constructor (private readonly services: IdentityServices, private readonly timelineOf: FindTimeline) {}
 
-  async list (name?: string, { limit, after }: { limit?: number, after?: string } = {}): Promise<SessionPage> {
+  async list (name?: string, { limit, after }: PageOptions = {}): Promise<SessionPage> {
     if (this.services.sessions === undefined) throw new NotConfigured('sessions.list()', "the option 'session'")
-    if (after !== undefined && !/^[\w.:@%~-]{1,200}$/.test(after)) throw new InvalidArgument("sessions.list(): 'after' must be the 'next' of an earlier page")
+    if (after !== undefined && !CURSOR.test(after)) {
+      throw new InvalidArgument("sessions.list(): 'after' must be the 'next' of an earlier page")
+    }
     const size = Math.min(count('sessions.list()', 'limit', limit, 100), LARGEST_PAGE)
     const group = name === undefined ? SIGNED_IN_GROUP : groupOf(checkedName(name))
     const summaries: SessionSummary[] = []
@@ -53,13 +64,13 @@ export class SessionAdmin implements Sessions {
     do {
       const { records, next } = await this.services.store.list(group, cursor, size - summaries.length)
       for (const { fields } of records) {
-        const authentication = fields.v === FORMAT_VERSION ? restoreAuthentication(fields.auth) : null
-        if (authentication === null) continue
-        summaries.push({ name: authentication.name, roles: authentication.roles, scheme: authentication.scheme, signedInAt: new Date(Number(fields.created)) })
+        const summary = summaryOf(fields)
+        if (summary !== undefined) summaries.push(summary)
       }
       cursor = next
     } while (cursor !== undefined && summaries.length < size)
-    return Object.defineProperty(Object.assign(summaries, { next: cursor }), 'next', { enumerable: false })
+    const page = Object.assign(summaries, { next: cursor })
+    return Object.defineProperty(page, 'next', { enumerable: false })
   }
 
   async revoke (name: string, request?: FastifyRequest): Promise<number> {
@@ -98,7 +109,14 @@ export class SessionAdmin implements Sessions {
   }
 }
 
+function summaryOf (fields: Fields): SessionSummary | undefined {
+  const authentication = fields.v === FORMAT_VERSION ? restoreAuthentication(fields.auth) : null
+  if (authentication === null) return undefined
+  const { name, roles, scheme } = authentication
+  return { name, roles, scheme, signedInAt: new Date(Number(fields.created)) }
+}
+
 function checkedName (name: string): string {
-  if (typeof name !== 'string' || name === '') throw new InvalidArgument("A user's name must be a string that is not empty")
-  return name
+  if (typeof name === 'string' && name !== '') return name
+  throw new InvalidArgument("A user's name must be a string that is not empty")
 }

@@ -17,8 +17,10 @@ export interface SignIn {
 
 /** Moves a request to a new session that holds the user, unless their rights were taken away meanwhile. */
 export async function signInToSession (
-  { revocations, store }: IdentityServices, session: RequestSession, { user, scheme, restsOnSession, timeline }: SignIn
+  services: IdentityServices, session: RequestSession, signIn: SignIn
 ): Promise<Authentication> {
+  const { revocations, store } = services
+  const { user, scheme, restsOnSession, timeline } = signIn
   const closed = session.closedBecause()
   if (closed !== undefined) throw new SessionClosed(closed)
   const { name } = user
@@ -32,7 +34,8 @@ export async function signInToSession (
 
   return await session.inTurn(async () => {
     const draft = await revocations.grant(user, onset, prepare, ({ key }) => store.remove(key))
-    const authentication = await session.moveTo(draft) ? restoreAuthentication(draft.fields.auth) : null
+    const hasMoved = await session.moveTo(draft)
+    const authentication = hasMoved ? restoreAuthentication(draft.fields.auth) : null
     if (authentication === null) throw new BadCredentials()
     timeline.noteSignIn(name, calledAt)
     return authentication

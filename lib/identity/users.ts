@@ -40,7 +40,10 @@ export type CurrentUser = Omit<User, 'password'>
 export interface Users {
   /** `request` is absent in `sessions.refresh`, `tokens.refresh`, `explain` and `runAs`. */
   findByName (name: string, request?: FastifyRequest): User | null | undefined | Promise<User | null | undefined>
-  /** Called at sign-in with a new hash when the stored one is of an older kind. Write it only if `previousHash` is still stored. */
+  /**
+   * Called at sign-in with a new hash when the stored one is of an older kind. Write it only if `previousHash` is
+   * still stored.
+   */
   updatePassword? (name: string, hash: string, previousHash: string, request?: FastifyRequest): unknown
 }
 
@@ -65,7 +68,9 @@ const FLAG_VALUES = new Map([['true', true], ['1', true], ['false', false], ['0'
 
 /** Database drivers give a flag as a number, as text, or for BIT(1) as a byte. Undefined for anything else. */
 function readFlag (value: unknown, absent: boolean): boolean | undefined {
-  return value === undefined ? absent : FLAG_VALUES.get(String(value instanceof Uint8Array && value.length === 1 ? value[0] : value))
+  if (value === undefined) return absent
+  const isOneByte = value instanceof Uint8Array && value.length === 1
+  return FLAG_VALUES.get(String(isOneByte ? value[0] : value))
 }
 
 /** What JPA calls Spring's flags in a table. An application may read these its own way, so only a clear no counts. */

@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks'
 import type { FastifyRequest } from 'fastify'
 import { BadCredentials, statusOf, UnknownHash } from '../../common/errors.js'
-import type { EventHub, SecurityEvents } from '../events.js'
+import type { EventHub, LoginFailureReason } from '../events.js'
 import { onsetAt, type Revocations } from '../revocation/revocations.js'
 import { isUsable, type User, type UserDirectory } from '../users.js'
 import { canUpgrade, DECOY_HASH, hashPassword, isKnownHash, verifyPassword } from './hashing.js'
@@ -15,19 +15,22 @@ export class PasswordCheck {
   private decoy = DECOY_HASH
 
   constructor (
-    private readonly users: UserDirectory, private readonly throttle: Throttle | undefined, private readonly revocations: Revocations, private readonly events: EventHub
+    private readonly users: UserDirectory,
+    private readonly throttle: Throttle | undefined,
+    private readonly revocations: Revocations,
+    private readonly events: EventHub
   ) {}
 
   async check (typedName: string, password: string, request: FastifyRequest, party: Party): Promise<User> {
     const began = performance.now()
     const name = typedName.slice(0, LONGEST_NAME + 1)
     const attempt = { name, address: request.ip, party }
-    const report = (reason: SecurityEvents['loginFailure']['reason']): void => {
+    const report = (reason: LoginFailureReason): void => {
       if (party === 'user') this.events.emit('loginFailure', { name, reason, request })
     }
     try {
       await this.throttle?.admit(attempt)
-      const found = name === '' || name.length > LONGEST_NAME || /\p{Cc}/u.test(name) ? null : await this.users.find(name, request)
+      const found = couldBeName(name) ? await this.users.find(name, request) : null
       const user = await this.matches(found, password, request) ? found : null
       if (user === null || !isUsable(user)) {
         await this.throttle?.countFailure(attempt, found?.name ?? name)
@@ -46,7 +49,9 @@ export class PasswordCheck {
   private async matches (user: User | null, password: string, request: FastifyRequest): Promise<boolean> {
     const hash = user?.password
     if (!isKnownHash(hash)) {
-      if (typeof hash === 'string') request.log.error({ err: new UnknownHash(), user: user?.name }, 'A user cannot sign in')
+      if (typeof hash === 'string') {
+        request.log.error({ err: new UnknownHash(), user: user?.name }, 'A user cannot sign in')
+      }
       await verifyPassword(password, this.decoy)
       return false
     }
@@ -60,9 +65,14 @@ export class PasswordCheck {
     try {
       const upgraded = await hashPassword(password)
       // The password may have been reset while we hashed the old one.
-      if ((await this.users.find(name, request))?.password === hash) await this.users.updatePassword(name, upgraded, hash, request)
+      const latest = await this.users.find(name, request)
+      if (latest?.password === hash) await this.users.updatePassword(name, upgraded, hash, request)
     } catch (err) {
       request.log.warn({ err, user: name }, 'A password hash could not be upgraded')
     }
   }
+}
+
+function couldBeName (name: string): boolean {
+  return name !== '' && name.length <= LONGEST_NAME && !/\p{Cc}/u.test(name)
 }

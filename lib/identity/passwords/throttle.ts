@@ -2,7 +2,7 @@ import { checkKeys, count } from '../../common/declaration.js'
 import { Throttled } from '../../common/errors.js'
 import { ignoreFailure } from '../../common/eventually.js'
 import { digest } from '../../common/secrets.js'
-import type { Store } from '../../store/store.js'
+import type { Counter, Store } from '../../store/store.js'
 import { networkOf } from './client-network.js'
 
 /** The option `throttle`. Failures count by client address, so that a stranger elsewhere locks nobody out. */
@@ -53,7 +53,10 @@ export class Throttle {
     await ignoreFailure(() => this.store.count(accountKey(attempt, account), 1, this.window))
   }
 
-  /** Rejects wherever a failure would have, so that the right password cannot be told from a wrong one that went uncounted. */
+  /**
+   * Rejects wherever a failure would have, so that the right password cannot be told from a wrong one that went
+   * uncounted.
+   */
   async countSuccess (attempt: Attempt, account: string): Promise<void> {
     // The limit is asked again, since guesses that were sent in parallel were all admitted.
     const [failures] = await Promise.all([this.tally(attempt, 0), this.store.count(TRIAL_KEY, 1, TRIAL_LIFETIME)])
@@ -64,23 +67,38 @@ export class Throttle {
   private async tally (attempt: Attempt, failures: 0 | 1): Promise<number> {
     const [byName, byAddress] = await Promise.all([
       this.store.count(nameKey(attempt), failures, this.window),
-      this.store.count(`throttle-address:${digest(sourceOf(attempt))}`, failures, this.window)
+      this.store.count(addressKey(attempt), failures, this.window)
     ])
-    const waits = [byName.count - failures >= this.perName ? byName.remaining : -1, byAddress.count - failures >= this.perAddress ? byAddress.remaining : -1]
-    const wait = Math.max(...waits)
-    if (wait >= 0) throw Object.assign(new Throttled(), { headers: { 'retry-after': String(Math.max(1, Math.ceil(wait / 1000))) } })
+    // The counts now hold this attempt's own failure, which is not held against it.
+    const wait = Math.max(waitFor(byName, this.perName + failures), waitFor(byAddress, this.perAddress + failures))
+    if (wait >= 0) throw throttledFor(wait)
     return byName.count - failures
   }
 
   /** Takes back only the failures against the account that has now signed in. */
   private async forgive (attempt: Attempt, account: string, failures: number): Promise<void> {
-    const own = Number((await this.store.remove(accountKey(attempt, account)))?.count ?? 0)
-    if (own >= failures) await this.store.remove(nameKey(attempt))
+    const counter = await this.store.remove(accountKey(attempt, account))
+    const ownFailures = Number(counter?.count ?? 0)
+    if (ownFailures >= failures) await this.store.remove(nameKey(attempt))
   }
+}
+
+/** In milliseconds, or -1 while the counter is below the limit. */
+function waitFor (counter: Counter, limit: number): number {
+  return counter.count >= limit ? counter.remaining : -1
+}
+
+function throttledFor (milliseconds: number): Error {
+  const seconds = Math.max(1, Math.ceil(milliseconds / 1000))
+  return Object.assign(new Throttled(), { headers: { 'retry-after': String(seconds) } })
 }
 
 function sourceOf ({ address, party }: Attempt): string {
   return party === 'user' ? networkOf(address) : `client/${networkOf(address)}`
+}
+
+function addressKey (attempt: Attempt): string {
+  return `throttle-address:${digest(sourceOf(attempt))}`
 }
 
 /** Many databases ignore case, accents and trailing spaces, so those spellings share a count. */

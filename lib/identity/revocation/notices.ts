@@ -16,6 +16,11 @@ export interface CountsFrom {
   ofUnknown: number
 }
 
+/** The id of the change of each kind that counts against a sign-in, if one does. */
+type FoundChanges = Record<Change, string | undefined>
+
+type NoticeFields = Fields & { id: string }
+
 const FORMAT_VERSION = '1'
 const KINDS = { revoke: 'revocations', refresh: 'refreshes' }
 const LIFETIME = 10 * 60_000
@@ -69,7 +74,7 @@ export class Notices {
     throw withCause(new Unavailable('store'), new Error(`The change took more than ${LONGEST_CHANGE} ms`))
   }
 
-  async findAll (name: string, from: Readonly<Record<Change, CountsFrom>>): Promise<Record<Change, string | undefined>> {
+  async findAll (name: string, from: Readonly<Record<Change, CountsFrom>>): Promise<FoundChanges> {
     const find = (change: Change): Promise<string | undefined> => this.find(change, name, from[change])
     for (let looks = 1; ; looks++) {
       const stamp = changeStamp()
@@ -84,8 +89,10 @@ export class Notices {
     const key = keyOf(change, name)
     const fields = await this.store.read(key)
     if (fields === null) return undefined
-    const counts = fields.process === THIS_PROCESS && fields.closedAt !== undefined
-      ? Number(fields.closedAt) > (fields.origin === 'unknown' ? from.ofUnknown : from.ofOthers)
+    const wasClosedHere = fields.process === THIS_PROCESS && fields.closedAt !== undefined
+    const ownCountsFrom = fields.origin === 'unknown' ? from.ofUnknown : from.ofOthers
+    const counts = wasClosedHere
+      ? Number(fields.closedAt) > ownCountsFrom
       : await this.millisecondsSinceClosed(key, fields) <= performance.now() - from.ofOthers + 1
     return counts ? fields.id ?? change : undefined
   }
@@ -95,8 +102,10 @@ export class Notices {
     await this.store.create(key, { fields, lifetime: LIFETIME, groups: [], essential: true })
   }
 
-  /** False if a later change has replaced the notice, whose end then counts. A failure leaves it open, which is safe. */
-  private async close (key: string, fields: Fields & { id: string }, triesLeft: number = MOST_CLOSINGS): Promise<boolean> {
+  /**
+   * False if a later change has replaced the notice, whose end then counts. A failure leaves it open, which is safe.
+   */
+  private async close (key: string, fields: NoticeFields, triesLeft: number = MOST_CLOSINGS): Promise<boolean> {
     try {
       const closing = { closedAt: String(performance.now()), closedAge: String(await this.ageOf(key, fields)) }
       const written = this.store.update(key, closing, { field: 'id', value: fields.id }, true)

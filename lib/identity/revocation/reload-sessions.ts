@@ -41,8 +41,10 @@ async function rewrite (records: SessionRecords, session: StoredSession, user: U
     user: serializeLoosely('the current user', withoutPassword(user), maxValueSize),
     refreshed: newSecret()
   }
+  const notRefreshedSince = { field: 'refreshed', value: fields.refreshed ?? null }
   try {
-    if (await store.update(key, changes, { field: 'refreshed', value: fields.refreshed ?? null }, true)) return 'updated'
+    const isWritten = await store.update(key, changes, notRefreshedSince, true)
+    if (isWritten) return 'updated'
   } catch (error) {
     // A store that takes no writes may still remove, and rights that were taken away must not stay.
     if (losesRights(before, after)) await store.remove(key)
@@ -50,7 +52,8 @@ async function rewrite (records: SessionRecords, session: StoredSession, user: U
   }
   const present = await store.read(key)
   if (present === null) return 'gone'
-  return present.auth === changes.auth && present.user === changes.user ? 'updated' : { key, fields: present }
+  const holdsTheSame = present.auth === changes.auth && present.user === changes.user
+  return holdsTheSame ? 'updated' : { key, fields: present }
 }
 
 function losesRights (before: Authentication, after: Authentication): boolean {
