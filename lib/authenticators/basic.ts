@@ -10,6 +10,8 @@ export interface BasicOptions {
   realm?: string
 }
 
+const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/
+
 /** Authenticates by `Authorization: Basic` against the option `users` (RFC 7617). It starts no session. */
 export function basic (options: BasicOptions = {}): Authenticator {
   checkKeys('basic()', options, ['realm'])
@@ -25,8 +27,10 @@ export function basic (options: BasicOptions = {}): Authenticator {
       if (encoded === undefined) return null
       const bytes = Buffer.from(encoded, 'base64')
       const colon = bytes.indexOf(':')
-      if (!/^[A-Za-z0-9+/]+={0,2}$/.test(encoded) || colon === -1 || !isUtf8(bytes)) throw new BadCredentials()
-      return toolkitOf(request).checkPassword(bytes.toString('utf8', 0, colon), bytes.toString('utf8', colon + 1), request)
+      if (!BASE64.test(encoded) || colon === -1 || !isUtf8(bytes)) throw new BadCredentials()
+      const name = bytes.toString('utf8', 0, colon)
+      const password = bytes.toString('utf8', colon + 1)
+      return toolkitOf(request).checkPassword(name, password, request)
     },
     challenge (_request, reply) {
       reply.header('www-authenticate', challenge)

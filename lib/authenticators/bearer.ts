@@ -8,7 +8,10 @@ import { credentialsFor, realmParameter } from './authorization-header.js'
 export interface BearerOptions {
   /** Also takes the token from this cookie. The CSRF check then applies. */
   cookie?: string
-  /** Also takes it from this query parameter, which is removed from the URL before it is logged. `true` is `access_token`. */
+  /**
+   * Also takes it from this query parameter, which is removed from the URL before it is logged. `true` is
+   * `access_token`.
+   */
   query?: string | boolean
   /** Default: `api`. */
   realm?: string
@@ -18,21 +21,22 @@ export interface BearerOptions {
 export function bearer (options: BearerOptions = {}): Authenticator {
   checkKeys('bearer()', options, ['cookie', 'query', 'realm'])
   const cookie = options.cookie === undefined ? undefined : text('bearer()', 'cookie', options.cookie)
-  const query = options.query === undefined || options.query === false ? undefined : text('bearer()', 'query', options.query === true ? 'access_token' : options.query)
+  const query = queryParameterOf(options)
   const realm = realmParameter('bearer()', options.realm ?? 'api')
 
   function sentOnPurpose (request: FastifyRequest): string | undefined {
     const inHeader = credentialsFor('bearer', request)
     if (query === undefined) return inHeader
     const inQuery = toolkitOf(request).hiddenQueryParameter(request, query)
-    if (inQuery.length + Number(inHeader !== undefined) > 1) {
-      throw Object.assign(new InvalidToken('was sent more than once'), { statusCode: 400, headers: { 'www-authenticate': `Bearer ${realm}, error="invalid_request"` } })
-    }
+    const timesSent = inQuery.length + Number(inHeader !== undefined)
+    if (timesSent > 1) throw sentMoreThanOnce(realm)
     return inHeader ?? inQuery[0]
   }
 
   function tokenOf (request: FastifyRequest): string | undefined {
-    return sentOnPurpose(request) ?? (cookie === undefined ? undefined : toolkitOf(request).readCookie(request, cookie))
+    const token = sentOnPurpose(request)
+    if (token !== undefined || cookie === undefined) return token
+    return toolkitOf(request).readCookie(request, cookie)
   }
 
   return {
@@ -49,8 +53,22 @@ export function bearer (options: BearerOptions = {}): Authenticator {
       return token === undefined ? null : toolkitOf(request).verifyToken(token, request)
     },
     challenge (_request, reply, error) {
-      const detail = error instanceof InvalidToken ? `, error="invalid_token", error_description="${error.message}"` : ''
-      reply.header('www-authenticate', `Bearer ${realm}${detail}`)
+      reply.header('www-authenticate', challengeFor(realm, error))
     }
   }
+}
+
+function queryParameterOf ({ query }: BearerOptions): string | undefined {
+  if (query === undefined || query === false) return undefined
+  return query === true ? 'access_token' : text('bearer()', 'query', query)
+}
+
+function challengeFor (realm: string, error: Error | undefined): string {
+  if (!(error instanceof InvalidToken)) return `Bearer ${realm}`
+  return `Bearer ${realm}, error="invalid_token", error_description="${error.message}"`
+}
+
+function sentMoreThanOnce (realm: string): Error {
+  const headers = { 'www-authenticate': `Bearer ${realm}, error="invalid_request"` }
+  return Object.assign(new InvalidToken('was sent more than once'), { statusCode: 400, headers })
 }

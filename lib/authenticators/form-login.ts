@@ -2,7 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { checkKeys, checkOptionalFunction, localPath, refuse, text } from '../common/declaration.js'
 import { statusOf } from '../common/errors.js'
 import { isNavigation } from '../common/negotiation.js'
-import { toolkitOf, type Authenticator } from '../security/authenticator.js'
+import { toolkitOf, type Authenticator, type Toolkit } from '../security/authenticator.js'
 import { formField, isScripted } from './browser/form-fields.js'
 import { addLogoutRoute } from './browser/logout.js'
 import { sendPage } from './browser/page.js'
@@ -41,23 +41,28 @@ export interface FormLoginOptions {
 }
 
 const SUBJECT = 'formLogin()'
-const OPTIONAL_PATHS = ['challengePage', 'failurePage', 'successUrl', 'successForward', 'failureUrl', 'failureForward'] as const
+const OPTIONAL_PATHS = [
+  'challengePage', 'failurePage', 'successUrl', 'successForward', 'failureUrl', 'failureForward'
+] as const
+const KEYS = [
+  'loginPath', 'actionPath', 'logoutPath', 'usernameField', 'passwordField', 'page', 'defaultSuccessUrl',
+  'logoutSuccessUrl', ...OPTIONAL_PATHS
+]
 
-/** Signs browsers in with a name and a password from the option `users`, and brings them back to the page they wanted. */
+/**
+ * Signs browsers in with a name and a password from the option `users`, and brings them back to the page they wanted.
+ */
 export function formLogin (options: FormLoginOptions = {}): Authenticator {
-  checkKeys(SUBJECT, options, ['loginPath', 'actionPath', 'logoutPath', 'usernameField', 'passwordField', 'page', 'defaultSuccessUrl', 'logoutSuccessUrl', ...OPTIONAL_PATHS])
-  for (const key of OPTIONAL_PATHS) localPath(SUBJECT, key, options[key], '/')
+  checkOptions(options)
   const { page = renderSignInPage, challengePage, failurePage, successUrl, successForward, failureForward } = options
-  if (page !== false) checkOptionalFunction(SUBJECT, 'page', page)
-  if (successUrl !== undefined && successForward !== undefined) refuse(SUBJECT, "has both 'successUrl' and 'successForward'. Keep one")
-  if ([options.failureUrl, failureForward, failurePage].filter((path) => path !== undefined).length > 1) refuse(SUBJECT, "keep one of 'failureUrl', 'failureForward' and 'failurePage'")
   const loginPath = localPath(SUBJECT, 'loginPath', options.loginPath, '/login')
   const form = {
     actionPath: localPath(SUBJECT, 'actionPath', options.actionPath, loginPath),
     usernameField: text(SUBJECT, 'usernameField', options.usernameField, 'username'),
     passwordField: text(SUBJECT, 'passwordField', options.passwordField, 'password')
   }
-  const logoutPath = options.logoutPath === false ? undefined : localPath(SUBJECT, 'logoutPath', options.logoutPath, '/logout')
+  const hasLogout = options.logoutPath !== false
+  const logoutPath = hasLogout ? localPath(SUBJECT, 'logoutPath', options.logoutPath, '/logout') : undefined
   const logoutSuccessUrl = localPath(SUBJECT, 'logoutSuccessUrl', options.logoutSuccessUrl, `${loginPath}?logout`)
   const defaultSuccessUrl = localPath(SUBJECT, 'defaultSuccessUrl', options.defaultSuccessUrl, '/')
   const failureUrl = options.failureUrl ?? `${loginPath}?error`
@@ -66,26 +71,37 @@ export function formLogin (options: FormLoginOptions = {}): Authenticator {
     const toolkit = toolkitOf(request)
     toolkit.checkOrigin(request)
     try {
-      const user = await toolkit.checkPassword(formField(request, form.usernameField) ?? '', formField(request, form.passwordField) ?? '', request)
+      const name = formField(request, form.usernameField) ?? ''
+      const password = formField(request, form.passwordField) ?? ''
+      const user = await toolkit.checkPassword(name, password, request)
       await toolkit.login(request, user, 'form')
     } catch (error) {
       return await answerFailure(error, request, reply)
     }
     const wanted = await toolkit.takeDestination(request)
     if (successForward !== undefined) return reply.forward(successForward)
-    const redirect = successUrl === undefined && wanted !== undefined ? wanted : toolkit.contextPath + (successUrl ?? defaultSuccessUrl)
-    return isScripted(request) ? { name: request.authentication?.name, roles: request.authentication?.roles, redirect } : reply.redirect(redirect, 302)
+    const redirect = destinationOf(wanted, toolkit)
+    if (!isScripted(request)) return reply.redirect(redirect, 302)
+    const { authentication } = request
+    return { name: authentication?.name, roles: authentication?.roles, redirect }
+  }
+
+  function destinationOf (wanted: string | undefined, { contextPath }: Toolkit): string {
+    if (successUrl !== undefined) return contextPath + successUrl
+    return wanted ?? contextPath + defaultSuccessUrl
   }
 
   async function answerFailure (error: unknown, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
-    const status = statusOf(error)
-    if (status === 401 && !isScripted(request)) {
-      if (failurePage !== undefined) return toolkitOf(request).showPage(reply, failurePage)
-      return failureForward === undefined ? reply.redirect(toolkitOf(request).contextPath + failureUrl, 302) : reply.forward(failureForward)
+    if (statusOf(error) === 401 && !isScripted(request)) {
+      const toolkit = toolkitOf(request)
+      if (failurePage !== undefined) return toolkit.showPage(reply, failurePage)
+      if (failureForward !== undefined) return reply.forward(failureForward)
+      return reply.redirect(toolkit.contextPath + failureUrl, 302)
     }
-    if (status !== 429 || page === false || !isNavigation(request.headers)) throw error
-    reply.code(429).headers(Object(error).headers)
-    return sendPage(reply, await page(signInModel(request, loginPath, form, 'throttled'), request, reply))
+    if (!isThrottled(error) || page === false || !isNavigation(request.headers)) throw error
+    reply.code(429).headers(error.headers)
+    const model = signInModel(request, { pagePath: loginPath, form, notice: 'throttled' })
+    return sendPage(reply, await page(model, request, reply))
   }
 
   return {
@@ -99,13 +115,38 @@ export function formLogin (options: FormLoginOptions = {}): Authenticator {
       toolkit.addOpenRoute({ method: 'POST', path: form.actionPath, needsSession: true, handler: signIn })
       if (logoutPath !== undefined) addLogoutRoute(toolkit, logoutPath, logoutSuccessUrl)
       if (page === false) return
-      toolkit.addOpenRoute({ method: 'GET', path: loginPath, handler: async (request, reply) => sendPage(reply, await page(signInModel(request, loginPath, form), request, reply)) })
+      toolkit.addOpenRoute({
+        method: 'GET',
+        path: loginPath,
+        async handler (request, reply) {
+          const model = signInModel(request, { pagePath: loginPath, form })
+          return sendPage(reply, await page(model, request, reply))
+        }
+      })
     },
     async challenge (request, reply) {
       if (!isNavigation(request.headers)) return
-      toolkitOf(request).rememberDestination(request)
-      if (challengePage === undefined) reply.redirect(toolkitOf(request).contextPath + loginPath, 302)
-      else toolkitOf(request).showPage(reply, challengePage)
+      const toolkit = toolkitOf(request)
+      toolkit.rememberDestination(request)
+      if (challengePage === undefined) reply.redirect(toolkit.contextPath + loginPath, 302)
+      else toolkit.showPage(reply, challengePage)
     }
   }
+}
+
+function checkOptions (options: FormLoginOptions): void {
+  checkKeys(SUBJECT, options, KEYS)
+  for (const key of OPTIONAL_PATHS) localPath(SUBJECT, key, options[key], '/')
+  const { page, successUrl, successForward, failureUrl, failureForward, failurePage } = options
+  if (page !== false) checkOptionalFunction(SUBJECT, 'page', page)
+  if (successUrl !== undefined && successForward !== undefined) {
+    refuse(SUBJECT, "has both 'successUrl' and 'successForward'. Keep one")
+  }
+  const failurePaths = [failureUrl, failureForward, failurePage].filter((path) => path !== undefined)
+  if (failurePaths.length > 1) refuse(SUBJECT, "keep one of 'failureUrl', 'failureForward' and 'failurePage'")
+}
+
+/** The throttle's 429 carries `Retry-After` among its headers. */
+function isThrottled (error: unknown): error is Error & { headers: Record<string, string> } {
+  return statusOf(error) === 429
 }

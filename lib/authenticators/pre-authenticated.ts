@@ -1,6 +1,8 @@
-import { BlockList, isIP } from 'node:net'
+import { BlockList, isIP, type IPVersion } from 'node:net'
 import type { FastifyRequest } from 'fastify'
-import { checkKeys, checkOptionalFunction, count, flag, refuse, strings, text, type OneOrMany } from '../common/declaration.js'
+import {
+  checkKeys, checkOptionalFunction, count, flag, refuse, strings, text, type OneOrMany
+} from '../common/declaration.js'
 import { BadCredentials } from '../common/errors.js'
 import { attempt, consult, type Eventually } from '../common/eventually.js'
 import type { Authentication } from '../identity/authentication.js'
@@ -13,7 +15,10 @@ export interface PreAuthenticatedOptions {
   header?: string
   /** The query parameter that holds a one-off token. It is removed from the URL before that is logged. */
   query?: string
-  /** Says whose token this is; null or a throw refuses it. Without it the value is taken for a name and looked up in `users`. */
+  /**
+   * Says whose token this is; null or a throw refuses it. Without it the value is taken for a name and looked up in
+   * `users`.
+   */
   verify?: (value: string, request: FastifyRequest) => Eventually<User | null | undefined>
   /** Addresses and CIDR ranges. The connection itself must come from one of them, whatever `X-Forwarded-For` says. */
   trustedProxies?: OneOrMany<string>
@@ -21,6 +26,13 @@ export interface PreAuthenticatedOptions {
   session?: boolean
   /** How long `verify` may take before the answer is 503, in milliseconds. Default: 10 seconds. */
   timeout?: number
+}
+
+type Verify = NonNullable<PreAuthenticatedOptions['verify']>
+
+interface Verdict {
+  user?: User | null
+  thrown?: unknown
 }
 
 const SUBJECT = 'preAuthenticated()'
@@ -37,20 +49,28 @@ export function preAuthenticated (options: PreAuthenticatedOptions): Authenticat
   const startsSession = flag(SUBJECT, 'session', options.session)
   const timeout = count(SUBJECT, 'timeout', options.timeout, 10_000)
   if (header === undefined && query === undefined) refuse(SUBJECT, "give 'header' or 'query'")
-  if (verify === undefined && (proxies === undefined || query !== undefined)) {
-    refuse(SUBJECT, "anyone can send a name. Give 'verify' for a token, or 'header' with 'trustedProxies' for a name that a gateway sets")
+  const anyoneCanSendIt = proxies === undefined || query !== undefined
+  if (verify === undefined && anyoneCanSendIt) {
+    refuse(SUBJECT, "anyone can send a name. Give 'verify' for a token, " +
+      "or 'header' with 'trustedProxies' for a name that a gateway sets")
+  }
+
+  function valuesIn (request: FastifyRequest): string[] {
+    const inHeader = header === undefined ? [] : request.headers[header] ?? []
+    const inQuery = query === undefined ? [] : toolkitOf(request).hiddenQueryParameter(request, query)
+    return [inHeader, inQuery].flat()
   }
 
   async function identify (value: string, request: FastifyRequest): Promise<User | Authentication> {
     const toolkit = toolkitOf(request)
-    // A throw refuses the token, so only silence may become a 503.
-    const outcome = verify === undefined
+    const { user, thrown }: Verdict = verify === undefined
       ? { user: await toolkit.findUser(value, request) }
-      : await consult('authentication service', timeout, () =>
-        attempt<User | null | undefined, { user?: User | null, thrown?: unknown }>(() => verify(value, request), (user) => ({ user }), (thrown) => ({ thrown })))
-    if (!outcome.user) throw outcome.thrown ?? new BadCredentials()
-    if (!startsSession || (await toolkit.sessionAuthentication(request))?.name === outcome.user.name) return outcome.user
-    return await toolkit.login(request, outcome.user, SCHEME)
+      : await consult('authentication service', timeout, () => verdictOf(verify, value, request))
+    if (!user) throw thrown ?? new BadCredentials()
+    if (!startsSession) return user
+    const signedIn = await toolkit.sessionAuthentication(request)
+    if (signedIn?.name === user.name) return user
+    return await toolkit.login(request, user, SCHEME)
   }
 
   return {
@@ -64,24 +84,44 @@ export function preAuthenticated (options: PreAuthenticatedOptions): Authenticat
       if (query !== undefined) toolkit.hideQueryParameter(query)
     },
     authenticate (request) {
-      const values = [header === undefined ? [] : request.headers[header] ?? [], query === undefined ? [] : toolkitOf(request).hiddenQueryParameter(request, query)].flat()
+      const values = valuesIn(request)
       const [value] = values
       if (value === undefined || value === '') return null
-      const address = request.socket.remoteAddress ?? ''
-      const family = isIP(address)
-      if (values.length > 1 || (proxies !== undefined && (family === 0 || !proxies.check(address, family === 6 ? 'ipv6' : 'ipv4')))) throw new BadCredentials()
+      if (values.length > 1) throw new BadCredentials()
+      if (proxies !== undefined && !comesFrom(proxies, request)) throw new BadCredentials()
       return identify(value, request)
     }
   }
+}
+
+/** A throw refuses the token, so it is caught here: only silence may become a 503. */
+function verdictOf (verify: Verify, value: string, request: FastifyRequest): Eventually<Verdict> {
+  return attempt(() => verify(value, request), (user): Verdict => ({ user }), (thrown) => ({ thrown }))
+}
+
+function comesFrom (proxies: BlockList, request: FastifyRequest): boolean {
+  const address = request.socket.remoteAddress ?? ''
+  const family = familyOf(address)
+  return family !== undefined && proxies.check(address, family)
+}
+
+function familyOf (address: string): IPVersion | undefined {
+  const version = isIP(address)
+  if (version === 0) return undefined
+  return version === 6 ? 'ipv6' : 'ipv4'
 }
 
 function addressList (written: OneOrMany<string>): BlockList {
   const list = new BlockList()
   for (const range of strings(SUBJECT, 'trustedProxies', written)) {
     const [, address = '', bits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(range) ?? []
-    const width = isIP(address) === 6 ? 128 : 32
-    if (isIP(address) === 0 || Number(bits ?? width) > width) refuse(SUBJECT, `'${range}' is not an address or a range such as '10.0.0.0/8'`)
-    list.addSubnet(address, Number(bits ?? width), width === 128 ? 'ipv6' : 'ipv4')
+    const family = familyOf(address)
+    const width = family === 'ipv6' ? 128 : 32
+    const prefix = Number(bits ?? width)
+    if (family === undefined || prefix > width) {
+      refuse(SUBJECT, `'${range}' is not an address or a range such as '10.0.0.0/8'`)
+    }
+    list.addSubnet(address, prefix, family)
   }
   return list
 }

@@ -9,7 +9,7 @@ import { isUsable, type User } from '../identity/users.js'
 import { toolkitOf, type Authenticator } from '../security/authenticator.js'
 import { cookieSettings, type CookieOptions } from '../session/cookies.js'
 import { groupOf } from '../session/session-records.js'
-import { listAll, removeAll } from '../store/store.js'
+import { listAll, removeAll, type Store } from '../store/store.js'
 
 /** The options of `rememberMe()`. Durations are in milliseconds. */
 export interface RememberMeOptions {
@@ -32,7 +32,6 @@ export function rememberMe (options: RememberMeOptions = {}): Authenticator {
   const cookie = cookieSettings('the cookie of rememberMe()', options.cookie, 'remember-me')
   const lifetime = count('rememberMe()', 'lifetime', options.lifetime, 14 * 86_400_000)
   const grace = count('rememberMe()', 'grace', options.grace, 10_000, 0)
-  const familiesOf = (request: FastifyRequest): TokenFamilies => new TokenFamilies(toolkitOf(request).store, 'remember')
 
   async function forget (request: FastifyRequest): Promise<null> {
     const token = toolkitOf(request).readCookie(request, cookie.name)
@@ -49,9 +48,7 @@ export function rememberMe (options: RememberMeOptions = {}): Authenticator {
     if (presented.status === 'unknown') return await forget(request)
     const { family } = presented
     if (presented.status === 'reused') {
-      request.log.warn({ user: family.name }, "A remember-me token was used twice, so the user's tokens and sessions are revoked")
-      toolkit.emit('loginFailure', { name: family.name, reason: 'token-theft', request })
-      await request.server.servlet.sessions.revoke(family.name, request)
+      await answerTheft(request, family.name)
       return await forget(request)
     }
 
@@ -63,14 +60,17 @@ export function rememberMe (options: RememberMeOptions = {}): Authenticator {
     try {
       if (next !== undefined) return await signIn(request, user, family, next)
       // A parallel request is getting the new token and the session. This one passes with neither.
-      return await families.isAlive(family) ? await toolkit.grant(request, user, (current) => current) : null
+      const isAlive = await families.isAlive(family)
+      return isAlive ? await toolkit.grant(request, user, (current) => current) : null
     } catch (error) {
       if (statusOf(error) === 401) return await forget(request)
       throw error
     }
   }
 
-  async function signIn (request: FastifyRequest, user: User, family: Family, next: string): Promise<Authentication | null> {
+  async function signIn (
+    request: FastifyRequest, user: User, family: Family, next: string
+  ): Promise<Authentication | null> {
     const toolkit = toolkitOf(request)
     const families = familiesOf(request)
     const authentication = await toolkit.login(request, user, REMEMBERED)
@@ -81,15 +81,19 @@ export function rememberMe (options: RememberMeOptions = {}): Authenticator {
       return null
     }
     if (standing === 'replaced') return authentication
-    toolkit.writeCookie(request, { ...cookie, maxAge: Math.max(1000, family.expires - Date.now()) }, next, () => {
-      // Otherwise the browser's next visit would look like theft.
-      families.unsettle(next, family).catch((err) => request.log.warn({ err }, 'A remember-me token could not be restored'))
-    })
+    // If the cookie is lost, the browser's next visit would otherwise look like theft.
+    const restore = (): void => {
+      const restoring = families.unsettle(next, family)
+      restoring.catch((err) => request.log.warn({ err }, 'A remember-me token could not be restored'))
+    }
+    const maxAge = Math.max(1000, family.expires - Date.now())
+    toolkit.writeCookie(request, { ...cookie, maxAge }, next, restore)
     return authentication
   }
 
   /** The user is signed in already, so a token that cannot be given only costs them that. */
-  async function startRemembering (request: FastifyRequest, { name, roles, authorities }: Authentication): Promise<void> {
+  async function startRemembering (request: FastifyRequest, authentication: Authentication): Promise<void> {
+    const { name, roles, authorities } = authentication
     const toolkit = toolkitOf(request)
     const families = familiesOf(request)
     try {
@@ -121,15 +125,34 @@ export function rememberMe (options: RememberMeOptions = {}): Authenticator {
         toolkitOf(request).writeCookie(request, cookie, null)
         throw error
       })
-      if (isRecord(request.body) && ASKING.has(request.body[field])) await startRemembering(request, authentication)
+      const isAskedFor = isRecord(request.body) && ASKING.has(request.body[field])
+      if (isAskedFor) await startRemembering(request, authentication)
     },
     async onLogout (request, authentication) {
       await forget(request)
+      if (authentication?.scheme !== REMEMBERED) return
       const toolkit = toolkitOf(request)
-      if (authentication?.scheme !== REMEMBERED || await toolkit.sessionAuthentication(request) !== null) return
-      // A parallel request holds the session that this cookie opened. Other browsers' remembered sessions reopen by themselves.
-      const sessions = await listAll(toolkit.store, groupOf(authentication.name))
-      await removeAll(toolkit.store, sessions.filter(({ fields }) => restoreAuthentication(fields.auth)?.scheme === REMEMBERED))
+      const inSession = await toolkit.sessionAuthentication(request)
+      // Without one here, a parallel request holds the session that this cookie opened.
+      if (inSession === null) await endRememberedSessions(toolkit.store, authentication.name)
     }
   }
+}
+
+function familiesOf (request: FastifyRequest): TokenFamilies {
+  return new TokenFamilies(toolkitOf(request).store, 'remember')
+}
+
+async function answerTheft (request: FastifyRequest, name: string): Promise<void> {
+  const message = "A remember-me token was used twice, so the user's tokens and sessions are revoked"
+  request.log.warn({ user: name }, message)
+  toolkitOf(request).emit('loginFailure', { name, reason: 'token-theft', request })
+  await request.server.servlet.sessions.revoke(name, request)
+}
+
+/** Other browsers' remembered sessions reopen by themselves. */
+async function endRememberedSessions (store: Store, name: string): Promise<void> {
+  const sessions = await listAll(store, groupOf(name))
+  const remembered = sessions.filter(({ fields }) => restoreAuthentication(fields.auth)?.scheme === REMEMBERED)
+  await removeAll(store, remembered)
 }

@@ -13,6 +13,7 @@ class GrantError extends Error {
 }
 
 const UNCACHED = { 'cache-control': 'no-store', pragma: 'no-cache' }
+const BAD_BODY_STATUSES = [400, 413, 415]
 
 /** RFC 6749, sections 4.3, 5 and 6. */
 export function addTokenEndpoint (path: string, toolkit: Toolkit, tokens: Tokens): void {
@@ -36,12 +37,23 @@ export function addTokenEndpoint (path: string, toolkit: Toolkit, tokens: Tokens
   async function handler (request: FastifyRequest, reply: FastifyReply): Promise<object> {
     const { accessToken, refreshToken, expiresIn } = await grant(request)
     // The scope that was asked for is ignored, so the one that was granted must be told.
-    const scope = parseRecord(Buffer.from(accessToken.split('.')[1] ?? '', 'base64url').toString())?.scope
+    const scope = scopeOf(accessToken)
     reply.headers(UNCACHED)
-    return { access_token: accessToken, token_type: 'Bearer', expires_in: Math.ceil(expiresIn / 1000), refresh_token: refreshToken, scope }
+    return {
+      access_token: accessToken,
+      token_type: 'Bearer',
+      expires_in: Math.ceil(expiresIn / 1000),
+      refresh_token: refreshToken,
+      scope
+    }
   }
 
   toolkit.addOpenRoute({ method: 'POST', path, handler, errorHandler, takesClientCredentials: true })
+}
+
+function scopeOf (accessToken: string): unknown {
+  const [, payload = ''] = accessToken.split('.')
+  return parseRecord(Buffer.from(payload, 'base64url').toString())?.scope
 }
 
 function errorHandler (error: Error, _request: FastifyRequest, reply: FastifyReply): FastifyReply {
@@ -49,6 +61,8 @@ function errorHandler (error: Error, _request: FastifyRequest, reply: FastifyRep
   const answer = (code: string, description: string): FastifyReply =>
     reply.code(status === 429 ? 429 : 400).headers(UNCACHED).send({ error: code, error_description: description })
   if (error instanceof GrantError) return answer(error.code, error.message)
-  if (status === 401 || status === 429) return answer('invalid_grant', status === 401 ? 'The credentials were not accepted' : error.message)
-  return [400, 413, 415].includes(status) ? answer('invalid_request', 'The body must be a short form') : reply.send(error)
+  if (status === 401) return answer('invalid_grant', 'The credentials were not accepted')
+  if (status === 429) return answer('invalid_grant', error.message)
+  if (BAD_BODY_STATUSES.includes(status)) return answer('invalid_request', 'The body must be a short form')
+  return reply.send(error)
 }

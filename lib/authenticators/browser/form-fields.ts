@@ -10,5 +10,6 @@ export function formField ({ body }: FastifyRequest, name: string): string | und
 
 /** Whether a script sent this, and so wants a status and not a redirect. */
 export function isScripted ({ headers }: FastifyRequest): boolean {
-  return /^application\/json\b/i.test(headers['content-type'] ?? '') || asksForJson(headers) || headers['x-requested-with'] === 'XMLHttpRequest'
+  const sendsJson = /^application\/json\b/i.test(headers['content-type'] ?? '')
+  return sendsJson || asksForJson(headers) || headers['x-requested-with'] === 'XMLHttpRequest'
 }

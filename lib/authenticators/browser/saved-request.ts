@@ -13,7 +13,10 @@ const LONGEST_COOKIE = 3000
 const PLAIN = 'v1.'
 const DEFLATED = 'v1z.'
 
-/** The page that a browser wanted before it was sent to sign in. It is kept in a cookie, so a stranger costs the store nothing. */
+/**
+ * The page that a browser wanted before it was sent to sign in. It is kept in a cookie, so a stranger costs the store
+ * nothing.
+ */
 export class SavedRequest {
   private readonly cookie: CookieSettings
 
@@ -28,7 +31,8 @@ export class SavedRequest {
     const isPage = method === 'GET' && (headers['sec-fetch-dest'] ?? 'document') === 'document'
     // The URL is canonical, so it cannot start with '//' and name another host.
     const destination = dispatch.from?.url ?? url
-    if (!isPage || headers['sec-purpose'] !== undefined || destination.length > LONGEST_DESTINATION) return
+    const isPrefetch = headers['sec-purpose'] !== undefined
+    if (!isPage || isPrefetch || destination.length > LONGEST_DESTINATION) return
     const value = encode(destination) ?? encode(destination.replace(/\?.*/, ''))
     if (value !== undefined) toolkitOf(request).writeCookie(request, this.cookie, value)
   }
@@ -55,8 +59,9 @@ function decode (value: string): string | undefined {
   if (value.length > LONGEST_COOKIE) return undefined
   const bytes = Buffer.from(value.slice(value.indexOf('.') + 1), 'base64url')
   if (value.startsWith(PLAIN)) return bytes.toString()
+  if (!value.startsWith(DEFLATED)) return undefined
   try {
-    return value.startsWith(DEFLATED) ? inflateRawSync(bytes, { maxOutputLength: LONGEST_DESTINATION }).toString() : undefined
+    return inflateRawSync(bytes, { maxOutputLength: LONGEST_DESTINATION }).toString()
   } catch {
     return undefined
   }

@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { isRecord } from '../../common/values.js'
-import { toolkitOf } from '../../security/authenticator.js'
-import { escapeHtml, renderPage } from './page.js'
+import { toolkitOf, type Authenticator } from '../../security/authenticator.js'
+import { escapeHtml, renderButtonLink, renderPage } from './page.js'
 
 /** What a sign-in page shows. Its texts are not escaped. */
 export interface SignInModel {
@@ -23,42 +23,72 @@ export interface FormSettings {
   passwordField: string
 }
 
+interface PageSettings {
+  pagePath: string
+  /** Absent when there are only providers to choose from. */
+  form?: FormSettings
+  /** Default: what the query asks for. */
+  notice?: SignInModel['notice']
+}
+
+type FormModel = NonNullable<SignInModel['form']>
+
 const NOTICES = {
   failed: '<p role="alert" id="notice">The username or password is not right.</p>',
   throttled: '<p role="alert" id="notice">Too many failed attempts. Wait a few minutes, then try again.</p>',
   'signed-out': '<p role="status" id="notice">You have signed out.</p>'
 }
 
-export function signInModel (request: FastifyRequest, pagePath: string, form: FormSettings | undefined, notice?: SignInModel['notice']): SignInModel {
+export function signInModel (request: FastifyRequest, { pagePath, form, notice }: PageSettings): SignInModel {
   const toolkit = toolkitOf(request)
+  const { contextPath } = toolkit
   const authenticators = toolkit.authenticatorsAt(form?.actionPath ?? pagePath)
-  const query = isRecord(request.query) ? request.query : {}
+  const links = authenticators.flatMap(({ signInLinks = [] }) => signInLinks)
   return {
-    form: form === undefined
-      ? null
-      : {
-          action: toolkit.contextPath + form.actionPath,
-          usernameField: form.usernameField,
-          passwordField: form.passwordField,
-          rememberField: authenticators.find(({ rememberField }) => rememberField !== undefined)?.rememberField ?? null
-        },
-    providers: authenticators.flatMap(({ signInLinks = [] }) => signInLinks.map(({ label, path }) => ({ label, url: toolkit.contextPath + path }))),
-    notice: notice ?? ('error' in query ? 'failed' : 'logout' in query ? 'signed-out' : null)
+    form: form === undefined ? null : formModel(form, contextPath, authenticators),
+    providers: links.map(({ label, path }) => ({ label, url: contextPath + path })),
+    notice: notice ?? noticeIn(request.query)
   }
 }
 
-export function renderSignInPage ({ form, providers, notice }: SignInModel): string {
-  const links = providers.map(({ label, url }) => `<a class="button" href="${escapeHtml(url)}">Continue with ${escapeHtml(label)}</a>`)
-  return renderPage('Sign in', [notice === null ? '' : NOTICES[notice], form === null ? '' : renderForm(form, notice !== null), ...links].join('\n'))
+function formModel (form: FormSettings, contextPath: string, authenticators: readonly Authenticator[]): FormModel {
+  const remembering = authenticators.find(({ rememberField }) => rememberField !== undefined)
+  return {
+    action: contextPath + form.actionPath,
+    usernameField: form.usernameField,
+    passwordField: form.passwordField,
+    rememberField: remembering?.rememberField ?? null
+  }
 }
 
-function renderForm ({ action, usernameField, passwordField, rememberField }: NonNullable<SignInModel['form']>, hasNotice: boolean): string {
+function noticeIn (query: unknown): SignInModel['notice'] {
+  if (!isRecord(query)) return null
+  if ('error' in query) return 'failed'
+  return 'logout' in query ? 'signed-out' : null
+}
+
+export function renderSignInPage ({ form, providers, notice }: SignInModel): string {
+  const parts = [
+    notice === null ? '' : NOTICES[notice],
+    form === null ? '' : renderForm(form, notice !== null),
+    ...providers.map(({ label, url }) => renderButtonLink(`Continue with ${label}`, url))
+  ]
+  return renderPage('Sign in', parts.join('\n'))
+}
+
+function renderForm ({ action, usernameField, passwordField, rememberField }: FormModel, hasNotice: boolean): string {
+  const typingAids = 'autocomplete="username" autocapitalize="none" spellcheck="false"'
+  const describedBy = hasNotice ? ' aria-describedby="notice"' : ''
   return `<form method="post" action="${escapeHtml(action)}">
 <label for="username">Username</label>
-<input id="username" name="${escapeHtml(usernameField)}" type="text" autocomplete="username" autocapitalize="none" spellcheck="false" required autofocus${hasNotice ? ' aria-describedby="notice"' : ''}>
+<input id="username" name="${escapeHtml(usernameField)}" type="text" ${typingAids} required autofocus${describedBy}>
 <label for="password">Password</label>
 <input id="password" name="${escapeHtml(passwordField)}" type="password" autocomplete="current-password" required>
-${rememberField === null ? '' : `<label class="check"><input type="checkbox" name="${escapeHtml(rememberField)}">Remember me</label>`}
+${rememberField === null ? '' : renderRememberBox(rememberField)}
 <button type="submit">Sign in</button>
 </form>`
+}
+
+function renderRememberBox (field: string): string {
+  return `<label class="check"><input type="checkbox" name="${escapeHtml(field)}">Remember me</label>`
 }

@@ -28,18 +28,25 @@ export interface OidcProvider {
   logout?: boolean
 }
 
+export type UserOrNobody = User | null | undefined
+
 /** The options of `oidcLogin()`. Its paths are relative to the context. */
 export interface OidcLoginOptions {
   providers: readonly OidcProvider[]
-  /** Gives the user for an identity, or null to refuse it. Several providers demand it, and so does the option `users`. Default: `sub` as the name, with the roles of `rolesClaim`. */
-  user? (claims: Claims, provider: string, request: FastifyRequest): User | null | undefined | Promise<User | null | undefined>
+  /**
+   * Gives the user for an identity, or null to refuse it. Several providers demand it, and so does the option `users`.
+   * Default: `sub` as the name, with the roles of `rolesClaim`.
+   */
+  user? (claims: Claims, provider: string, request: FastifyRequest): UserOrNobody | Promise<UserOrNobody>
   /** The origin that browsers use, such as `https://shop.example`. Default: the request's protocol and host. */
   origin?: string
   /** The page that offers the providers, unless the chain has `formLogin()`. Default: `/login`. */
   loginPath?: string
   /** Takes POST, unless the chain has `formLogin()`. Default: `/logout`. */
   logoutPath?: string
-  /** Where the browser comes to after logging out. Register it with the provider. Default: `loginPath` with `?logout`. */
+  /**
+   * Where the browser comes to after logging out. Register it with the provider. Default: `loginPath` with `?logout`.
+   */
   logoutSuccessUrl?: string
   /** Where to go after signing in when no page was asked for. Default: `/`. */
   defaultSuccessUrl?: string

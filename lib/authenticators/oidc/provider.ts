@@ -7,17 +7,21 @@ import type { Claims } from '../../identity/authentication.js'
 import type { ClaimName } from '../../identity/tokens/claims.js'
 import { checkProviderUrl } from '../../identity/tokens/fetch-json.js'
 import { RoleClaims } from '../../identity/tokens/role-claims.js'
+import type { Attempt } from './attempts.js'
 import type { OidcProvider } from './options.js'
 
 type Library = typeof OpenIdClient
 
-/** What a browser must bring back for the provider's answer to count. */
-export interface Attempt {
-  state: string
-  nonce: string
-  verifier: string
+/** Who the provider says has signed in. */
+export interface Identity {
+  claims: Claims
+  idToken: string
 }
 
+const KEYS = [
+  'name', 'label', 'issuer', 'clientId', 'clientSecret', 'scope', 'parameters', 'rolesClaim', 'rolesSeparator',
+  'userInfo', 'logout'
+]
 const TIMEOUT_SECONDS = 5
 const RETRY_AFTER_FAILURE = 1000
 
@@ -25,7 +29,8 @@ export async function loadLibrary (): Promise<Library> {
   try {
     return await import('openid-client')
   } catch (error) {
-    throw isRecord(error) && error.code === 'ERR_MODULE_NOT_FOUND' ? withCause(new MissingPeer('oidcLogin()', 'openid-client'), error) : error
+    const isMissing = isRecord(error) && error.code === 'ERR_MODULE_NOT_FOUND'
+    throw isMissing ? withCause(new MissingPeer('oidcLogin()', 'openid-client'), error) : error
   }
 }
 
@@ -39,17 +44,29 @@ export class Provider {
 
   constructor (readonly options: OidcProvider) {
     const subject = `the provider '${String(options?.name)}' of oidcLogin()`
-    checkKeys(subject, options, ['name', 'label', 'issuer', 'clientId', 'clientSecret', 'scope', 'parameters', 'rolesClaim', 'rolesSeparator', 'userInfo', 'logout'])
+    checkKeys(subject, options, KEYS)
     this.name = text(subject, 'name', options.name)
     this.label = text(subject, 'label', options.label, this.name)
     if (!/^[\w-]+$/.test(this.name)) refuse(subject, "'name' stands in URLs. Use letters, digits, '-' and '_'")
     checkProviderUrl(subject, text(subject, 'issuer', options.issuer))
     text(subject, 'clientId', options.clientId)
     if ('clientSecret' in options) text(subject, 'clientSecret', options.clientSecret)
-    if (!text(subject, 'scope', options.scope, 'openid').split(' ').includes('openid')) refuse(subject, "'scope' must include 'openid'")
-    this.roles = new RoleClaims(subject, listOf<ClaimName>(options.rolesClaim ?? 'roles'), options.rolesSeparator, true)
+    const scopes = text(subject, 'scope', options.scope, 'openid').split(' ')
+    if (!scopes.includes('openid')) refuse(subject, "'scope' must include 'openid'")
+    const rolesClaims = listOf<ClaimName>(options.rolesClaim ?? 'roles')
+    this.roles = new RoleClaims(subject, rolesClaims, options.rolesSeparator, true)
     flag(subject, 'userInfo', options.userInfo)
     flag(subject, 'logout', options.logout)
+  }
+
+  /** Where a browser starts to sign in, relative to the context. */
+  get startPath (): string {
+    return `/oauth2/authorization/${this.name}`
+  }
+
+  /** Where the provider sends it back to, relative to the context. */
+  get callbackPath (): string {
+    return `/login/oauth2/code/${this.name}`
   }
 
   async authorizationUrl (attempt: Attempt, redirectUri: string): Promise<string> {
@@ -65,15 +82,20 @@ export class Provider {
     }).href
   }
 
-  async redeem (callback: URL, { state, nonce, verifier }: Attempt): Promise<{ claims: Claims, idToken: string }> {
+  async redeem (callback: URL, { state, nonce, verifier }: Attempt): Promise<Identity> {
     const library = await loadLibrary()
     const configuration = await this.configure()
     const maxAge = this.options.parameters?.max_age
-    const checks = { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier, maxAge: maxAge === undefined ? undefined : Number(maxAge) }
-    const tokens = await library.authorizationCodeGrant(configuration, callback, checks)
+    const tokens = await library.authorizationCodeGrant(configuration, callback, {
+      expectedState: state,
+      expectedNonce: nonce,
+      pkceCodeVerifier: verifier,
+      maxAge: maxAge === undefined ? undefined : Number(maxAge)
+    })
     const claims = tokens.claims()
     if (claims === undefined || tokens.id_token === undefined) throw new Error('The provider gave no ID token')
-    const asksUserInfo = this.options.userInfo !== false && configuration.serverMetadata().userinfo_endpoint !== undefined
+    const offersUserInfo = configuration.serverMetadata().userinfo_endpoint !== undefined
+    const asksUserInfo = offersUserInfo && this.options.userInfo !== false
     const userInfo = asksUserInfo ? await library.fetchUserInfo(configuration, tokens.access_token, claims.sub) : {}
     return { claims: { ...userInfo, ...claims }, idToken: tokens.id_token }
   }
@@ -84,7 +106,9 @@ export class Provider {
     try {
       const configuration = await this.configure()
       if (configuration.serverMetadata().end_session_endpoint === undefined) return undefined
-      return (await loadLibrary()).buildEndSessionUrl(configuration, { id_token_hint: idToken, post_logout_redirect_uri: returnTo }).href
+      const library = await loadLibrary()
+      const parameters = { id_token_hint: idToken, post_logout_redirect_uri: returnTo }
+      return library.buildEndSessionUrl(configuration, parameters).href
     } catch (err) {
       request.log.warn({ err }, `The session at '${this.name}' could not be ended`)
       return undefined
@@ -106,8 +130,11 @@ export class Provider {
     const library = await loadLibrary()
     const { issuer, clientId, clientSecret } = this.options
     const authentication = clientSecret === undefined ? library.None() : library.ClientSecretBasic(clientSecret)
-    // The library checks an ID token's signature only when asked. Plain HTTP was let through for loopback alone.
-    const execute = [library.enableNonRepudiationChecks, ...(issuer.startsWith('http:') ? [library.allowInsecureRequests] : [])]
-    return await library.discovery(new URL(issuer), clientId, undefined, authentication, { execute, timeout: TIMEOUT_SECONDS })
+    // The library checks an ID token's signature only when asked.
+    const execute = [library.enableNonRepudiationChecks]
+    // Plain HTTP was let through for loopback alone.
+    if (issuer.startsWith('http:')) execute.push(library.allowInsecureRequests)
+    const settings = { execute, timeout: TIMEOUT_SECONDS }
+    return await library.discovery(new URL(issuer), clientId, undefined, authentication, settings)
   }
 }
