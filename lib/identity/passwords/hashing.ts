@@ -1,6 +1,7 @@
 import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto'
-import { InvalidArgument, UnknownHash, withCause } from '../../common/errors.js'
+import { InvalidArgument, MissingPeer, UnknownHash, withCause } from '../../common/errors.js'
 import { digest } from '../../common/secrets.js'
+import { loadArgon2, loadBcrypt } from './native-hashes.js'
 
 interface ScryptCost {
   logN: number
@@ -40,7 +41,7 @@ export async function hashPassword (password: string): Promise<string> {
 
 /**
  * Checks a password against a hash of `hashPassword`, or Spring's bcrypt, Argon2, scrypt or `{noop}`. Rejects for a
- * hash of any other kind.
+ * hash of any other kind, and for one whose native package cannot be loaded.
  */
 export async function verifyPassword (password: string, hash: string): Promise<boolean> {
   const verify = verifierFor(hash)
@@ -49,7 +50,7 @@ export async function verifyPassword (password: string, hash: string): Promise<b
   try {
     return await verify(password)
   } catch (cause) {
-    throw withCause(new UnknownHash(), cause)
+    throw cause instanceof MissingPeer ? cause : withCause(new UnknownHash(), cause)
   }
 }
 
@@ -81,8 +82,7 @@ function verifierFor (stored: unknown): Verifier | undefined {
 function bcryptVerifier (hash: string): Verifier | undefined {
   if (!BCRYPT.test(hash)) return undefined
   return async (password) => {
-    // The native modules load only for an application that has such hashes.
-    const bcrypt = await import('@node-rs/bcrypt')
+    const bcrypt = await loadBcrypt()
     return await bcrypt.verify(password, hash)
   }
 }
@@ -91,7 +91,7 @@ function argon2Verifier (hash: string): Verifier | undefined {
   const kibibytes = ARGON2.exec(hash)?.[1]
   if (kibibytes === undefined || Number(kibibytes) * 1024 > MOST_MEMORY) return undefined
   return async (password) => {
-    const argon2 = await import('@node-rs/argon2')
+    const argon2 = await loadArgon2()
     return await argon2.verify(hash, password)
   }
 }
