@@ -6,8 +6,11 @@ import { SignJWT } from 'jose'
 export const secret = 'a secret of at least thirty-two bytes'
 export const open = { config: { auth: 'permitAll' } }
 export const ok = async () => 'ok'
-export const whoami = async (request) => ({ name: request.principal?.name ?? null, scheme: request.authentication?.scheme })
 export const html = { accept: 'text/html' }
+
+export async function whoami (request) {
+  return { name: request.principal?.name ?? null, scheme: request.authentication?.scheme }
+}
 
 export function accounts (...more) {
   return [
@@ -47,16 +50,23 @@ export async function startUpError (options, declare = () => {}) {
 
 export function captureLog (level = 'debug') {
   const lines = []
-  return { lines, logger: { level, stream: { write: (line) => lines.push(JSON.parse(line)) } }, text: () => JSON.stringify(lines) }
+  const stream = { write: (line) => lines.push(JSON.parse(line)) }
+  return { lines, logger: { level, stream }, text: () => JSON.stringify(lines) }
 }
 
 export function sign (claims, { key = Buffer.from(secret), ...header } = {}) {
-  return new SignJWT({ sub: 'ann', exp: Math.floor(Date.now() / 1000) + 600, ...claims }).setProtectedHeader({ alg: 'HS256', ...header }).sign(key)
+  const inTenMinutes = Math.floor(Date.now() / 1000) + 600
+  const token = new SignJWT({ sub: 'ann', exp: inTenMinutes, ...claims })
+  return token.setProtectedHeader({ alg: 'HS256', ...header }).sign(key)
 }
 
 export const withToken = (token) => ({ authorization: `Bearer ${token}` })
 export const as = async (sub, ...roles) => withToken(await sign({ sub, roles }))
-export const withPassword = (name, password) => ({ authorization: `Basic ${Buffer.from(`${name}:${password}`).toString('base64')}` })
+
+export function withPassword (name, password) {
+  const credentials = Buffer.from(`${name}:${password}`).toString('base64')
+  return { authorization: `Basic ${credentials}` }
+}
 
 export async function status (app, url, headers = {}, method = 'GET') {
   return (await app.inject({ url, headers, method })).statusCode
@@ -70,11 +80,18 @@ export async function listen (app) {
 /** Sends the target letter for letter, which neither inject() nor fetch() does. */
 export async function raw (app, target, { method = 'GET', headers = {} } = {}) {
   await listen(app)
-  const fields = Object.entries({ host: 'localhost', connection: 'close', ...headers }).map(([name, value]) => `${name}: ${value}\r\n`)
+  const allHeaders = { host: 'localhost', connection: 'close', ...headers }
+  const fields = Object.entries(allHeaders).map(([name, value]) => `${name}: ${value}\r\n`)
   const socket = connect(app.server.address().port, '127.0.0.1')
   socket.write(`${method} ${target} HTTP/1.1\r\n${fields.join('')}\r\n`)
-  const [head, ...body] = Buffer.concat(await socket.toArray()).toString().split('\r\n\r\n')
-  return { status: Number(head.split(' ')[1]), body: body.join(''), header: (name) => new RegExp(`^${name}: (.*)$`, 'im').exec(head)?.[1] }
+
+  const response = Buffer.concat(await socket.toArray()).toString()
+  const [head, ...body] = response.split('\r\n\r\n')
+  return {
+    status: Number(head.split(' ')[1]),
+    body: body.join(''),
+    header: (name) => new RegExp(`^${name}: (.*)$`, 'im').exec(head)?.[1]
+  }
 }
 
 /** Moves Date.now() on, until the test ends. */
@@ -90,6 +107,17 @@ export function deferred () {
   const made = {}
   made.promise = new Promise((resolve) => { made.resolve = resolve })
   return made
+}
+
+/** Code that awaits `pause()` stands still until `resume()`. `entered` resolves once it has got there. */
+export function pausePoint () {
+  const entered = deferred()
+  const gate = deferred()
+  function pause () {
+    entered.resolve()
+    return gate.promise
+  }
+  return { pause, entered: entered.promise, resume: gate.resolve }
 }
 
 export async function until (condition) {

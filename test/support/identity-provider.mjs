@@ -2,8 +2,74 @@ import { generateKeyPairSync } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import Provider from 'oidc-provider'
+import { withPassword } from './app.mjs'
 
 const API = 'https://api.example'
+const CLIENT = { clientId: 'shop', clientSecret: 'the client secret' }
+const SIGN_IN_PAGE = '<form><input name="account"><button>Continue</button><button name="cancel">Cancel</button></form>'
+const END_SESSION_BUTTON = '<button form="op.logoutForm" name="logout" value="yes">End session</button>'
+
+function newSigningKey () {
+  const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 })
+  return privateKey.export({ format: 'jwk' })
+}
+
+function findAccount (context, accountId) {
+  const claims = () => ({ sub: accountId, email: `${accountId}@example.com`, roles: 'Helpdesk Admin' })
+  return { accountId, claims }
+}
+
+function configuration (name, appOrigin, keys) {
+  return {
+    jwks: { keys },
+    clients: [{
+      client_id: CLIENT.clientId,
+      client_secret: CLIENT.clientSecret,
+      grant_types: ['authorization_code', 'client_credentials'],
+      redirect_uris: [`${appOrigin}/login/oauth2/code/${name}`],
+      post_logout_redirect_uris: [`${appOrigin}/login?logout`]
+    }],
+    cookies: { keys: ['cookie key'], names: { session: `${name}_session` } },
+    claims: { email: ['email'], roles: ['roles'] },
+    pkce: { required: () => true },
+    ttl: { Session: 600, Interaction: 600, Grant: 600, IdToken: 600, AccessToken: 600, ClientCredentials: 600 },
+    findAccount,
+    renderError: (context, out) => { context.body = JSON.stringify(out) },
+    features: {
+      devInteractions: { enabled: false },
+      clientCredentials: { enabled: true },
+      resourceIndicators: {
+        enabled: true,
+        getResourceServerInfo: () => ({ scope: 'read', audience: API, accessTokenFormat: 'jwt' })
+      },
+      rpInitiatedLogout: {
+        logoutSource: (context, form) => { context.body = `<!doctype html>${form}${END_SESSION_BUTTON}` }
+      }
+    }
+  }
+}
+
+/** Shows the sign-in page, or acts on what was entered there. */
+async function interact (provider, request, response) {
+  const finish = (result) => provider.interactionFinished(request, response, result)
+  const answer = new URL(request.url, provider.issuer).searchParams
+  if (answer.has('cancel')) return finish({ error: 'access_denied', error_description: '<b>Cancelled</b>' })
+
+  const accountId = answer.get('account')
+  if (accountId === null) return response.setHeader('content-type', 'text/html').end(SIGN_IN_PAGE)
+
+  const grant = new provider.Grant({ accountId, clientId: CLIENT.clientId })
+  grant.addOIDCScope('openid email profile roles')
+  const grantId = await grant.save()
+  return finish({ login: { accountId }, consent: { grantId } })
+}
+
+async function accessTokenFrom (issuer) {
+  const headers = withPassword(CLIENT.clientId, CLIENT.clientSecret)
+  const body = new URLSearchParams({ grant_type: 'client_credentials', scope: 'read', resource: API })
+  const response = await fetch(`${issuer}/token`, { method: 'POST', body, headers })
+  return (await response.json()).access_token
+}
 
 /** A real oidc-provider on loopback, with a sign-in page that loads nothing from elsewhere. */
 export async function startProvider (t, name, appOrigin) {
@@ -11,61 +77,36 @@ export async function startProvider (t, name, appOrigin) {
   await once(server, 'listening')
   t.teardown(() => server.close().closeAllConnections())
   const issuer = `http://127.0.0.1:${server.address().port}`
-  const keys = []
+  let keys = []
   let provider
 
   function rotateKeys (keepOld) {
-    keys.splice(0, keepOld ? 0 : keys.length, { ...generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export({ format: 'jwk' }) })
-    provider = new Provider(issuer, {
-      jwks: { keys },
-      clients: [{
-        client_id: 'shop',
-        client_secret: 'the client secret',
-        grant_types: ['authorization_code', 'client_credentials'],
-        redirect_uris: [`${appOrigin}/login/oauth2/code/${name}`],
-        post_logout_redirect_uris: [`${appOrigin}/login?logout`]
-      }],
-      cookies: { keys: ['cookie key'], names: { session: `${name}_session` } },
-      claims: { email: ['email'], roles: ['roles'] },
-      pkce: { required: () => true },
-      ttl: { Session: 600, Interaction: 600, Grant: 600, IdToken: 600, AccessToken: 600, ClientCredentials: 600 },
-      findAccount: (context, accountId) => ({ accountId, claims: () => ({ sub: accountId, email: `${accountId}@example.com`, roles: 'Helpdesk Admin' }) }),
-      renderError: (context, out) => { context.body = JSON.stringify(out) },
-      features: {
-        devInteractions: { enabled: false },
-        clientCredentials: { enabled: true },
-        resourceIndicators: { enabled: true, getResourceServerInfo: () => ({ scope: 'read', audience: API, accessTokenFormat: 'jwt' }) },
-        rpInitiatedLogout: { logoutSource: (context, form) => { context.body = `<!doctype html>${form}<button form="op.logoutForm" name="logout" value="yes">End session</button>` } }
-      }
-    })
-  }
-
-  async function interact (request, response) {
-    const answer = new URL(request.url, issuer).searchParams
-    if (answer.has('cancel')) return provider.interactionFinished(request, response, { error: 'access_denied', error_description: '<b>Cancelled</b>' })
-    const accountId = answer.get('account')
-    if (accountId === null) return response.setHeader('content-type', 'text/html').end('<form><input name="account"><button>Continue</button><button name="cancel">Cancel</button></form>')
-    const grant = new provider.Grant({ accountId, clientId: 'shop' })
-    grant.addOIDCScope('openid email profile roles')
-    return provider.interactionFinished(request, response, { login: { accountId }, consent: { grantId: await grant.save() } })
+    keys = keepOld ? [newSigningKey(), ...keys] : [newSigningKey()]
+    provider = new Provider(issuer, configuration(name, appOrigin, keys))
   }
 
   rotateKeys()
-  server.on('request', (request, response) => request.url.startsWith('/interaction/') ? interact(request, response) : provider.callback()(request, response))
+  server.on('request', (request, response) => {
+    if (request.url.startsWith('/interaction/')) return interact(provider, request, response)
+    return provider.callback()(request, response)
+  })
   return {
     rotateKeys,
     audience: API,
-    options: { name, issuer, clientId: 'shop', clientSecret: 'the client secret' },
-    async accessToken () {
-      const body = new URLSearchParams({ grant_type: 'client_credentials', scope: 'read', resource: API })
-      return (await (await fetch(`${issuer}/token`, { method: 'POST', body, headers: { authorization: `Basic ${btoa('shop:the client secret')}` } })).json()).access_token
-    }
+    options: { name, issuer, ...CLIENT },
+    accessToken: () => accessTokenFrom(issuer)
   }
 }
 
-/** Walks the provider's pages by hand, and gives the path that it sends the browser back to. */
-export async function callbackFor (client, tamper = () => {}) {
-  let url = new URL((await client.get('/oauth2/authorization/staff')).headers.location)
+/** Begins a sign-in at the provider 'staff', and gives the path that it sends the browser back to. */
+export async function callbackFor (client, tamper) {
+  const start = await client.get('/oauth2/authorization/staff')
+  return callbackAfter(start, tamper)
+}
+
+/** Walks the provider's pages by hand from the redirect `start`, and gives the path of the callback. */
+export async function callbackAfter (start, tamper = () => {}) {
+  let url = new URL(start.headers.location)
   tamper(url.searchParams)
   const jar = new Map()
   while (url.hostname !== 'localhost') {

@@ -9,7 +9,9 @@ import { fileURLToPath } from 'node:url'
 export const root = fileURLToPath(new URL('../..', import.meta.url))
 
 function findProgram (...names) {
-  return names.flatMap((name) => process.env.PATH.split(delimiter).map((directory) => join(directory, name))).find(existsSync)
+  const directories = process.env.PATH.split(delimiter)
+  const candidates = names.flatMap((name) => directories.map((directory) => join(directory, name)))
+  return candidates.find(existsSync)
 }
 
 const chromiumPath = process.env.CHROMIUM_PATH ?? findProgram('chromium', 'chromium-browser', 'google-chrome')
@@ -34,7 +36,11 @@ export async function freePort () {
 
 /** Starts a program and resolves once its output matches. */
 export function startProgram (t, command, args, ready, env = {}) {
-  const child = spawn(command, args, { cwd: root, env: { ...process.env, NODE_OPTIONS: '', ...env }, stdio: ['ignore', 'pipe', 'pipe'] })
+  const child = spawn(command, args, {
+    cwd: root,
+    env: { ...process.env, NODE_OPTIONS: '', ...env },
+    stdio: ['ignore', 'pipe', 'pipe']
+  })
   const exited = once(child, 'exit')
   const stop = async (signal = 'SIGKILL') => {
     child.kill(signal)
@@ -57,11 +63,13 @@ export async function startRedis (t, ...settings) {
   const port = await freePort()
   const directory = mkdtempSync(join(tmpdir(), 'redis-'))
   t.teardown(() => rmSync(directory, { recursive: true, force: true }))
+  const args = ['--port', port, '--bind', '127.0.0.1', '--dir', directory, '--save', '', ...settings]
   const redis = {
     port,
     url: `redis://127.0.0.1:${port}`,
     async start () {
-      Object.assign(redis, await startProgram(t, 'redis-server', ['--port', port, '--bind', '127.0.0.1', '--dir', directory, '--save', '', ...settings], /Ready to accept/))
+      const program = await startProgram(t, 'redis-server', args, /Ready to accept/)
+      Object.assign(redis, program)
     }
   }
   await redis.start()
@@ -69,13 +77,16 @@ export async function startRedis (t, ...settings) {
 }
 
 export async function startExample (t, env = {}) {
-  const program = await startProgram(t, process.execPath, ['example/dist/server.js'], /admin-demo/, { PORT: '0', REDIS_URL: '', ...env })
-  return { ...program, origin: /http:\/\/[\d.:]+\d/.exec(program.output())[0] }
+  const exampleEnv = { PORT: '0', REDIS_URL: '', ...env }
+  const program = await startProgram(t, process.execPath, ['example/dist/server.js'], /admin-demo/, exampleEnv)
+  const [origin] = /http:\/\/[\d.:]+\d/.exec(program.output())
+  return { ...program, origin }
 }
 
 export async function openBrowser (t) {
   const { chromium } = await import('playwright-core')
-  const browser = await chromium.launch({ executablePath: chromiumPath, args: ['--disable-gpu', '--disable-quic', '--disable-background-networking'] })
+  const args = ['--disable-gpu', '--disable-quic', '--disable-background-networking']
+  const browser = await chromium.launch({ executablePath: chromiumPath, args })
   t.teardown(() => browser.close())
   const context = await browser.newContext()
   context.setDefaultTimeout(20_000)

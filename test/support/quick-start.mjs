@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { secret } from './app.mjs'
+import { secret, withToken } from './app.mjs'
 import { freePort, root, startProgram } from './programs.mjs'
 
 export function codeBlocks (file, ...languages) {
@@ -15,9 +15,16 @@ export async function tryQuickStart (t, file) {
   const port = await freePort()
   writeFileSync(file, readFileSync(file, 'utf8').replace('port: 3000', `port: ${port}`))
   const { output, stop } = await startProgram(t, process.execPath, [file], /eyJ\S+\s/, { JWT_SECRET: secret })
-  const headers = { authorization: `Bearer ${/eyJ\S+/.exec(output())[0]}` }
+  const [token] = /eyJ\S+/.exec(output())
+  const headers = withToken(token)
   const get = (path, init) => fetch(`http://localhost:${port}${path}`, init)
-  t.same([(await get('/health')).status, (await get('/reports/q1')).status, (await get('/admin', { headers })).status], [200, 401, 403])
-  t.same(await (await get('/reports/q1', { headers })).json(), { file: '/q1', by: 'ann' })
+
+  const health = await get('/health')
+  const anonymousReport = await get('/reports/q1')
+  const admin = await get('/admin', { headers })
+  const report = await get('/reports/q1', { headers })
+
+  t.same([health.status, anonymousReport.status, admin.status], [200, 401, 403])
+  t.same(await report.json(), { file: '/q1', by: 'ann' })
   await stop()
 }

@@ -4,13 +4,41 @@ import { testClient } from 'fastify-servlet/testing'
 import { build, ok, users, whoami } from './app.mjs'
 
 export function addSessionRoutes (app) {
-  app.get('/login/:name', async (request) => ok(await request.login(await users.findByName(request.params.name) ?? { name: request.params.name })))
+  app.get('/login/:name', async (request) => {
+    const { name } = request.params
+    const user = await users.findByName(name) ?? { name }
+    await request.login(user)
+    return 'ok'
+  })
   app.get('/logout', (request) => request.logout().then(ok))
   app.get('/me', whoami)
   app.get('/user', (request) => request.currentUser())
-  app.get('/set/:key/:value', async (request) => ok((await request.getSession()).set(request.params.key, request.params.value)))
-  app.get('/get/:key', async (request) => ({ value: (await request.getSession()).get(request.params.key) }))
-  app.get('/push/:value', async (request) => (await request.getSession()).get('list', () => []).push(request.params.value))
+  app.get('/set/:key/:value', async (request) => {
+    const session = await request.getSession()
+    session.set(request.params.key, request.params.value)
+    return 'ok'
+  })
+  app.get('/get/:key', async (request) => {
+    const session = await request.getSession()
+    return { value: session.get(request.params.key) }
+  })
+  app.get('/push/:value', async (request) => {
+    const session = await request.getSession()
+    const list = session.get('list', () => [])
+    return list.push(request.params.value)
+  })
+}
+
+/** Who the client is signed in as, or null. It needs the session routes. */
+export async function nameOf (client) {
+  const response = await client.get('/me')
+  return response.json().name
+}
+
+/** An attribute of the client's session. It needs the session routes. */
+export async function attributeOf (client, key) {
+  const response = await client.get(`/get/${key}`)
+  return response.json().value
 }
 
 export async function sessionApp (t, session = {}, more = {}, serverOptions = {}) {
@@ -29,7 +57,11 @@ export function wrapStore (inner, around) {
 
 export function spyOn (inner) {
   const calls = []
-  return { calls, store: wrapStore(inner, (call, method, args) => calls.push([method, ...args]) && call()) }
+  const store = wrapStore(inner, (call, method, args) => {
+    calls.push([method, ...args])
+    return call()
+  })
+  return { calls, store }
 }
 
 /** The cookies that a response sets, without those that it clears. */

@@ -2,7 +2,7 @@ import { basic, bearer, formLogin, preAuthenticated, rememberMe } from 'fastify-
 import { oidcLogin } from 'fastify-servlet/oidc'
 import { testClient } from 'fastify-servlet/testing'
 import { ok, open, secret, withPassword } from './app.mjs'
-import { callbackFor } from './identity-provider.mjs'
+import { callbackAfter } from './identity-provider.mjs'
 import { cookiesOf } from './sessions.mjs'
 
 const PASSWORD = { username: 'ann', password: 'ann-pw' }
@@ -12,9 +12,10 @@ export function everyWayIn ({ store, findByName, provider }) {
   const ownAuthenticator = {
     name: 'key',
     async authenticate (request) {
-      if (request.headers['x-key'] === undefined) return null
+      const key = request.headers['x-key']
+      if (key === undefined) return null
       const user = await findByName('ann')
-      return request.headers['x-key'] === 'login' ? request.server.servlet.toolkit.login(request, user, 'key') : user
+      return key === 'login' ? request.server.servlet.toolkit.login(request, user, 'key') : user
     }
   }
   const user = () => findByName('ann')
@@ -23,7 +24,12 @@ export function everyWayIn ({ store, findByName, provider }) {
     preAuthenticated({ header: 'x-ticket', verify: user, session: true }),
     ...(provider ? [oidcLogin({ providers: [provider.options], origin: 'http://localhost', user })] : [])
   ]
-  return { session: { store }, users: { findByName }, jwt: { secret, tokenEndpoint: true }, security: { authenticators } }
+  return {
+    session: { store },
+    users: { findByName },
+    jwt: { secret, tokenEndpoint: true },
+    security: { authenticators }
+  }
 }
 
 export function addWaysIn (app, findByName) {
@@ -36,14 +42,27 @@ export function addWaysIn (app, findByName) {
     await request.logout()
     return ok(await request.login(user))
   })
-  app.post('/own-login', open, async (request) => ok(await request.login(await findByName('ann'))))
-  app.get('/own-login', open, async (request) => ok(await request.login(await toolkit.findUser('ann', request))))
-  app.post('/own-token', open, async (request) => tokens.issue({ ...await toolkit.checkPassword('ann', 'ann-pw', request) }))
+  app.post('/own-login', open, async (request) => {
+    const user = await findByName('ann')
+    return ok(await request.login(user))
+  })
+  app.get('/own-login', open, async (request) => {
+    const user = await toolkit.findUser('ann', request)
+    return ok(await request.login(user))
+  })
+  app.post('/own-token', open, async (request) => {
+    const user = await toolkit.checkPassword('ann', 'ann-pw', request)
+    return tokens.issue({ ...user })
+  })
   app.post('/exchange', async (request) => tokens.issue(callerOf(request)))
 }
 
 const post = (url, more) => ({ method: 'POST', url, ...more })
-const signIn = async (app, fields) => cookiesOf(await app.inject(post('/login', { payload: { ...PASSWORD, ...fields } })))
+
+async function signIn (app, fields) {
+  const response = await app.inject(post('/login', { payload: { ...PASSWORD, ...fields } }))
+  return cookiesOf(response)
+}
 
 /** Each does what must come first, and gives the request that gains the session or the token. */
 export const WAYS_IN = {
@@ -57,9 +76,8 @@ export const WAYS_IN = {
   },
   'pre-authentication': async () => ({ url: '/roles', headers: { 'x-ticket': 'ticket' } }),
   'a provider': async (app) => {
-    let cookies
-    const client = { get: async (url) => testClient(app).get(url).then((start) => (cookies = cookiesOf(start)) && start) }
-    return { url: await callbackFor(client), cookies }
+    const start = await testClient(app).get('/oauth2/authorization/staff')
+    return { url: await callbackAfter(start), cookies: cookiesOf(start) }
   },
   'the password grant': async () => post('/oauth/token', { payload: { grant_type: 'password', ...PASSWORD } }),
   'the refresh grant': async (app) => {
@@ -81,7 +99,8 @@ export function heldAfter (request, response) {
   const kept = Object.entries(request.cookies ?? {}).filter(([name]) => !cleared.includes(name))
   const { SESSION: session, 'remember-me': remembered } = { ...Object.fromEntries(kept), ...cookiesOf(response) }
   const body = response.body.startsWith('{') ? response.json() : {}
-  const [accessToken, refreshToken] = [body.accessToken ?? body.access_token, body.refreshToken ?? body.refresh_token]
+  const accessToken = body.accessToken ?? body.access_token
+  const refreshToken = body.refreshToken ?? body.refresh_token
   return { session, remembered, accessToken, refreshToken }
 }
 
