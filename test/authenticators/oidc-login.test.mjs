@@ -9,12 +9,20 @@ import { freePort, needsChromium, openBrowser } from '../support/programs.mjs'
 t.test('a browser signs in at either provider, in two tabs at once, and out again', needsChromium(), async (t) => {
   const port = await freePort()
   const origin = `http://localhost:${port}`
-  const providers = [await startProvider(t, 'staff', origin), await startProvider(t, 'partners', origin)]
+  const staff = await startProvider(t, 'staff', origin)
+  const partners = await startProvider(t, 'partners', origin)
+  async function user (claims, provider) {
+    if (provider !== 'staff') return null
+    return { ...await users.findByName(claims.sub), email: claims.email }
+  }
+  const authenticators = [oidcLogin({ providers: [staff.options, partners.options], user }), formLogin()]
   const log = captureLog()
-  const user = async (claims, provider) => provider === 'staff' ? { ...await users.findByName(claims.sub), email: claims.email } : null
-  const app = await build(t, { session: true, users, security: { authenticators: [oidcLogin({ providers: providers.map(({ options }) => options), user }), formLogin()] } }, { logger: log.logger })
-  app.get('/page/:n', (request, reply) => reply.type('text/html').send(
-    `<p>${request.params.n} ${request.principal.email} ${request.authentication.roles} ${request.authentication.claims.iss}</p><form method="post" action="/logout"><button>Out</button></form>`))
+  const app = await build(t, { session: true, users, security: { authenticators } }, { logger: log.logger })
+  app.get('/page/:n', ({ params, principal, authentication }, reply) => {
+    const text = `${params.n} ${principal.email} ${authentication.roles} ${authentication.claims.iss}`
+    const logoutForm = '<form method="post" action="/logout"><button>Out</button></form>'
+    return reply.type('text/html').send(`<p>${text}</p>${logoutForm}`)
+  })
   await app.listen({ port, host: '127.0.0.1' })
 
   const browser = await openBrowser(t)
@@ -32,31 +40,45 @@ t.test('a browser signs in at either provider, in two tabs at once, and out agai
     return page.textContent('p')
   }
 
-  t.equal(await finish(await begin('/page/0', 'staff'), '', 'Cancel'), 'staff did not sign you in: <b>Cancelled</b> (access_denied)')
-  t.equal(await finish(await begin('/page/0', 'partners'), 'ann'), 'Your partners account has no access to this application.')
+  const cancelled = await finish(await begin('/page/0', 'staff'), '', 'Cancel')
+  t.equal(cancelled, 'staff did not sign you in: <b>Cancelled</b> (access_denied)')
 
-  const tabs = [await begin('/page/1', 'staff'), await begin('/page/2', 'staff')]
-  for (const n of [1, 2]) t.equal(await finish(tabs[n - 1], 'ann'), `${n} ann@example.com ADMIN ${providers[0].options.issuer}`)
+  const refused = await finish(await begin('/page/0', 'partners'), 'ann')
+  t.equal(refused, 'Your partners account has no access to this application.')
+
+  const firstTab = await begin('/page/1', 'staff')
+  const secondTab = await begin('/page/2', 'staff')
+  t.equal(await finish(firstTab, 'ann'), `1 ann@example.com ADMIN ${staff.options.issuer}`)
+  t.equal(await finish(secondTab, 'ann'), `2 ann@example.com ADMIN ${staff.options.issuer}`)
   t.notMatch(log.text(), /[?&]code=|eyJ|the client secret/)
 
-  await tabs[0].click('button')
-  await tabs[0].getByRole('button', { name: 'End session' }).click()
-  t.equal(await tabs[0].textContent('[role=status]'), 'You have signed out.')
-  t.match((await begin('/page/3', 'staff')).url(), '/interaction/', 'the provider asks again')
+  await firstTab.click('button')
+  await firstTab.getByRole('button', { name: 'End session' }).click()
+  t.equal(await firstTab.textContent('[role=status]'), 'You have signed out.')
+
+  const afterLogout = await begin('/page/3', 'staff')
+  t.match(afterLogout.url(), '/interaction/', 'the provider asks again')
 })
 
 t.test("a provider's access tokens pass the resource server across a key rotation", async (t) => {
   const advance = clock(t)
   const provider = await startProvider(t, 'staff', 'http://localhost')
-  const app = await build(t, { jwt: { issuer: provider.options.issuer, audience: provider.audience, keySet: { maxAge: 60_000 } } })
+  const jwt = { issuer: provider.options.issuer, audience: provider.audience, keySet: { maxAge: 60_000 } }
+  const app = await build(t, { jwt })
   app.get('/', { config: { auth: { authorities: ['read'] } } }, ok)
-  const before = withToken(await provider.accessToken())
+  const newToken = async () => withToken(await provider.accessToken())
+
+  const before = await newToken()
   t.equal(await status(app, '/', before), 200)
+
   provider.rotateKeys(true)
-  t.same([await status(app, '/', withToken(await provider.accessToken())), await status(app, '/', before)], [200, 200])
+  t.equal(await status(app, '/', await newToken()), 200)
+  t.equal(await status(app, '/', before), 200)
+
   provider.rotateKeys(false)
   advance(60_001)
-  t.same([await status(app, '/', before), await status(app, '/', withToken(await provider.accessToken()))], [401, 200])
+  t.equal(await status(app, '/', before), 401)
+  t.equal(await status(app, '/', await newToken()), 200)
 })
 
 t.test('a revocation during the callback gives a page that says so, and no session', async (t) => {
@@ -70,42 +92,68 @@ t.test('a revocation during the callback gives a page that says so, and no sessi
   const app = await build(t, { session: true, users, security: { authenticators } })
   app.get('/page', ok)
   const client = testClient(app)
-  t.match(await client.get(await callbackFor(client)), { statusCode: 401, body: 'Your access changed' })
-  t.equal((await client.get('/page')).statusCode, 302)
+
+  const answer = await client.get(await callbackFor(client))
+  const page = await client.get('/page')
+
+  t.match(answer, { statusCode: 401, body: 'Your access changed' })
+  t.equal(page.statusCode, 302)
 })
 
 async function alone (t, change = {}) {
   const { options } = await startProvider(t, 'staff', 'http://localhost')
-  const app = await build(t, { session: true, security: { authenticators: [oidcLogin({ providers: [{ ...options, ...change }], origin: 'http://localhost' })] } })
+  const login = oidcLogin({ providers: [{ ...options, ...change }], origin: 'http://localhost' })
+  const app = await build(t, { session: true, security: { authenticators: [login] } })
   app.get('/page', async ({ authentication }) => `${authentication.name} ${authentication.scheme}`)
   return { app, client: testClient(app) }
 }
 
 t.test('with one provider and no form the browser goes straight there', async (t) => {
   const { app, client } = await alone(t)
-  t.equal((await client.get('/page')).headers.location, '/oauth2/authorization/staff')
-  t.match((await client.get('/login')).body, 'Continue with staff')
+
+  const denied = await client.get('/page')
+  const loginPage = await client.get('/login')
+  t.equal(denied.headers.location, '/oauth2/authorization/staff')
+  t.match(loginPage.body, 'Continue with staff')
+
   const callback = await callbackFor(client)
-  t.equal((await testClient(app).get(callback)).statusCode, 400, 'the answer is no good in another browser')
-  t.equal((await client.get(callback)).headers.location, '/page')
-  t.equal((await client.get('/page')).body, 'ann oidc')
-  t.equal((await client.get(callback)).statusCode, 400, 'or a second time')
+  const elsewhere = await testClient(app).get(callback)
+  t.equal(elsewhere.statusCode, 400, 'the answer is no good in another browser')
+
+  const signedIn = await client.get(callback)
+  const page = await client.get('/page')
+  t.equal(signedIn.headers.location, '/page')
+  t.equal(page.body, 'ann oidc')
+
+  const repeated = await client.get(callback)
+  t.equal(repeated.statusCode, 400, 'or a second time')
 })
 
 t.test('an answer with the wrong state, nonce, challenge or issuer signs nobody in', async (t) => {
   const { client } = await alone(t)
   for (const [parameter, expected] of [['state', 400], ['nonce', 401], ['code_challenge', 401]]) {
-    t.match(await client.get(await callbackFor(client, (query) => query.set(parameter, 'x'.repeat(43)))), { statusCode: expected, body: 'Sign-in failed' }, parameter)
+    const callback = await callbackFor(client, (query) => query.set(parameter, 'x'.repeat(43)))
+    t.match(await client.get(callback), { statusCode: expected, body: 'Sign-in failed' }, parameter)
   }
-  t.equal((await client.get((await callbackFor(client)).replace('iss=http', 'iss=https'))).statusCode, 401)
-  t.equal((await client.inject('/page')).statusCode, 401)
+
+  const genuine = await callbackFor(client)
+  const ofAnotherIssuer = await client.get(genuine.replace('iss=http', 'iss=https'))
+  t.equal(ofAnotherIssuer.statusCode, 401)
+  t.equal(await status(client, '/page'), 401)
 })
 
 t.test('max_age is enforced, and unfinished attempts do not pile up', async (t) => {
   const { client } = await alone(t, { parameters: { max_age: '60' } })
-  t.equal((await client.get(await callbackFor(client, (query) => query.delete('max_age')))).statusCode, 401)
+
+  const callback = await callbackFor(client, (query) => query.delete('max_age'))
+  const answer = await client.get(callback)
+  t.equal(answer.statusCode, 401)
+
   const names = []
-  for (let n = 0; n < 8; n++) names.push((await client.get('/oauth2/authorization/staff')).cookies.at(-1).name)
+  for (let n = 0; n < 8; n++) {
+    const { cookies } = await client.get('/oauth2/authorization/staff')
+    names.push(cookies.at(-1).name)
+  }
   t.same(names.filter(client.cookie), names.slice(-5))
 })
 
@@ -116,7 +164,9 @@ t.test('a provider that is down is a clear page', async (t) => {
 
 t.test('mistaken options are refused', async (t) => {
   const provider = { name: 'a', issuer: 'https://id.example', clientId: 'c' }
-  t.match(await startUpError({ session: true, users, security: { authenticators: [oidcLogin({ providers: [provider] })] } }), { message: 'local account' })
+  const security = { authenticators: [oidcLogin({ providers: [provider] })] }
+
+  t.match(await startUpError({ session: true, users, security }), { message: 'local account' })
   t.throws(() => oidcLogin({ providers: [] }), /at least one/)
   t.throws(() => oidcLogin({ providers: [provider, { ...provider, name: 'b' }] }), /Give 'user'/)
   t.throws(() => oidcLogin({ providers: [{ ...provider, clientSecret: undefined }] }), /clientSecret/)
