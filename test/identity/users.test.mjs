@@ -3,7 +3,7 @@ import t from 'tap'
 import { basic, formLogin, memoryStore } from 'fastify-servlet'
 import { testClient } from 'fastify-servlet/testing'
 import { build, ok, open, secret, sign, status, withPassword, withToken } from '../support/app.mjs'
-import { wrapStore } from '../support/sessions.mjs'
+import { spyOn, wrapStore } from '../support/sessions.mjs'
 
 const hash = bcrypt('pw', 4)
 
@@ -22,14 +22,19 @@ async function site (t, row, store = memoryStore()) {
 t.test("Spring's flags close an account by every way in", async (t) => {
   const flags = ['accountNonLocked', 'accountNonExpired', 'credentialsNonExpired']
   const columns = ['account_non_locked', 'account_non_expired', 'credentials_non_expired']
-  const closed = [...flags, ...columns].flatMap((flag) => [false, 0, '0', Buffer.of(0)].map((value) => ({ [flag]: value })))
+  const falseValues = [false, 0, '0', Buffer.of(0)]
+  const closed = [...flags, ...columns].flatMap((flag) => falseValues.map((value) => ({ [flag]: value })))
   const usable = [Object.fromEntries([...flags, ...columns].map((flag) => [flag, 1])), { account_non_locked: 'Y' }]
   for (const fields of [...closed, { accountNonLocked: 'N' }, ...usable]) {
     const row = { name: 'ann', password: hash, ...fields }
     const { app } = await site(t, row)
-    const issued = await app.servlet.tokens.issue(row).then(() => 200, ({ statusCode }) => statusCode)
-    const statuses = [await status(app, '/seen', withPassword('ann', 'pw')), await status(app, '/in'), issued]
-    t.same(statuses, Array(3).fill(usable.includes(fields) ? 200 : 401), JSON.stringify(fields))
+    const expected = usable.includes(fields) ? 200 : 401
+
+    const byToken = await app.servlet.tokens.issue(row).then(() => 200, ({ statusCode }) => statusCode)
+    const byPassword = await status(app, '/seen', withPassword('ann', 'pw'))
+    const byLogin = await status(app, '/in')
+
+    t.same([byPassword, byLogin, byToken], [expected, expected, expected], JSON.stringify(fields))
   }
 })
 
@@ -51,18 +56,27 @@ t.test('the password hash reaches neither the principal, the current user nor th
     'behind a getter': new Entity()
   }
   for (const [name, row] of Object.entries(rows)) {
-    const written = []
-    const { client } = await site(t, row, wrapStore(memoryStore(), (call, method, args) => written.push(args) && call()))
+    const { store, calls } = spyOn(memoryStore())
+    const { client } = await site(t, row, store)
     await client.get('/in')
+
     const { statusCode, body } = await client.get('/seen')
-    const everything = body + JSON.stringify(written)
-    t.same([statusCode, everything.includes(hash), everything.includes('Buffer')], [200, false, false], name)
+
+    const everything = body + JSON.stringify(calls)
+    t.equal(statusCode, 200, name)
+    t.notOk(everything.includes(hash), name)
+    t.notOk(everything.includes('Buffer'), name)
   }
 })
 
 t.test("other frameworks' hashes are known by their form, and Devise's column by its name", async (t) => {
   const tail = 'c2FsdHNhbHRzYWx0$aGFzaGhhc2hoYXNoaGFzaA'
-  const hashes = [`pbkdf2:sha256:600000$${tail}`, `pbkdf2_sha256$600000$${tail}`, `argon2$argon2id$v=19$m=1,t=2,p=8$${tail}`, `${hash}   `]
+  const hashes = [
+    `pbkdf2:sha256:600000$${tail}`,
+    `pbkdf2_sha256$600000$${tail}`,
+    `argon2$argon2id$v=19$m=1,t=2,p=8$${tail}`,
+    `${hash}   `
+  ]
   const { client } = await site(t, { name: 'ann', encrypted_password: 'f'.repeat(40), hashes })
   await client.get('/in')
   t.same((await client.get('/seen')).json().principal, { name: 'ann', hashes: [] })
@@ -84,7 +98,9 @@ t.test('fields that only resemble the password stay', async (t) => {
 })
 
 t.test('a hash that an earlier version left in a session is not shown', async (t) => {
-  const taint = (json) => json?.replace('"name":"ann"', `"name":"ann","encrypted_password":"${hash.replaceAll('$', '$$$$')}"`)
+  // In a replacement, '$$' stands for one '$'.
+  const escapedHash = hash.replaceAll('$', '$$$$')
+  const taint = (json) => json?.replace('"name":"ann"', `"name":"ann","encrypted_password":"${escapedHash}"`)
   const store = wrapStore(memoryStore(), (call, method, [key]) => {
     const fields = call()
     const isSession = method === 'read' && key.startsWith('session:')
@@ -114,5 +130,8 @@ t.test("a token's principal shows no hash either", async (t) => {
   }
   const app = await build(t, { jwt: { secret, principal: () => new Account() } })
   app.get('/', async (request) => request.principal)
-  t.same((await app.inject({ url: '/', headers: withToken(await sign()) })).json(), { name: 'ann' })
+
+  const response = await app.inject({ url: '/', headers: withToken(await sign()) })
+
+  t.same(response.json(), { name: 'ann' })
 })

@@ -22,13 +22,18 @@ t.test('one client has one count, however the proxy writes its address', async (
 })
 
 async function tokenServer (t) {
-  const app = await build(t, { ...guarded, jwt: { secret, tokenEndpoint: true }, throttle: { perName: 2, perAddress: 3 } })
+  const app = await build(t, {
+    ...guarded,
+    jwt: { secret, tokenEndpoint: true },
+    throttle: { perName: 2, perAddress: 3 }
+  })
   const failures = []
   app.servlet.events.on('loginFailure', ({ name }) => failures.push(name))
   app.addHook('onSend', async (request, reply) => { reply.header('x-client', request.principal?.name ?? 'none') })
   app.get('/', ok)
   const grant = (headers, password = 'ann-pw') => {
-    return app.inject({ method: 'POST', url: '/oauth/token', headers, payload: { grant_type: 'password', username: 'ann', password } })
+    const payload = { grant_type: 'password', username: 'ann', password }
+    return app.inject({ method: 'POST', url: '/oauth/token', headers, payload })
   }
   return { app, failures, grant }
 }
@@ -36,9 +41,11 @@ async function tokenServer (t) {
 t.test("a client's Basic credentials at the token endpoint are no failed sign-in", async (t) => {
   const { app, failures, grant } = await tokenServer(t)
   for (const client of ['my-client', 'ann', 'ann', 'ann', 'other']) {
-    t.equal((await grant(withPassword(client, 'client secret'))).statusCode, 200)
+    const response = await grant(withPassword(client, 'client secret'))
+    t.equal(response.statusCode, 200)
   }
-  t.same([failures, await status(app, '/', withPassword('ann', 'ann-pw'))], [[], 200])
+  t.same(failures, [])
+  t.equal(await status(app, '/', withPassword('ann', 'ann-pw')), 200)
 
   await grant(withPassword('my-client', 'client secret'), 'wrong')
   t.same(failures, ['ann'], "the user's own password still counts")
@@ -48,16 +55,20 @@ t.test('a client that is an account is known there, under a throttle of its own'
   const { grant } = await tokenServer(t)
   const known = []
   for (const password of ['bob-pw', 'guess', 'guess', 'bob-pw']) {
-    known.push((await grant(withPassword('bob', password))).headers['x-client'])
+    const response = await grant(withPassword('bob', password))
+    known.push(response.headers['x-client'])
   }
   t.same(known, ['bob', 'none', 'none', 'none'])
 })
 
 t.test("the token endpoint does not tell whether Basic credentials are a user's", async (t) => {
   const { app, grant } = await tokenServer(t)
-  const crossSite = async (password) => (await grant({ ...withPassword('bob', password), 'sec-fetch-site': 'cross-site' })).statusCode
-  t.same([await crossSite('bob-pw'), await crossSite('guess')], [200, 200])
+  for (const password of ['bob-pw', 'guess']) {
+    const crossSite = await grant({ ...withPassword('bob', password), 'sec-fetch-site': 'cross-site' })
+    t.equal(crossSite.statusCode, 200)
+  }
 
   for (const password of ['guess', 'guess']) await status(app, '/', withPassword('bob', password))
-  t.equal((await grant(withPassword('bob', 'bob-pw'))).headers['x-client'], 'none', 'and a locked-out user stays so')
+  const lockedOut = await grant(withPassword('bob', 'bob-pw'))
+  t.equal(lockedOut.headers['x-client'], 'none', 'and a locked-out user stays so')
 })

@@ -69,8 +69,12 @@ const CHOOSE_THEIR_ROLES = [
 const timing = fc.record({ headStart: fc.nat(16), stall: fc.constantFrom('none', 'none', 'call', 'answer') })
 const place = fc.constantFrom('app', 'other')
 
-async function inManyOrders (t, numRuns, run) {
-  await t.resolves(fc.assert(fc.asyncProperty(fc.scheduler(), timing, place, run), { seed: 12, numRuns, endOnFailure: true }))
+/** A test that runs `scenario(scheduler, when, where)` in many orders of its calls. */
+function inManyOrders (t, name, numRuns, scenario) {
+  const property = fc.asyncProperty(fc.scheduler(), timing, place, scenario)
+  return t.test(name, async (t) => {
+    await t.resolves(fc.assert(property, { seed: 12, numRuns, endOnFailure: true }))
+  })
 }
 
 async function changesAreFinal (t, inner, numRuns) {
@@ -82,7 +86,7 @@ async function changesAreFinal (t, inner, numRuns) {
   }
 
   for (const [way, prepare] of Object.entries(WAYS_IN)) {
-    await t.test(`nothing gained by ${way} outlives a revocation`, (t) => inManyOrders(t, numRuns, async (scheduler, when, where) => {
+    await inManyOrders(t, `nothing gained by ${way} outlives a revocation`, numRuns, async (scheduler, when, where) => {
       await reset()
       const request = await prepare(app)
       const revoke = () => world[where].servlet.sessions.revoke('ann')
@@ -94,9 +98,10 @@ async function changesAreFinal (t, inner, numRuns) {
       assert.deepEqual(await rightsOf(app, held), {})
       // An access token is not stored, and no process can know what another did while an answer was on its way.
       if (endedAfter && where === 'app') assert.equal(held.accessToken, undefined)
-    }))
+    })
 
-    await t.test(`what ${way} gains during a refresh has no old role`, (t) => inManyOrders(t, numRuns, async (scheduler, when, where) => {
+    const hasNoOldRole = `what ${way} gains during a refresh has no old role`
+    await inManyOrders(t, hasNoOldRole, numRuns, async (scheduler, when, where) => {
       await reset()
       const request = await prepare(app)
       const refresh = () => {
@@ -112,41 +117,50 @@ async function changesAreFinal (t, inner, numRuns) {
       assert.ok(result.statusCode < 400 || isRefused, result.body)
       assert.deepEqual(new Set(rights.flat()), new Set(isRefused ? [] : ['NEW']))
       if (endedAfter && where === 'app' && held.accessToken) assert.deepEqual(rolesIn(held.accessToken), ['NEW'])
-    }))
+    })
   }
 
-  await t.test('a session that renews itself without pause does not outrun a revocation', (t) => inManyOrders(t, numRuns, async (scheduler, when, where) => {
+  const doesNotOutrun = 'a session that renews itself without pause does not outrun a revocation'
+  await inManyOrders(t, doesNotOutrun, numRuns, async (scheduler, when, where) => {
     await reset()
     let request = await WAYS_IN['a renewal'](app)
     async function renewOften () {
       for (let round = 0; round < 6; round++) {
-        request = { ...request, cookies: { SESSION: heldAfter(request, await app.inject(request)).session } }
+        const { session } = heldAfter(request, await app.inject(request))
+        request = { ...request, cookies: { SESSION: session } }
       }
     }
     await race(world, scheduler, when, renewOften, () => world[where].servlet.sessions.revoke('ann'))
     assert.deepEqual(await rightsOf(app, { session: request.cookies.SESSION }), {})
-  }))
+  })
 
-  await t.test('of two renewals at once one stands', (t) => inManyOrders(t, numRuns, async (scheduler, when) => {
+  await inManyOrders(t, 'of two renewals at once one stands', numRuns, async (scheduler, when) => {
     await reset()
     const request = await WAYS_IN['a renewal'](app)
     let second
-    const { result } = await race(world, scheduler, when, () => app.inject(request), async () => { second = await app.inject(request) })
-    const winners = [result, second].filter(({ statusCode }) => statusCode === 200)
-    assert.deepEqual([winners.length, (await app.servlet.sessions.list('ann')).length], [1, 1])
-    assert.deepEqual(await rightsOf(app, heldAfter(request, winners[0])), { session: ['OLD'] })
-  }))
+    const renew = () => app.inject(request)
+    const renewAgain = async () => { second = await renew() }
+    const { result: first } = await race(world, scheduler, when, renew, renewAgain)
 
-  await t.test('of two refreshes the later one stands', (t) => inManyOrders(t, numRuns * 2, async (scheduler, when, where) => {
+    const winners = [first, second].filter(({ statusCode }) => statusCode === 200)
+    const sessions = await app.servlet.sessions.list('ann')
+    assert.equal(winners.length, 1)
+    assert.equal(sessions.length, 1)
+    assert.deepEqual(await rightsOf(app, heldAfter(request, winners[0])), { session: ['OLD'] })
+  })
+
+  await inManyOrders(t, 'of two refreshes the later one stands', numRuns * 2, async (scheduler, when, where) => {
     await reset()
     const { cookies } = await WAYS_IN['a renewal'](app)
     const refreshTo = (role, { servlet }) => () => {
       world.row.roles = [role]
       return servlet.sessions.refresh('ann')
     }
-    await race(world, scheduler, { ...when, headStart: when.headStart % 5 }, refreshTo('BRIEF', app), refreshTo('OLD', world[where]))
+    const early = { ...when, headStart: when.headStart % 5 }
+    await race(world, scheduler, early, refreshTo('BRIEF', app), refreshTo('OLD', world[where]))
+
     assert.deepEqual(await rightsOf(app, { session: cookies.SESSION }), { session: ['OLD'] })
-  }))
+  })
 }
 
 await t.test('in memory', (t) => changesAreFinal(t, memoryStore(), 24))

@@ -3,7 +3,9 @@ import { performance } from 'node:perf_hooks'
 import t from 'tap'
 import { basic, bearer, formLogin, memoryStore, rememberMe } from 'fastify-servlet'
 import { testClient } from 'fastify-servlet/testing'
-import { as, build, clock, deferred, ok, open, secret, server, status, whoami, withPassword } from '../../support/app.mjs'
+import {
+  as, build, clock, deferred, ok, open, pausePoint, secret, server, status, whoami, withPassword
+} from '../../support/app.mjs'
 import { cookiesOf, loadAgain, wrapStore } from '../../support/sessions.mjs'
 import { rolesIn } from '../../support/sign-in-ways.mjs'
 
@@ -14,11 +16,12 @@ async function site (t, { store = memoryStore(), authenticators = [] } = {}) {
   const users = { findByName: async (name) => ({ ...ann, name }) }
   const security = { authenticators: [...authenticators, formLogin(), rememberMe(), basic()] }
   const app = await build(t, { session: { store }, users, jwt: { secret }, security })
-  app.get('/me', whoami).get('/roles', async (request) => request.authentication.roles)
+  app.get('/me', whoami)
+  app.get('/roles', async (request) => request.authentication.roles)
   const other = server(t)
   await other.register(loadAgain(), { session: { store }, users })
 
-  const [entered, gate] = [deferred(), deferred()]
+  const { pause, entered, resume } = pausePoint()
   return {
     app,
     ann,
@@ -26,12 +29,20 @@ async function site (t, { store = memoryStore(), authenticators = [] } = {}) {
     client: testClient(app),
     ...app.servlet,
     elsewhere: other.servlet.sessions,
-    pause: () => entered.resolve() ?? gate.promise,
+    pause,
     /** Runs `meanwhile` while the request stands at `pause()`. */
     async during (request, meanwhile) {
       const response = Promise.resolve(request)
-      await entered.promise.then(meanwhile).then(gate.resolve)
+      await entered
+      await meanwhile()
+      resume()
       return response
+    },
+    /** A handler that revokes ann, and then signs her in. */
+    async revokeAndLogIn (request) {
+      await app.servlet.sessions.revoke('ann')
+      await request.login(ann)
+      return 'ok'
     }
   }
 }
@@ -48,27 +59,36 @@ t.test('a handler that revokes may then sign the user in and give them tokens', 
     const stolen = testClient(app)
     await stolen.post('/login', PASSWORD)
 
-    const response = await client.inject({ method, url: '/reset', ...(method === 'POST' && { payload: { 'remember-me': 'on' } }) })
+    const payload = method === 'POST' ? { 'remember-me': 'on' } : undefined
+    const response = await client.inject({ method, url: '/reset', payload })
 
-    t.same([(await client.inject('/me')).statusCode, (await stolen.inject('/me')).statusCode], [200, 401], method)
+    t.equal(await status(client, '/me'), 200, method)
+    t.equal(await status(stolen, '/me'), 401, method)
     await t.resolves(tokens.refresh(response.json().refreshToken))
     t.equal(client.cookie('remember-me') !== undefined, method === 'POST')
   }
 })
 
-t.test('a signed-in handler stays signed in past its own revocation by logging out, or by naming its request', async (t) => {
-  const { app, ann, client, sessions } = await site(t)
-  app.post('/named', async (request) => sessions.revoke('ann', request).then(() => request.login(ann)).then(ok))
-  app.post('/out', async (request) => sessions.revoke('ann').then(() => request.logout()).then(() => request.login(ann)).then(ok))
-  app.post('/plain', async (request) => sessions.revoke('ann').then(() => request.login(ann)).then(ok))
+t.test('a signed-in handler stays so past its own revocation by logging out, or by naming its request', async (t) => {
+  const { app, ann, client, sessions, revokeAndLogIn } = await site(t)
+  app.post('/named', async (request) => {
+    await sessions.revoke('ann', request)
+    await request.login(ann)
+    return 'ok'
+  })
+  app.post('/out', async (request) => {
+    await sessions.revoke('ann')
+    await request.logout()
+    await request.login(ann)
+    return 'ok'
+  })
+  app.post('/plain', revokeAndLogIn)
   await client.post('/login', PASSWORD)
 
-  const statuses = []
-  for (const url of ['/named', '/out', '/plain']) {
-    const { statusCode } = await client.inject({ method: 'POST', url })
-    statuses.push([statusCode, (await client.inject('/me')).statusCode])
+  for (const [url, expected] of [['/named', 200], ['/out', 200], ['/plain', 401]]) {
+    t.equal(await status(client, url, {}, 'POST'), expected, url)
+    t.equal(await status(client, '/me'), expected, `after ${url}`)
   }
-  t.same(statuses, [[200, 200], [200, 200], [401, 401]])
 })
 
 t.test('a handler that has signed the user in again after its own revocation may give them tokens', async (t) => {
@@ -94,8 +114,9 @@ t.test('a password that was checked before a revocation is void, whoever revoked
 })
 
 t.test("a handler's own revocation does not hide another's that came first", async (t) => {
-  const { app, ann, sessions, pause, during } = await site(t)
-  app.post('/in', open, (request) => pause().then(() => sessions.revoke('ann')).then(() => request.login(ann)).then(ok))
+  const { app, sessions, pause, during, revokeAndLogIn } = await site(t)
+  app.post('/in', open, (request) => pause().then(() => revokeAndLogIn(request)))
+
   t.equal(await during(status(app, '/in', {}, 'POST'), () => sessions.revoke('ann')), 401)
 })
 
@@ -109,17 +130,21 @@ t.test("a handler's own refresh leaves the roles and fields that it then chooses
   })
   for (const signedIn of [false, true]) {
     if (signedIn) await client.post('/login', PASSWORD)
-    t.same((await client.inject({ method: 'POST', url: '/narrow' })).json(), [['READ'], ['READ'], 'acme'])
+    const response = await client.inject({ method: 'POST', url: '/narrow' })
+    t.same(response.json(), [['READ'], ['READ'], 'acme'])
   }
 })
 
 t.test("another's refresh never widens roles that the application chose", async (t) => {
   const { app, ann, sessions, tokens, pause, during } = await site(t)
   app.post('/narrow', (request) => pause().then(() => tokens.issue({ ...ann, roles: ['READ'] })))
-  t.equal(await during(status(app, '/narrow', withPassword('ann', 'ann-pw'), 'POST'), () => sessions.refresh('ann')), 401)
+
+  const narrowing = status(app, '/narrow', withPassword('ann', 'ann-pw'), 'POST')
+
+  t.equal(await during(narrowing, () => sessions.refresh('ann')), 401)
 })
 
-t.test('a renewal during a refresh gets the fields of the account as it is now, and keeps those that it added', async (t) => {
+t.test("a renewal during a refresh gets the account's fields as they are now, and keeps those it added", async (t) => {
   const { app, ann, client, sessions, pause, during } = await site(t)
   app.post('/renew', async (request) => {
     const { principal, roles } = request.authentication
@@ -128,8 +153,15 @@ t.test('a renewal during a refresh gets the fields of the account as it is now, 
   })
   Object.assign(ann, { team: 1, isOwner: true })
   await client.post('/login', PASSWORD)
-  const demote = () => delete Object.assign(ann, { team: 2 }).isOwner && sessions.refresh('ann')
-  t.same((await during(client.inject({ method: 'POST', url: '/renew' }), demote)).json(), { name: 'ann', team: 2, theme: 'dark' })
+  function demote () {
+    ann.team = 2
+    delete ann.isOwner
+    return sessions.refresh('ann')
+  }
+
+  const response = await during(client.inject({ method: 'POST', url: '/renew' }), demote)
+
+  t.same(response.json(), { name: 'ann', team: 2, theme: 'dark' })
 })
 
 t.test('an authenticator lets nobody in whose revocation fell during its look-up, even for one request', async (t) => {
@@ -141,10 +173,12 @@ t.test('an authenticator lets nobody in whose revocation fell during its look-up
 t.test("an authenticator's own route is caught, whoever revokes", async (t) => {
   const steps = {
     tokens: () => made.pause().then(() => made.tokens.issue(made.ann)),
-    own: (request) => made.sessions.revoke('ann').then(() => request.login(made.ann)).then(ok)
+    own: (request) => made.revokeAndLogIn(request)
   }
   const route = { method: 'GET', path: '/link', handler: (request) => steps[request.query.step](request) }
-  const made = await site(t, { authenticators: [{ name: 'link', authenticate: () => null, start: (toolkit) => toolkit.addOpenRoute(route) }] })
+  const link = { name: 'link', authenticate: () => null, start: (toolkit) => toolkit.addOpenRoute(route) }
+  const made = await site(t, { authenticators: [link] })
+
   t.equal(await made.during(status(made.app, '/link?step=tokens'), () => made.sessions.revoke('ann')), 401)
   t.equal(await status(made.app, '/link?step=own'), 401)
 })
@@ -157,10 +191,11 @@ t.test('a session that its handler revoked is not exchanged for tokens', async (
 })
 
 t.test('a handler behind a hook that loses the async context may still revoke and sign in', async (t) => {
-  const { app, ann, sessions } = await site(t)
+  const { app, revokeAndLogIn } = await site(t)
   const outside = new AsyncResource('a pool')
   const preHandler = (request, reply, done) => outside.runInAsyncScope(done)
-  app.post('/reset', { ...open, preHandler }, (request) => sessions.revoke('ann').then(() => request.login(ann)).then(ok))
+  app.post('/reset', { ...open, preHandler }, revokeAndLogIn)
+
   t.equal(await status(app, '/reset', {}, 'POST'), 200)
 })
 
@@ -187,7 +222,8 @@ t.test("a handler's own revocation does not hide another's that came in the midd
     return call()
   })
   const made = await site(t, { store })
-  made.app.post('/in', open, (request) => made.sessions.revoke('ann').then(() => request.login(made.ann)).then(ok))
+  made.app.post('/in', open, made.revokeAndLogIn)
+
   t.equal(await status(made.app, '/in', {}, 'POST'), 401)
 })
 
@@ -200,8 +236,14 @@ t.test('a remembered request that passes in the grace period is caught by a refr
     users.findByName = findByName
     return findByName(name).then((stale) => pause().then(() => stale))
   }
-  const demote = () => Object.assign(ann, { roles: ['USER'] }) && elsewhere.refresh('ann')
-  t.same((await during(app.inject({ url: '/roles', cookies }), demote)).json(), ['USER'])
+  function demote () {
+    ann.roles = ['USER']
+    return elsewhere.refresh('ann')
+  }
+
+  const response = await during(app.inject({ url: '/roles', cookies }), demote)
+
+  t.same(response.json(), ['USER'])
 })
 
 t.test('a store that keeps its counters apart catches a sign-in under way, and lets a later one pass', async (t) => {
@@ -228,15 +270,19 @@ t.test('a revocation that outlasts its notice rejects', async (t) => {
 
 t.test('without users, tokens.issue is caught for a request that it is given', async (t) => {
   const app = await build(t, { jwt: { secret } })
-  const [entered, gate] = [deferred(), deferred()]
+  const { pause, entered, resume } = pausePoint()
   const { sessions, tokens } = app.servlet
   app.post('/revoke', open, (request) => sessions.revoke('ann', request))
   app.post('/token', open, async (request) => {
-    await (entered.resolve() ?? gate.promise)
+    await pause()
     return tokens.issue({ name: 'ann' }, {}, request)
   })
+
   const issuing = status(app, '/token', {}, 'POST')
-  await entered.promise.then(() => status(app, '/revoke', {}, 'POST')).then(gate.resolve)
+  await entered
+  await status(app, '/revoke', {}, 'POST')
+  resume()
+
   t.equal(await issuing, 401)
 })
 
@@ -253,16 +299,26 @@ t.test('tokens.issue is caught for a request that it is given', async (t) => {
   t.equal((await during(client.inject('/token'), () => sessions.revoke('ann'))).statusCode, 401)
 })
 
-t.test('a caller with an access token, and work that outlasts its request, issue tokens after a revocation', async (t) => {
+t.test('a caller with an access token issues tokens after a revocation', async (t) => {
+  const { app, ann, sessions, tokens } = await site(t, { authenticators: [bearer()] })
+  app.post('/password', (request) => sessions.revoke('ann').then(() => tokens.issue(ann, {}, request)))
+
+  t.equal(await status(app, '/password', await as('ann'), 'POST'), 200)
+})
+
+t.test('work that outlasts its request issues tokens after a revocation', async (t) => {
   const { app, ann, sessions, tokens } = await site(t, { authenticators: [bearer()] })
   const later = deferred()
   let job
-  app.post('/password', (request) => sessions.revoke('ann').then(() => tokens.issue(ann, {}, request)))
-  app.post('/job', open, async () => ok(job = later.promise.then(() => tokens.issue(ann))))
-  t.equal(await status(app, '/password', await as('ann'), 'POST'), 200)
+  app.post('/job', open, async () => {
+    job = later.promise.then(() => tokens.issue(ann))
+    return 'ok'
+  })
 
   await status(app, '/job', {}, 'POST')
-  await sessions.revoke('ann').then(later.resolve)
+  await sessions.revoke('ann')
+  later.resolve()
+
   await t.resolves(job)
 })
 
@@ -283,17 +339,29 @@ t.test('Basic credentials that were revoked during their check open nothing', as
 t.test('a refresh that finds the account locked refuses the sign-in under way', async (t) => {
   const { app, ann, sessions, pause, during } = await site(t)
   app.post('/in', open, (request) => pause().then(() => request.login({ name: 'ann' })).then(ok))
-  const lock = () => Object.assign(ann, { locked: true }) && sessions.refresh('ann')
+  function lock () {
+    ann.locked = true
+    return sessions.refresh('ann')
+  }
+
   t.equal(await during(status(app, '/in', {}, 'POST'), lock), 401)
 })
 
 t.test("toolkit.grant takes back an authenticator's own credential", async (t) => {
   const { app, ann, sessions, toolkit, pause, during } = await site(t)
   const keys = new Set()
-  const make = () => pause().then(() => keys.add('key') && 'key')
+  async function make () {
+    await pause()
+    keys.add('key')
+    return 'key'
+  }
   app.post('/key', open, (request) => toolkit.grant(request, ann, make, (key) => keys.delete(key)))
-  t.same([await during(status(app, '/key', {}, 'POST'), () => sessions.revoke('ann')), keys.size], [401, 0])
-  t.same([await status(app, '/key', {}, 'POST'), keys.size], [200, 1])
+
+  t.equal(await during(status(app, '/key', {}, 'POST'), () => sessions.revoke('ann')), 401)
+  t.equal(keys.size, 0)
+
+  t.equal(await status(app, '/key', {}, 'POST'), 200)
+  t.equal(keys.size, 1)
 })
 
 t.test('a request that may have outlived the notice of a revocation signs nobody in', async (t) => {
@@ -308,7 +376,10 @@ t.test('a request that may have outlived the notice of a revocation signs nobody
 
 t.test('a revocation whose notice cannot be written ends the sessions, and says that it is not final', async (t) => {
   let isFull = false
-  const store = wrapStore(memoryStore(), async (call, method) => isFull && method === 'create' ? Promise.reject(new Error('full')) : call())
+  const store = wrapStore(memoryStore(), async (call, method) => {
+    if (isFull && method === 'create') throw new Error('full')
+    return call()
+  })
   const { client, sessions } = await site(t, { store })
   await client.post('/login', PASSWORD)
   isFull = true
@@ -319,7 +390,10 @@ t.test('a revocation whose notice cannot be written ends the sessions, and says 
 t.test('a notice that was never closed keeps the user out for a minute, and no longer', async (t) => {
   const advance = clock(t)
   let fails = true
-  const store = wrapStore(memoryStore(), async (call, method) => fails && method === 'update' ? Promise.reject(new Error('down')) : call())
+  const store = wrapStore(memoryStore(), async (call, method) => {
+    if (fails && method === 'update') throw new Error('down')
+    return call()
+  })
   const { client, sessions } = await site(t, { store })
   await sessions.revoke('ann')
   fails = false
@@ -334,6 +408,9 @@ t.test('the right password signs in although a copied remember-me cookie comes a
   const { SESSION, ...copied } = cookiesOf(await client.post('/login', { ...PASSWORD, 'remember-me': 'on' }))
   await app.inject({ url: '/me', cookies: copied })
   advance(60_000)
+
   const response = await app.inject({ method: 'POST', url: '/login', payload: PASSWORD, cookies: copied })
-  t.same([response.statusCode, (await client.inject('/me')).statusCode], [200, 401])
+
+  t.equal(response.statusCode, 200)
+  t.equal(await status(client, '/me'), 401)
 })

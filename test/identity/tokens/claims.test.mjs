@@ -4,13 +4,20 @@ import t from 'tap'
 import { bearer } from 'fastify-servlet'
 import { oidcLogin } from 'fastify-servlet/oidc'
 import { testClient } from 'fastify-servlet/testing'
-import { build, captureLog, listen, ok, secret, server, sign, startUpError, status, withToken } from '../../support/app.mjs'
+import {
+  build, captureLog, listen, ok, secret, server, sign, startUpError, status, withToken
+} from '../../support/app.mjs'
 import { callbackFor, startProvider } from '../../support/identity-provider.mjs'
 
 const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' })
-const jwksUri = `${await listen(server(t).get('/keys', async () => ({ keys: [publicKey.export({ format: 'jwk' })] })))}/keys`
 const signed = (claims, header) => sign(claims, { alg: 'ES256', key: privateKey, ...header })
-const KEYS = { provider: { jwksUri, audience: false }, pem: { publicKey: publicKey.export({ type: 'spki', format: 'pem' }) } }
+
+const keyHost = server(t)
+keyHost.get('/keys', async () => ({ keys: [publicKey.export({ format: 'jwk' })] }))
+const KEYS = {
+  provider: { jwksUri: `${await listen(keyHost)}/keys`, audience: false },
+  pem: { publicKey: publicKey.export({ type: 'spki', format: 'pem' }) }
+}
 
 async function api (t, jwt) {
   const log = captureLog('warn')
@@ -53,21 +60,27 @@ t.test('rolesSeparator says what splits, and a key of our own splits at spaces a
   ]
   for (const [keys, rolesSeparator, roles] of cases) {
     const { log, rolesOf } = await api(t, { ...keys, rolesSeparator })
-    t.same([await rolesOf({ roles: 'A B, C|D' }), log.lines], [roles, []])
+    t.same(await rolesOf({ roles: 'A B, C|D' }), roles)
+    t.same(log.lines, [])
   }
   for (const rolesSeparator of ['', [], [',', ''], /\s*/, true, null]) {
-    t.match(await startUpError({ jwt: { secret, rolesSeparator } }), { code: 'FST_SERVLET_INVALID_DECLARATION', message: 'rolesSeparator' })
+    const error = await startUpError({ jwt: { secret, rolesSeparator } })
+    t.match(error, { code: 'FST_SERVLET_INVALID_DECLARATION', message: 'rolesSeparator' })
   }
 })
 
 t.test('tokenType demands its typ header, and issued tokens have it', async (t) => {
   const { get } = await api(t, { ...KEYS.provider, tokenType: 'at+jwt' })
   const cases = [['at+jwt', 200], ['application/AT+JWT', 200], ['JWT', 401], [undefined, 401], ['text/at+jwt', 401]]
-  for (const [typ, expected] of cases) t.equal((await get({}, { typ })).statusCode, expected, String(typ))
+  for (const [typ, expected] of cases) {
+    const response = await get({}, { typ })
+    t.equal(response.statusCode, expected, String(typ))
+  }
 
   const { app } = await api(t, { secret, tokenType: 'shop+jwt' })
   const { accessToken } = await app.servlet.tokens.issue({ name: 'ann' })
-  t.same([decodeProtectedHeader(accessToken), await status(app, '/', withToken(accessToken))], [{ alg: 'HS256', typ: 'shop+jwt' }, 200])
+  t.same(decodeProtectedHeader(accessToken), { alg: 'HS256', typ: 'shop+jwt' })
+  t.equal(await status(app, '/', withToken(accessToken)), 200)
 })
 
 async function signedInAtProvider (t, change) {
@@ -81,14 +94,25 @@ async function signedInAtProvider (t, change) {
   return { app, client, jwt, authentication: (await client.get('/')).json() }
 }
 
-t.test('the ID token of a sign-in here is no bearer token, on any process, and its claims do not taint ours', async (t) => {
-  const { app, client, jwt, authentication } = await signedInAtProvider(t)
-  const idToken = new URL((await client.post('/logout')).headers.location).searchParams.get('id_token_hint')
-  const apiOnly = (await build(t, { jwt })).get('/', ok)
+t.test('the ID token of a sign-in here is no bearer token, on any process', async (t) => {
+  const { app, client, jwt } = await signedInAtProvider(t)
+  const logout = await client.post('/logout')
+  const idToken = new URL(logout.headers.location).searchParams.get('id_token_hint')
+  const apiOnly = await build(t, { jwt })
+  apiOnly.get('/', ok)
+
   for (const target of [app, apiOnly]) {
-    t.match((await target.inject({ url: '/', headers: withToken(idToken) })).json(), { statusCode: 401, message: 'not an access token' })
+    const response = await target.inject({ url: '/', headers: withToken(idToken) })
+    t.match(response.json(), { statusCode: 401, message: 'not an access token' })
   }
+})
+
+t.test('the claims of such an ID token do not taint a token of ours', async (t) => {
+  const { app, client, authentication } = await signedInAtProvider(t)
+  await client.post('/logout')
+
   const { accessToken } = await app.servlet.tokens.issue({ name: 'ann' }, authentication.claims)
+
   t.equal(await status(app, '/', withToken(accessToken)), 200)
 })
 
@@ -96,14 +120,21 @@ t.test('an ID token that a client got for itself passes, and so does an access t
   const { nonce } = (await signedInAtProvider(t)).authentication.claims
   const { get } = await api(t, KEYS.provider)
   const cases = [
-    [{ token_use: 'id', nonce: 'n-0S6_WzA2Mj', at_hash: 'x' }], [{ azp: 'mobile' }],
-    [{ nonce, typ: 'Bearer' }], [{ nonce, token_use: 'access' }], [{ nonce }, { typ: 'at+jwt' }]
+    [{ token_use: 'id', nonce: 'n-0S6_WzA2Mj', at_hash: 'x' }],
+    [{ azp: 'mobile' }],
+    [{ nonce, typ: 'Bearer' }],
+    [{ nonce, token_use: 'access' }],
+    [{ nonce }, { typ: 'at+jwt' }]
   ]
-  for (const [claims, header] of cases) t.equal((await get(claims, header)).statusCode, 200)
+  for (const [claims, header] of cases) {
+    const response = await get(claims, header)
+    t.equal(response.statusCode, 200)
+  }
 })
 
 t.test("oidcLogin reads a provider's role string in the same way", async (t) => {
   for (const [rolesSeparator, roles] of [[undefined, ['Helpdesk Admin']], [' ', ['Helpdesk', 'Admin']]]) {
-    t.same((await signedInAtProvider(t, { rolesSeparator, scope: 'openid roles' })).authentication.roles, roles)
+    const { authentication } = await signedInAtProvider(t, { rolesSeparator, scope: 'openid roles' })
+    t.same(authentication.roles, roles)
   }
 })

@@ -4,40 +4,73 @@ import { accounts, build, clock, secret, status, withToken } from '../../support
 
 async function issuer (t, jwt) {
   const list = accounts()
-  const app = await build(t, { jwt: { secret, issuer: 'me', audience: 'api', tokenEndpoint: true, ...jwt }, users: inMemoryUsers(list) })
+  const app = await build(t, {
+    jwt: { secret, issuer: 'me', audience: 'api', tokenEndpoint: true, ...jwt },
+    users: inMemoryUsers(list)
+  })
   app.get('/', async (request) => request.authentication)
-  const grant = (fields) => app.inject({ method: 'POST', url: '/oauth/token', payload: new URLSearchParams(fields).toString(), headers: { 'content-type': 'application/x-www-form-urlencoded' } })
-  return { app, grant, tokens: app.servlet.tokens, ann: list[0], seen: async ({ accessToken }) => (await app.inject({ url: '/', headers: withToken(accessToken) })).json() }
+
+  function grant (fields) {
+    const headers = { 'content-type': 'application/x-www-form-urlencoded' }
+    const payload = new URLSearchParams(fields).toString()
+    return app.inject({ method: 'POST', url: '/oauth/token', payload, headers })
+  }
+  async function seen ({ accessToken }) {
+    const response = await app.inject({ url: '/', headers: withToken(accessToken) })
+    return response.json()
+  }
+  return { app, grant, seen, tokens: app.servlet.tokens, ann: list[0] }
 }
 
 t.test('an issued token carries the user, and claims cannot replace them', async (t) => {
   const { tokens, ann, seen } = await issuer(t, { rolesClaim: [['a.b', 'roles']], expiresIn: 60_000 })
+
   const issued = await tokens.issue({ ...ann, authorities: ['read'] }, { tenant: 'acme', sub: 'root', exp: 4e9 })
   const { claims, ...authentication } = await seen(issued)
   t.has(authentication, { name: 'ann', roles: ['ADMIN'], authorities: ['read'] })
-  t.same([claims.tenant, claims.exp - claims.iat, issued.expiresIn], ['acme', 60, 60_000])
+  t.equal(claims.tenant, 'acme')
+  t.equal(claims.exp - claims.iat, 60)
+  t.equal(issued.expiresIn, 60_000)
   t.notMatch(JSON.stringify(claims), 'ann-pw')
-  t.same((await seen(await tokens.issue({ ...ann, authorities: ['read', 'write'] }, { scope: 'read' }))).authorities, ['read'])
+
+  const narrowed = await tokens.issue({ ...ann, authorities: ['read', 'write'] }, { scope: 'read' })
+  const { authorities } = await seen(narrowed)
+  t.same(authorities, ['read'])
+
   await t.rejects(tokens.issue({ ...ann, locked: true }), { statusCode: 401 })
-  t.same(Object.keys(await (await build(t, { jwt: { secret } })).servlet.tokens.issue(ann)), ['accessToken', 'expiresIn'])
+
+  const withoutUsers = await build(t, { jwt: { secret } })
+  const accessOnly = await withoutUsers.servlet.tokens.issue(ann)
+  t.same(Object.keys(accessOnly), ['accessToken', 'expiresIn'])
 })
 
 t.test('refresh reloads the user and rotates, and reuse ends the family', async (t) => {
   const { app, tokens, ann, seen } = await issuer(t)
   const first = await tokens.issue(ann, { tenant: 'acme' })
   const otherDevice = await tokens.issue(ann)
+
   ann.roles = ['USER']
   const second = await tokens.refresh(first.refreshToken)
   t.has(await seen(second), { roles: ['USER'], claims: { tenant: 'acme' } })
   t.equal(await status(app, '/', withToken(second.refreshToken)), 401, 'a refresh token is no access token')
-  for (const token of [second.accessToken, first.refreshToken, second.refreshToken, undefined]) await t.rejects(tokens.refresh(token), { code: 'FST_SERVLET_INVALID_TOKEN' })
-  const raced = await Promise.allSettled([tokens.refresh(otherDevice.refreshToken), tokens.refresh(otherDevice.refreshToken)])
+
+  for (const token of [second.accessToken, first.refreshToken, second.refreshToken, undefined]) {
+    await t.rejects(tokens.refresh(token), { code: 'FST_SERVLET_INVALID_TOKEN' })
+  }
+
+  const refreshOtherDevice = () => tokens.refresh(otherDevice.refreshToken)
+  const raced = await Promise.allSettled([refreshOtherDevice(), refreshOtherDevice()])
   t.same(raced.map((result) => result.status).sort(), ['fulfilled', 'rejected'])
 })
 
 t.test('a refresh token ends with its account, its revocation or its lifetime', async (t) => {
   const advance = clock(t)
-  const endings = [({ ann }) => { ann.enabled = false }, ({ tokens }, token) => tokens.revoke(token), ({ app }) => app.servlet.sessions.revoke('ann'), () => advance(31 * 86_400_000)]
+  const endings = [
+    ({ ann }) => { ann.enabled = false },
+    ({ tokens }, token) => tokens.revoke(token),
+    ({ app }) => app.servlet.sessions.revoke('ann'),
+    () => advance(31 * 86_400_000)
+  ]
   for (const end of endings) {
     const made = await issuer(t)
     const { refreshToken } = await made.tokens.issue(made.ann)
@@ -48,18 +81,29 @@ t.test('a refresh token ends with its account, its revocation or its lifetime', 
 
 t.test("the token endpoint gives RFC 6749's replies and errors, under the throttle", async (t) => {
   const { grant, seen } = await issuer(t)
-  const response = await grant({ grant_type: 'password', username: 'ann', password: 'ann-pw' })
+  const rightPassword = { grant_type: 'password', username: 'ann', password: 'ann-pw' }
+
+  const response = await grant(rightPassword)
   t.match(response.headers, { 'cache-control': 'no-store', pragma: 'no-cache' })
   t.match(response.json(), { token_type: 'Bearer', expires_in: 900 })
+
   const refreshed = await grant({ grant_type: 'refresh_token', refresh_token: response.json().refresh_token })
-  t.equal((await seen({ accessToken: refreshed.json().access_token })).name, 'ann')
+  const { name } = await seen({ accessToken: refreshed.json().access_token })
+  t.equal(name, 'ann')
+
   const cases = [
-    ['', 'invalid_request'], [`a=${'x'.repeat(20_000)}`, 'invalid_request'], ['grant_type=password&username=ann', 'invalid_request'], ['grant_type=password&username=ann&username=bob&password=x', 'invalid_request'],
-    ['grant_type=client_credentials', 'unsupported_grant_type'], ['grant_type=refresh_token&refresh_token=x', 'invalid_grant'],
+    ['', 'invalid_request'],
+    [`a=${'x'.repeat(20_000)}`, 'invalid_request'],
+    ['grant_type=password&username=ann', 'invalid_request'],
+    ['grant_type=password&username=ann&username=bob&password=x', 'invalid_request'],
+    ['grant_type=client_credentials', 'unsupported_grant_type'],
+    ['grant_type=refresh_token&refresh_token=x', 'invalid_grant'],
     ...Array(5).fill(['grant_type=password&username=ann&password=x', 'invalid_grant'])
   ]
   for (const [fields, error] of cases) t.match(await grant(fields), { statusCode: 400, body: `"error":"${error}"` })
-  t.match(await grant({ grant_type: 'password', username: 'ann', password: 'ann-pw' }), { statusCode: 429, headers: { 'retry-after': /^\d+$/ } })
+
+  const throttled = await grant(rightPassword)
+  t.match(throttled, { statusCode: 429, headers: { 'retry-after': /^\d+$/ } })
 })
 
 t.test('what a token could not carry faithfully is refused', async (t) => {
