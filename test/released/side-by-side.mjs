@@ -3,7 +3,7 @@ import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { Redis } from 'ioredis'
 import t from 'tap'
-import { accounts, clock, deferred, secret, server, withPassword, withToken } from '../support/app.mjs'
+import { accounts, clock, pausePoint, secret, server, withPassword, withToken } from '../support/app.mjs'
 import { needsRedis, root, startRedis } from '../support/programs.mjs'
 import { addSessionRoutes, cookiesOf } from '../support/sessions.mjs'
 import { releaseFolder } from './release.mjs'
@@ -120,13 +120,13 @@ async function sharedBy (t, url, [firstName, secondName]) {
 
   await t.test("a revocation catches the other's sign-in in the middle of its password check", async (t) => {
     const { first, second, ann, users } = await pair(t)
-    const [upgrading, resume] = [deferred(), deferred()]
-    users.updatePassword = () => upgrading.resolve() ?? resume.promise
+    const upgrade = pausePoint()
+    users.updatePassword = upgrade.pause
     const signingIn = first.signIn()
 
-    await upgrading.promise
+    await upgrade.entered
     await second.sessions.revoke(ann.name)
-    resume.resolve()
+    upgrade.resume()
     t.same(await signingIn, {})
   })
 
@@ -146,18 +146,22 @@ async function sharedBy (t, url, [firstName, secondName]) {
 
   await t.test('a password hash verifies', async (t) => {
     const { first, second } = await pair(t)
-    t.ok(await second.servlet.verifyPassword('pässword', await first.servlet.hashPassword('pässword')))
+    const hash = await first.servlet.hashPassword('pässword')
+    t.ok(await second.servlet.verifyPassword('pässword', hash))
   })
 }
 
 await t.test('on one Redis', needsRedis(), async (t) => {
   const { url } = await startRedis(t)
-  await t.test("a rotation that today's build left unsettled forgives nothing once the release has rotated", async (t) => {
+  await t.test("a rotation left unsettled by today's build forgives nothing once the release rotates", async (t) => {
     const redis = new Redis(url)
     t.teardown(() => redis.disconnect())
     const [ann] = accounts()
-    const [release, today] = await Promise.all(Object.values(VERSIONS).map((version) => start(t, version, redis, { findByName: () => ann })))
-    const { refreshToken } = await today.tokens.refresh((await today.tokens.issue(ann)).refreshToken)
+    const users = { findByName: () => ann }
+    const release = await start(t, VERSIONS['the release'], redis, users)
+    const today = await start(t, VERSIONS["today's build"], redis, users)
+    const issued = await today.tokens.issue(ann)
+    const { refreshToken } = await today.tokens.refresh(issued.refreshToken)
     const [key] = await redis.keys('servlet:refresh:*')
     await redis.hset(key, 'unsettled', await redis.hget(key, 'current'))
 

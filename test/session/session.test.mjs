@@ -1,16 +1,30 @@
 import t from 'tap'
 import servlet, { memoryStore } from 'fastify-servlet'
 import { testClient } from 'fastify-servlet/testing'
-import { as, build, clock, ok, secret, server, startUpError, status, users, whoami, withToken } from '../support/app.mjs'
-import { sessionApp, spyOn } from '../support/sessions.mjs'
+import {
+  as, build, clock, html, ok, open, secret, server, startUpError, status, users, whoami, withToken
+} from '../support/app.mjs'
+import { attributeOf, nameOf, sessionApp, spyOn } from '../support/sessions.mjs'
 
 t.test('no cookie or entry is made until something is stored', async (t) => {
   const { store, calls } = spyOn(memoryStore())
   const { client } = await sessionApp(t, { store })
-  t.same([(await client.get('/get/a')).headers['set-cookie'], calls], [undefined, []])
-  const response = await client.get('/set/a/1')
-  t.match(response.cookies, [{ name: 'SESSION', value: /^[\w-]{43}$/, httpOnly: true, sameSite: 'Lax', path: '/', secure: undefined, maxAge: undefined }])
-  t.equal(response.headers['cache-control'], 'no-store')
+
+  const reading = await client.get('/get/a')
+  t.equal(reading.headers['set-cookie'], undefined)
+  t.same(calls, [])
+
+  const writing = await client.get('/set/a/1')
+  t.match(writing.cookies, [{
+    name: 'SESSION',
+    value: /^[\w-]{43}$/,
+    httpOnly: true,
+    sameSite: 'Lax',
+    path: '/',
+    secure: undefined,
+    maxAge: undefined
+  }])
+  t.equal(writing.headers['cache-control'], 'no-store')
 })
 
 t.test('a request reads the store once, and writes only the keys that changed', async (t) => {
@@ -18,21 +32,56 @@ t.test('a request reads the store once, and writes only the keys that changed', 
   const { client } = await sessionApp(t, { store })
   await client.get('/set/a/1')
   await client.get('/push/x')
+
   calls.length = 0
   await client.get('/get/list')
   await client.get('/set/a/1')
-  t.same(calls.splice(0).map(([method]) => method), ['read', 'read'])
+  t.same(calls.map(([method]) => method), ['read', 'read'])
+
+  calls.length = 0
   await client.get('/push/y')
-  t.same(calls.map(([method, , changes]) => method === 'update' ? changes : method), ['read', { 'a:list': '["x","y"]' }])
+  const methodsOrChanges = calls.map(([method, , changes]) => method === 'update' ? changes : method)
+  t.same(methodsOrChanges, ['read', { 'a:list': '["x","y"]' }])
 })
 
-t.test('the cookie is Secure on HTTPS, and every attribute can be set', async (t) => {
-  const auto = await sessionApp(t, {}, {}, { trustProxy: true })
-  t.equal((await auto.app.inject({ url: '/set/a/1', headers: { 'x-forwarded-proto': 'https' } })).cookies[0].secure, true)
-  const cookie = { name: 'sid', path: '/set', domain: 'example.com', httpOnly: false, secure: true, sameSite: 'strict', partitioned: true, maxAge: 60_000 }
+t.test('the cookie is Secure on HTTPS', async (t) => {
+  const { app } = await sessionApp(t, {}, {}, { trustProxy: true })
+
+  const { cookies } = await app.inject({ url: '/set/a/1', headers: { 'x-forwarded-proto': 'https' } })
+
+  t.equal(cookies[0].secure, true)
+})
+
+t.test('every attribute of the cookie can be set', async (t) => {
+  const cookie = {
+    name: 'sid',
+    path: '/set',
+    domain: 'example.com',
+    httpOnly: false,
+    secure: true,
+    sameSite: 'strict',
+    partitioned: true,
+    maxAge: 60_000
+  }
   const { app } = await sessionApp(t, { cookie })
-  t.match((await app.inject('/set/a/1')).headers['set-cookie'], [/^sid=[\w-]+; Max-Age=60; Domain=example.com; Path=\/set; Secure; Partitioned; SameSite=Strict$/])
-  for (const session of [{ cookie: { name: 'a b' } }, { cookie: { name: '__Host-a', path: '/a' } }, { cookie: { path: 'a' } }, { cookie: { sameSite: 'none', secure: false } }, { idleTimeout: '30m' }, { store: {} }, 'yes']) {
+
+  const { headers } = await app.inject('/set/a/1')
+
+  const expected = /^sid=[\w-]+; Max-Age=60; Domain=example.com; Path=\/set; Secure; Partitioned; SameSite=Strict$/
+  t.match(headers['set-cookie'], [expected])
+})
+
+t.test('a mistaken session option stops start-up', async (t) => {
+  const mistakes = [
+    { cookie: { name: 'a b' } },
+    { cookie: { name: '__Host-a', path: '/a' } },
+    { cookie: { path: 'a' } },
+    { cookie: { sameSite: 'none', secure: false } },
+    { idleTimeout: '30m' },
+    { store: {} },
+    'yes'
+  ]
+  for (const session of mistakes) {
     t.match(await startUpError({ session }), { code: 'FST_SERVLET_INVALID_DECLARATION' })
   }
 })
@@ -40,9 +89,16 @@ t.test('the cookie is Secure on HTTPS, and every attribute can be set', async (t
 t.test('a session ends when it is idle, and at its absolute timeout however busy', async (t) => {
   const advance = clock(t)
   const { client } = await sessionApp(t, { idleTimeout: 10_000, absoluteTimeout: 25_000 })
-  const nameAfter = async (milliseconds) => advance(milliseconds) ?? (await client.get('/me')).json().name
+  function nameAfter (milliseconds) {
+    advance(milliseconds)
+    return nameOf(client)
+  }
+
   await client.get('/login/ann')
-  t.same([await nameAfter(9000), await nameAfter(9000), await nameAfter(9000)], ['ann', 'ann', null])
+  t.equal(await nameAfter(9000), 'ann')
+  t.equal(await nameAfter(9000), 'ann')
+  t.equal(await nameAfter(9000), null)
+
   await client.get('/login/ann')
   t.equal(await nameAfter(10_001), null)
 })
@@ -50,42 +106,76 @@ t.test('a session ends when it is idle, and at its absolute timeout however busy
 t.test('an id that the server did not make is never adopted', async (t) => {
   const { app } = await sessionApp(t)
   const planted = 'a'.repeat(43)
-  t.not((await app.inject({ url: '/set/a/1', cookies: { SESSION: planted } })).cookies[0].value, planted)
+
+  const { cookies } = await app.inject({ url: '/set/a/1', cookies: { SESSION: planted } })
+
+  t.not(cookies[0].value, planted)
 })
 
 t.test('wrong credentials fail beside a valid session', async (t) => {
   const { app, client } = await sessionApp(t, {}, { jwt: { secret } })
   app.get('/private', { config: { auth: 'authenticated' } }, whoami)
   await client.get('/login/ann')
-  t.equal((await client.inject({ url: '/private', headers: withToken('wrong') })).statusCode, 401)
-  t.equal((await client.inject({ url: '/me', headers: withToken('wrong') })).json().name, null)
+
+  const guarded = await client.inject({ url: '/private', headers: withToken('wrong') })
+  const permitted = await client.inject({ url: '/me', headers: withToken('wrong') })
+  t.equal(guarded.statusCode, 401)
+  t.equal(permitted.json().name, null)
+
   await client.get('/user')
-  t.equal((await client.inject({ url: '/user', headers: await as('bob') })).json().name, 'bob', "a token's user is not the session's")
+  const byToken = await client.inject({ url: '/user', headers: await as('bob') })
+  t.equal(byToken.json().name, 'bob', "a token's user is not the session's")
 })
 
 t.test('currentUser loads once a session, once a request without one, and never holds the password', async (t) => {
   let loads = 0
-  const { app, client } = await sessionApp(t, {}, { jwt: { secret }, users: { findByName: (name) => ++loads && users.findByName(name) } })
-  app.get('/twice', async (request) => new Set([await request.currentUser(), await request.currentUser()]).size === 1)
-  t.equal((await client.get('/user')).json(), null)
+  function findByName (name) {
+    loads++
+    return users.findByName(name)
+  }
+  const { app, client } = await sessionApp(t, {}, { jwt: { secret }, users: { findByName } })
+  app.get('/twice', async (request) => {
+    const first = await request.currentUser()
+    const second = await request.currentUser()
+    return first === second
+  })
+
+  const anonymous = await client.get('/user')
+  t.equal(anonymous.json(), null)
+
   await client.get('/login/ann')
   t.equal(loads, 0)
-  for (let round = 0; round < 3; round++) t.same((await client.get('/user')).json(), { name: 'ann', roles: ['ADMIN'], email: 'ann@example.com' })
-  t.same([(await app.inject({ url: '/twice', headers: await as('ann') })).json(), loads], [true, 2])
+
+  for (let round = 0; round < 3; round++) {
+    const user = await client.get('/user')
+    t.same(user.json(), { name: 'ann', roles: ['ADMIN'], email: 'ann@example.com' })
+  }
+  const twice = await app.inject({ url: '/twice', headers: await as('ann') })
+  t.equal(twice.json(), true)
+  t.equal(loads, 2)
 })
 
 t.test('a stateless chain neither reads nor sets the cookie', async (t) => {
   const { store, calls } = spyOn(memoryStore())
-  const { app, client } = await sessionApp(t, { store }, { jwt: { secret }, security: [{ path: '/api/**', stateless: true }, { defaultAuth: 'permitAll' }] })
-  app.get('/api/login', { config: { auth: 'permitAll' } }, async (request) => {
+  const security = [{ path: '/api/**', stateless: true }, { defaultAuth: 'permitAll' }]
+  const { app, client } = await sessionApp(t, { store }, { jwt: { secret }, security })
+  app.get('/api/login', open, async (request) => {
     await request.login({ name: 'bob' })
-    return [request.principal.name, await request.getSession(false), await request.getSession().catch(({ code }) => code)]
+    const { name } = request.principal
+    const existing = await request.getSession(false)
+    const refusal = await request.getSession().catch(({ code }) => code)
+    return [name, existing, refusal]
   })
   await client.get('/login/ann')
   calls.length = 0
-  t.equal((await client.get('/api/x')).statusCode, 401)
-  const response = await client.get('/api/login')
-  t.same([response.json(), response.cookies, calls], [['bob', null, 'FST_SERVLET_NOT_CONFIGURED'], [], []])
+
+  const guarded = await client.get('/api/x')
+  const login = await client.get('/api/login')
+
+  t.equal(guarded.statusCode, 401)
+  t.same(login.json(), ['bob', null, 'FST_SERVLET_NOT_CONFIGURED'])
+  t.same(login.cookies, [])
+  t.same(calls, [])
 })
 
 t.test('invalidate ends the login, and an ended or sent session refuses writes', async (t) => {
@@ -100,8 +190,12 @@ t.test('invalidate ends the login, and an ended or sent session refuses writes',
     return { name: request.principal, logged: JSON.stringify(kept) }
   })
   await client.get('/login/ann')
-  t.same((await client.get('/invalidate')).json(), { name: null, logged: '{}' })
-  t.same([(await client.get('/me')).json().name, (await client.get('/get/flash')).json().value], [null, 'bye'])
+
+  const response = await client.get('/invalidate')
+
+  t.same(response.json(), { name: null, logged: '{}' })
+  t.equal(await nameOf(client), null)
+  t.equal(await attributeOf(client, 'flash'), 'bye')
   t.throws(() => kept.set('late', 1), /has been sent/)
 })
 
@@ -116,8 +210,11 @@ t.test('a flood of anonymous sessions pushes no signed-in user out', async (t) =
   const early = testClient(app)
   await client.get('/login/ann')
   await early.get('/set/a/1')
+
   for (let n = 0; n < 50; n++) await app.inject('/set/a/1')
-  t.same([(await client.get('/me')).json().name, (await early.get('/get/a')).json().value], ['ann', undefined])
+
+  t.equal(await nameOf(client), 'ann')
+  t.equal(await attributeOf(early, 'a'), undefined)
 })
 
 t.test("one context's session means nothing to another on the same store", async (t) => {
@@ -126,11 +223,18 @@ t.test("one context's session means nothing to another on the same store", async
   for (const contextPath of ['/a', '/b']) {
     app.register(async (scope) => {
       await scope.register(servlet, { contextPath, session: { store } })
-      scope.get(`${contextPath}/in`, { config: { auth: 'permitAll' } }, (request) => request.login({ name: 'ann' }).then(ok)).get(`${contextPath}/me`, whoami)
+      scope.get(`${contextPath}/in`, open, (request) => request.login({ name: 'ann' }).then(ok))
+      scope.get(`${contextPath}/me`, whoami)
     })
   }
-  const [{ value, path }] = (await app.inject('/a/in')).cookies
-  t.same([path, await status(app, '/a/me', { cookie: `SESSION=${value}` }), await status(app, '/b/me', { cookie: `SESSION=${value}` })], ['/a', 200, 401])
+
+  const signedIn = await app.inject('/a/in')
+  const [{ value, path }] = signedIn.cookies
+  const headers = { cookie: `SESSION=${value}` }
+
+  t.equal(path, '/a')
+  t.equal(await status(app, '/a/me', headers), 200)
+  t.equal(await status(app, '/b/me', headers), 401)
 })
 
 t.test('a store that fails or hangs lets nobody through and acknowledges no write', async (t) => {
@@ -139,18 +243,27 @@ t.test('a store that fails or hangs lets nobody through and acknowledges no writ
   for (const fault of [() => { throw new Error('down') }, () => new Promise(() => {})]) {
     const { store } = spyOn(memoryStore())
     const { app, client } = await sessionApp(t, { store }, { timeouts: { store: 20 } })
-    app.get('/private', { config: { auth: 'authenticated' } }, ok).get('/guests', { config: { auth: 'anonymous' } }, ok)
+    app.get('/private', { config: { auth: 'authenticated' } }, ok)
+    app.get('/guests', { config: { auth: 'anonymous' } }, ok)
+    const visit = (url) => status(client, url, html)
     await client.get('/login/ann')
+
     store.update = fault
-    t.equal((await client.get('/set/a/1')).statusCode, 503)
+    t.equal(await visit('/set/a/1'), 503)
+
     store.read = fault
-    t.same(await Promise.all(['/private', '/guests', '/get/a', '/me'].map(async (url) => (await client.get(url)).statusCode)), [503, 503, 503, 200])
+    const statuses = await Promise.all(['/private', '/guests', '/get/a', '/me'].map(visit))
+    t.same(statuses, [503, 503, 503, 200])
   }
 })
 
 t.test('reply.setCookie is there without registering @fastify/cookie', async (t) => {
   const app = await build(t, { session: true, security: { defaultAuth: 'permitAll' } })
-  t.equal((await app.get('/', (request, reply) => reply.setCookie('a', '1').send()).inject('/')).cookies[0].name, 'a')
+  app.get('/', (request, reply) => reply.setCookie('a', '1').send())
+
+  const { cookies } = await app.inject('/')
+
+  t.equal(cookies[0].name, 'a')
 })
 
 t.test('a key or a value past its limit is refused at set, and so is a login after the response', async (t) => {
@@ -174,6 +287,9 @@ t.test('app.servlet.sessions refuses a missing name, a strange cursor and a serv
   const { sessions } = (await sessionApp(t)).app.servlet
   await t.rejects(sessions.revoke(''), /not empty/)
   await t.rejects(sessions.list(undefined, { after: 'a b' }), /'after' must be/)
-  const without = (await build(t, { jwt: { secret }, users })).servlet.sessions
-  for (const call of [() => without.list(), () => without.refresh('ann')]) await t.rejects(call, { code: 'FST_SERVLET_NOT_CONFIGURED' })
+
+  const sessionless = await build(t, { jwt: { secret }, users })
+  const without = sessionless.servlet.sessions
+  await t.rejects(() => without.list(), { code: 'FST_SERVLET_NOT_CONFIGURED' })
+  await t.rejects(() => without.refresh('ann'), { code: 'FST_SERVLET_NOT_CONFIGURED' })
 })

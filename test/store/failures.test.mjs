@@ -3,10 +3,13 @@ import { setImmediate } from 'node:timers/promises'
 import t from 'tap'
 import { basic, formLogin, memoryStore, rememberMe } from 'fastify-servlet'
 import { testClient } from 'fastify-servlet/testing'
-import { accounts, build, clock, deferred, listen, ok, secret, status, withPassword } from '../support/app.mjs'
-import { addSessionRoutes, cookiesOf, wrapStore } from '../support/sessions.mjs'
+import {
+  accounts, build, clock, deferred, listen, ok, pausePoint, secret, status, withPassword
+} from '../support/app.mjs'
+import { addSessionRoutes, attributeOf, cookiesOf, nameOf, wrapStore } from '../support/sessions.mjs'
 
 const PASSWORD = { username: 'ann', password: 'ann-pw' }
+const REMEMBER = { ...PASSWORD, 'remember-me': 'on' }
 const fail = () => Promise.reject(new Error('The store failed'))
 
 /** Each is called for the call that it strikes, with `position` 0, and for those after it. */
@@ -26,7 +29,9 @@ const FAULTS = {
 async function site (t, session = {}, more = {}) {
   const [ann] = accounts()
   const made = { ann, inner: memoryStore(), around: undefined, failures: [] }
-  const store = wrapStore(made.inner, async (call, ...rest) => made.around === undefined ? call() : made.around(call, ...rest))
+  const store = wrapStore(made.inner, async (call, ...what) => {
+    return made.around === undefined ? call() : made.around(call, ...what)
+  })
   const app = await build(t, {
     session: { store, ...session },
     users: { findByName: () => ann },
@@ -48,6 +53,19 @@ function interrupt (made, fits, meanwhile) {
     await meanwhile()
     return call()
   }
+}
+
+/** The status of the guarded page for a browser that holds these cookies. */
+async function statusWith (app, cookies) {
+  const response = await app.inject({ url: '/private', cookies })
+  return response.statusCode
+}
+
+/** Asks for the guarded page a minute later, in a browser that was closed meanwhile. */
+function comeBack (client, advance) {
+  client.forget('SESSION')
+  advance(60_000)
+  return status(client, '/private')
 }
 
 const isA = (wanted) => (method) => method === wanted
@@ -74,7 +92,8 @@ function atEachCall (name, scenario, session) {
   }
 }
 
-atEachCall('a refresh token or its successor stays good, and a copy is still theft', async (t, { ann, tokens }, strike) => {
+atEachCall('a refresh token or its successor stays good, and a copy is still theft', async (t, made, strike) => {
+  const { ann, tokens } = made
   const { refreshToken } = await tokens.issue(ann)
   const first = await strike(() => tokens.refresh(refreshToken).catch((error) => error))
   const second = first.statusCode === 503 ? await tokens.refresh(refreshToken) : first
@@ -88,44 +107,62 @@ atEachCall('a refresh token or its successor stays good, and a copy is still the
 
 atEachCall('a remembered browser gets in again, and a copy is still theft', async (t, made, strike) => {
   const { app, client, advance, failures } = made
-  const original = cookiesOf(await client.post('/login', { ...PASSWORD, 'remember-me': 'on' }))['remember-me']
+  const original = cookiesOf(await client.post('/login', REMEMBER))['remember-me']
   client.forget('SESSION')
+
   const response = await strike(() => client.inject('/private'))
   // A proxy may put a page of its own in place of a 503, so nothing may depend on its cookies.
   if (response.statusCode === 503) t.equal(cookiesOf(response)['remember-me'], undefined)
-  const visit = () => client.forget('SESSION') ?? advance(60_000) ?? client.inject('/private')
-  const retried = [(await visit()).statusCode, (await visit()).statusCode, [...failures]]
+
+  t.equal(await comeBack(client, advance), 200)
+  t.equal(await comeBack(client, advance), 200)
+  t.same(failures, [])
 
   await app.inject({ url: '/private', cookies: { 'remember-me': original } })
-  t.same([retried, failures], [[200, 200, []], ['token-theft']])
+  t.same(failures, ['token-theft'])
 })
 
 atEachCall('a renewal leaves the client one live session with its attributes', async (t, { client }, strike) => {
   await client.get('/login/ann')
   await client.get('/set/cart/book')
+
   const { statusCode } = await strike(() => client.get('/login/ann'))
-  t.match([statusCode, (await client.get('/me')).json(), (await client.get('/get/cart')).json()], [/^(200|503)$/, { name: 'ann' }, { value: 'book' }])
+
+  t.match(statusCode, /^(200|503)$/)
+  t.equal(await nameOf(client), 'ann')
+  t.equal(await attributeOf(client, 'cart'), 'book')
 }, { maxPerUser: 1 })
 
 atEachCall('a first sign-in keeps the cart, and happens whole or not at all', async (t, { client }, strike) => {
   await client.get('/set/cart/book')
+
   const { statusCode } = await strike(() => client.get('/login/ann'))
-  t.same([(await client.get('/me')).json().name, (await client.get('/get/cart')).json().value], [statusCode === 200 ? 'ann' : null, 'book'])
+
+  t.equal(await nameOf(client), statusCode === 200 ? 'ann' : null)
+  t.equal(await attributeOf(client, 'cart'), 'book')
 })
 
 atEachCall('a logout that reports success has ended the session and the token', async (t, { app, client }, strike) => {
-  const cookies = cookiesOf(await client.post('/login', { ...PASSWORD, 'remember-me': 'on' }))
+  const cookies = cookiesOf(await client.post('/login', REMEMBER))
+
   const first = await strike(() => client.post('/out'))
   const last = first.statusCode === 503 ? await client.post('/out') : first
-  t.same([last.statusCode, (await app.inject({ url: '/private', cookies })).statusCode], [302, 401])
+
+  t.equal(last.statusCode, 302)
+  t.equal(await statusWith(app, cookies), 401)
 })
 
-atEachCall('a revocation that resolves has ended everything', async (t, { app, ann, client, sessions, tokens }, strike) => {
-  const cookies = cookiesOf(await client.post('/login', { ...PASSWORD, 'remember-me': 'on' }))
+atEachCall('a revocation that resolves has ended everything', async (t, made, strike) => {
+  const { app, ann, client, sessions, tokens } = made
+  const cookies = cookiesOf(await client.post('/login', REMEMBER))
   const { refreshToken } = await tokens.issue(ann)
-  if (await strike(() => sessions.revoke('ann').then(() => false, () => true))) await sessions.revoke('ann')
+
+  const hasFailed = await strike(() => sessions.revoke('ann').then(() => false, () => true))
+  if (hasFailed) await sessions.revoke('ann')
+
   const refused = await tokens.refresh(refreshToken).catch(({ statusCode }) => statusCode)
-  t.same([(await app.inject({ url: '/private', cookies })).statusCode, refused], [401, 401])
+  t.equal(refused, 401)
+  t.equal(await statusWith(app, cookies), 401)
 })
 
 t.test('a client that leaves a slow refresh may send its token again, at once or later', async (t) => {
@@ -134,8 +171,13 @@ t.test('a client that leaves a slow refresh may send its token again, at once or
       const made = await site(t)
       const { refreshToken } = await made.tokens.issue(made.ann)
       const url = `${await listen(made.app)}/oauth/token`
-      const send = (token, signal) => fetch(url, { method: 'POST', signal, body: new URLSearchParams({ grant_type: 'refresh_token', refresh_token: token }) })
-      const [controller, closed, resume] = [new AbortController(), deferred(), deferred()]
+      const send = (token, signal) => {
+        const body = new URLSearchParams({ grant_type: 'refresh_token', refresh_token: token })
+        return fetch(url, { method: 'POST', signal, body })
+      }
+      const controller = new AbortController()
+      const closed = deferred()
+      const resume = deferred()
       made.app.server.once('request', (request, response) => response.on('close', closed.resolve))
       let calls = 0
       made.around = async (call) => {
@@ -152,7 +194,9 @@ t.test('a client that leaves a slow refresh may send its token again, at once or
       resume.resolve()
       await setImmediate()
       const retried = early ?? await send(refreshToken)
-      t.equal((await send((await retried.json()).refresh_token)).status, 200, `slow at call ${slowCall}`)
+      const { refresh_token: successor } = await retried.json()
+      const next = await send(successor)
+      t.equal(next.status, 200, `slow at call ${slowCall}`)
     }
   }
 })
@@ -164,13 +208,17 @@ t.test('a rotation that lands late, in the middle of the retry, is no theft', as
   let late
   made.around = (call, method) => {
     if (method !== 'update') return call()
-    if (late === undefined) return fail(late = call)
+    if (late === undefined) {
+      late = call
+      return fail()
+    }
     made.around = undefined
     return late() && call()
   }
   await t.rejects(made.tokens.refresh(refreshToken), { statusCode: 503 })
   advance(1500)
-  await t.resolves(made.tokens.refresh((await made.tokens.refresh(refreshToken)).refreshToken))
+  const retried = await made.tokens.refresh(refreshToken)
+  await t.resolves(made.tokens.refresh(retried.refreshToken))
 })
 
 t.test('of many uses of a refresh token at once, one is answered and the family ends', async (t) => {
@@ -202,7 +250,7 @@ t.test('a refresh that loses to one that began with it does not take its place',
   await t.rejects(made.tokens.refresh(refreshToken), { statusCode: 401 })
 })
 
-t.test('a refresh whose family has gone gives nothing unless the store says that the user was not revoked', async (t) => {
+t.test('a refresh whose family has gone gives nothing unless the store says the user was not revoked', async (t) => {
   const made = await site(t)
   const { refreshToken } = await made.tokens.issue(made.ann)
   interrupt(made, isSettling, async () => {
@@ -215,9 +263,13 @@ t.test('a refresh whose family has gone gives nothing unless the store says that
 t.test('a remembered request that its retry has overtaken sends no token that is out of date', async (t) => {
   const advance = clock(t)
   const made = await site(t)
-  const { SESSION, ...cookies } = cookiesOf(await made.client.post('/login', { ...PASSWORD, 'remember-me': 'on' }))
+  const { SESSION, ...cookies } = cookiesOf(await made.client.post('/login', REMEMBER))
   const visit = async () => 'remember-me' in cookiesOf(await made.app.inject({ url: '/private', cookies }))
-  interrupt(made, isSettling, async () => t.ok(advance(60_000) ?? await visit()))
+  interrupt(made, isSettling, async () => {
+    advance(60_000)
+    t.ok(await visit())
+  })
+
   t.notOk(await visit())
 })
 
@@ -226,15 +278,19 @@ t.test('a renewal that another has overtaken leaves no session', async (t) => {
     const made = await site(t)
     const cookies = cookiesOf(await made.client.get('/login/ann'))
     const renew = async () => (await made.app.inject({ url: '/login/ann', cookies })).statusCode
-    const [claimed, firstDone] = [deferred(), deferred()]
+    const secondRemoval = pausePoint()
     let second
     interrupt(made, isA('remove'), () => {
-      if (!secondIsDone) interrupt(made, isA('remove'), () => claimed.resolve() ?? firstDone.promise)
+      if (!secondIsDone) interrupt(made, isA('remove'), secondRemoval.pause)
       second = renew()
-      return secondIsDone ? second : claimed.promise
+      return secondIsDone ? second : secondRemoval.entered
     })
-    const first = await renew().finally(firstDone.resolve)
-    t.same([first, await second, (await made.sessions.list()).length], [401, 200, 1])
+
+    const first = await renew().finally(secondRemoval.resume)
+
+    t.equal(first, 401)
+    t.equal(await second, 200)
+    t.equal((await made.sessions.list()).length, 1)
   }
 })
 
@@ -248,7 +304,7 @@ t.test('a revocation tries again to close its notice', async (t) => {
 t.test('a token from many rotations ago is theft', async (t) => {
   const advance = clock(t)
   const { app, client, failures } = await site(t)
-  await client.post('/login', { ...PASSWORD, 'remember-me': 'on' })
+  await client.post('/login', REMEMBER)
   const tokens = []
   for (let visit = 0; visit < 3; visit++) {
     client.forget('SESSION')
@@ -261,9 +317,11 @@ t.test('a token from many rotations ago is theft', async (t) => {
 
 t.test('a logout ends the session that a parallel remembered request is opening', async (t) => {
   const made = await site(t)
-  const { SESSION, ...cookies } = cookiesOf(await made.client.post('/login', { ...PASSWORD, 'remember-me': 'on' }))
+  const { SESSION, ...cookies } = cookiesOf(await made.client.post('/login', REMEMBER))
   interrupt(made, isA('create'), () => made.app.inject({ url: '/logout', cookies }))
-  t.same([(await made.app.inject({ url: '/private', cookies })).statusCode, (await made.sessions.list()).length], [401, 1])
+
+  t.equal(await statusWith(made.app, cookies), 401)
+  t.equal((await made.sessions.list()).length, 1)
 })
 
 t.test('a login reports it when the old signed-in id may live on', async (t) => {
@@ -271,7 +329,11 @@ t.test('a login reports it when the old signed-in id may live on', async (t) => 
     const made = await site(t)
     await made.client.get('/login/ann')
     made.around = (call, method) => method === 'remove' ? fail() : call()
-    t.same([(await made.client.get(`/login/${name}`)).statusCode, (await made.client.get('/me')).json().name], [503, 'ann'])
+
+    const login = await made.client.get(`/login/${name}`)
+
+    t.equal(login.statusCode, 503)
+    t.equal(await nameOf(made.client), 'ann')
   }
 })
 
@@ -280,7 +342,7 @@ t.test('renewals at once take one place under maxPerUser', async (t) => {
   await client.get('/login/ann')
   const cookies = cookiesOf(await app.inject('/login/ann'))
   await Promise.all([1, 2, 3].map(() => app.inject({ url: '/login/ann', cookies })))
-  t.equal((await client.get('/me')).json().name, 'ann')
+  t.equal(await nameOf(client), 'ann')
 })
 
 t.test('a store that has forgotten rotations ends that token, and no other session', async (t) => {
@@ -294,13 +356,15 @@ t.test('a store that has forgotten rotations ends that token, and no other sessi
     if (method === 'create' && args[0].startsWith('remember:')) backup = args
     return call()
   }
-  await client.post('/login', { ...PASSWORD, 'remember-me': 'on' })
-  const visit = () => client.forget('SESSION') ?? advance(60_000) ?? client.inject('/private')
-  await visit()
-  await visit()
+  await client.post('/login', REMEMBER)
+  await comeBack(client, advance)
+  await comeBack(client, advance)
 
   inner.create(...backup)
-  t.same([(await visit()).statusCode, (await otherDevice.inject('/private')).statusCode, made.failures], [401, 200, []])
+
+  t.equal(await comeBack(client, advance), 401)
+  t.equal(await status(otherDevice, '/private'), 200)
+  t.same(made.failures, [])
 })
 
 t.test('a session whose creation timed out pushes no other out', async (t) => {
@@ -317,7 +381,8 @@ t.test('a session whose creation timed out pushes no other out', async (t) => {
   await setImmediate()
 
   await app.inject('/login/ann')
-  t.same([(await client.get('/me')).json().name, (await sessions.list('ann')).length], ['ann', 2])
+  t.equal(await nameOf(client), 'ann')
+  t.equal((await sessions.list('ann')).length, 2)
 })
 
 t.test('a logout that comes in the middle of a renewal ends both ids', async (t) => {
@@ -325,7 +390,11 @@ t.test('a logout that comes in the middle of a renewal ends both ids', async (t)
   const { app, client, sessions } = made
   const cookies = cookiesOf(await client.get('/login/ann'))
   interrupt(made, isA('remove'), () => app.inject({ url: '/logout', cookies }))
-  t.same([(await client.get('/login/ann')).statusCode, await sessions.list()], [401, []])
+
+  const renewal = await client.get('/login/ann')
+
+  t.equal(renewal.statusCode, 401)
+  t.same(await sessions.list(), [])
 })
 
 t.test('a login keeps what an overlapping request wrote to the old session', async (t) => {
@@ -334,7 +403,9 @@ t.test('a login keeps what an overlapping request wrote to the old session', asy
   const cookies = cookiesOf(await client.get('/set/a/1'))
   interrupt(made, isA('create'), () => app.inject({ url: '/set/b/2', cookies }))
   await client.get('/login/ann')
-  t.same([(await client.get('/get/a')).json().value, (await client.get('/get/b')).json().value], ['1', '2'])
+
+  t.equal(await attributeOf(client, 'a'), '1')
+  t.equal(await attributeOf(client, 'b'), '2')
 })
 
 t.test('what a failed save held is written by the next save, or by the response', async (t) => {
@@ -356,7 +427,7 @@ t.test('what a failed save held is written by the next save, or by the response'
       })
       if (exists) await made.client.get('/set/step/old')
       await made.client.get('/save')
-      t.equal((await made.client.get('/get/step')).json().value, expected, name)
+      t.equal(await attributeOf(made.client, 'step'), expected, name)
     }
   }
 })
@@ -373,7 +444,9 @@ t.test('after a failed invalidate or logout, the next one does the work', async 
     })
     await made.client.get('/login/ann')
     await made.client.get('/end')
-    t.same([await made.sessions.list(), made.client.cookie('SESSION')], [[], undefined])
+
+    t.same(await made.sessions.list(), [])
+    t.equal(made.client.cookie('SESSION'), undefined)
   }
 })
 
@@ -381,7 +454,10 @@ t.test('a store that takes no writes', async (t) => {
   async function full (t) {
     const made = await site(t)
     await made.client.post('/login', PASSWORD)
-    made.around = (call, method, [, add]) => ['read', 'remove', 'list'].includes(method) || add === 0 ? call() : fail()
+    made.around = (call, method, [, add]) => {
+      const needsNoRoom = ['read', 'remove', 'list'].includes(method) || add === 0
+      return needsNoRoom ? call() : fail()
+    }
     return made
   }
 
@@ -393,8 +469,13 @@ t.test('a store that takes no writes', async (t) => {
 
   await t.test('still serves its sessions, their users and their logout', async (t) => {
     const { client } = await full(t)
-    t.equal((await client.get('/user')).json().name, 'ann')
-    t.same([(await client.post('/out')).statusCode, (await client.inject('/private')).statusCode], [302, 401])
+
+    const user = await client.get('/user')
+    const logout = await client.post('/out')
+
+    t.equal(user.json().name, 'ann')
+    t.equal(logout.statusCode, 302)
+    t.equal(await status(client, '/private'), 401)
   })
 
   await t.test('ends a session that a refresh cannot take a role from, and keeps one that loses nothing', async (t) => {
@@ -409,21 +490,31 @@ t.test('a store that takes no writes', async (t) => {
   })
 })
 
-t.test("a sign-in drops the last user's remember-me cookie even if the store cannot, and does without a new one", async (t) => {
+t.test("a sign-in drops the last user's remember-me cookie even if the store cannot, and sets none", async (t) => {
   const made = await site(t)
-  const remember = { ...PASSWORD, 'remember-me': 'on' }
-  await made.client.post('/login', remember)
+  const { client } = made
+  await client.post('/login', REMEMBER)
   made.around = (call, method, [key]) => key.startsWith('remember:') ? fail() : call()
-  t.same([(await made.client.post('/login', remember)).statusCode, made.client.cookie('remember-me')], [503, undefined])
-  t.same([(await made.client.post('/login', remember)).headers.location, made.client.cookie('remember-me')], ['/', undefined])
+
+  const withOldCookie = await client.post('/login', REMEMBER)
+  t.equal(withOldCookie.statusCode, 503)
+  t.equal(client.cookie('remember-me'), undefined)
+
+  const retried = await client.post('/login', REMEMBER)
+  t.equal(retried.headers.location, '/')
+  t.equal(client.cookie('remember-me'), undefined)
 })
 
 t.test('an authenticator whose onLogout fails does not keep the remember-me token alive', async (t) => {
   const failing = { name: 'failing', authenticate: () => null, onLogout: fail }
   const authenticators = [failing, formLogin({ logoutPath: '/out' }), rememberMe()]
   const { app, client } = await site(t, {}, { security: { authenticators } })
-  const cookies = cookiesOf(await client.post('/login', { ...PASSWORD, 'remember-me': 'on' }))
-  t.same([(await client.post('/out')).statusCode, (await app.inject({ url: '/private', cookies })).statusCode], [500, 401])
+  const cookies = cookiesOf(await client.post('/login', REMEMBER))
+
+  const logout = await client.post('/out')
+
+  t.equal(logout.statusCode, 500)
+  t.equal(await statusWith(app, cookies), 401)
 })
 
 t.test('a full memory store sets no count back, and keeps its notices', async (t) => {
@@ -439,11 +530,11 @@ t.test('a full memory store sets no count back, and keeps its notices', async (t
   advance(15 * 60_000)
   t.same([...statuses, await guess('ann')], [401, 401, 429, 401])
 
-  const [entered, gate] = [deferred(), deferred()]
-  const slow = await site(t, { store }, { users: { findByName: () => entered.resolve() ?? gate.promise } })
+  const lookUp = pausePoint()
+  const slow = await site(t, { store }, { users: { findByName: lookUp.pause } })
   const signingIn = slow.client.post('/login', PASSWORD)
-  await entered.promise
+  await lookUp.entered
   for (const name of ['ann', 'b', 'c', 'd', 'e']) await sessions.revoke(name)
-  gate.resolve(slow.ann)
+  lookUp.resume(slow.ann)
   t.equal((await signingIn).headers.location, '/login?error')
 })

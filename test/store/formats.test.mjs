@@ -11,14 +11,32 @@ import { sessionApp } from '../support/sessions.mjs'
 const fixture = JSON.parse(readFileSync(new URL('fixtures/v1.json', import.meta.url), 'utf8'))
 
 async function opensWhole (t, store) {
-  const { app } = await sessionApp(t, { store }, { jwt: { secret }, security: { authenticators: [bearer(), rememberMe()] } })
+  const security = { authenticators: [bearer(), rememberMe()] }
+  const { app } = await sessionApp(t, { store }, { jwt: { secret }, security })
   app.get('/all', async (request) => request.authentication)
   const get = async (url, cookies = { SESSION: fixture.sessionId }) => (await app.inject({ url, cookies })).json()
-  t.same(await get('/all'), { name: 'ann', principal: { name: 'ann', email: 'ann@example.com' }, roles: ['ADMIN'], authorities: [], scheme: 'form', claims: {} })
-  t.same([await get('/get/list'), (await get('/user')).email, (await app.servlet.sessions.list('ann')).length], [{ value: ['book'] }, 'ann@example.com', 1])
+
+  t.same(await get('/all'), {
+    name: 'ann',
+    principal: { name: 'ann', email: 'ann@example.com' },
+    roles: ['ADMIN'],
+    authorities: [],
+    scheme: 'form',
+    claims: {}
+  })
+  t.same(await get('/get/list'), { value: ['book'] })
+
+  const user = await get('/user')
+  const sessions = await app.servlet.sessions.list('ann')
+  t.equal(user.email, 'ann@example.com')
+  t.equal(sessions.length, 1)
+
   t.same(await get('/me', { 'remember-me': fixture.rememberMeToken }), { name: 'ann', scheme: 'remember-me' })
+
   const { accessToken } = await app.servlet.tokens.refresh(fixture.refreshToken)
-  t.equal((await app.inject({ url: '/all', headers: withToken(accessToken) })).json().claims.tenant, 'acme')
+  const byToken = await app.inject({ url: '/all', headers: withToken(accessToken) })
+  t.equal(byToken.json().claims.tenant, 'acme')
+
   t.equal(await app.servlet.sessions.revoke('ann'), 2)
 }
 
@@ -45,7 +63,10 @@ t.test('a session of an unknown version, or a damaged one, signs nobody in', asy
     const store = memoryStore()
     store.create(key, { ...record, fields: { ...record.fields, ...damage } })
     const { app } = await sessionApp(t, { store })
-    t.equal((await app.inject({ url: '/me', cookies: { SESSION: fixture.sessionId } })).json().name, null)
+
+    const response = await app.inject({ url: '/me', cookies: { SESSION: fixture.sessionId } })
+
+    t.equal(response.json().name, null)
   }
 })
 
@@ -55,7 +76,12 @@ t.test('a damaged attribute is a coded error that does not quote it, and can be 
   store.create(key, { ...record, fields: { ...record.fields, 'a:a': 'private' } })
   const { app } = await sessionApp(t, { store })
   const get = (url) => app.inject({ url, cookies: { SESSION: fixture.sessionId } })
-  const { body } = await get('/get/a')
-  t.same([JSON.parse(body).code, body.includes('private')], ['FST_SERVLET_SESSION_VALUE', false])
-  t.equal((await get('/set/a/1').then(() => get('/get/a'))).json().value, '1')
+
+  const damaged = await get('/get/a')
+  t.equal(damaged.json().code, 'FST_SERVLET_SESSION_VALUE')
+  t.notOk(damaged.body.includes('private'))
+
+  await get('/set/a/1')
+  const replaced = await get('/get/a')
+  t.equal(replaced.json().value, '1')
 })

@@ -51,13 +51,16 @@ t.test('a full Redis takes nothing that needs room, and all that frees it or is 
   await t.rejects(store.create('k:new', record), /OOM/)
   await t.rejects(store.create('k:old', record), /OOM/)
   await t.rejects(store.update('k:old', { b: null, c: 'much longer' }), /OOM/)
-  for (const key of ['c:old', 'c:new']) await t.rejects(store.count(key, 0, MINUTE), /OOM/, 'a counter that cannot rise is not read')
+  for (const key of ['c:old', 'c:new']) {
+    await t.rejects(store.count(key, 0, MINUTE), /OOM/, 'a counter that cannot rise is not read')
+  }
   t.same((await store.list('g', undefined, 10)).records, [{ key: 'k:old', fields: record.fields }])
 
   t.ok(await store.update('k:old', { a: 'less', b: null }))
   t.ok(await store.update('k:old', { c: 'much longer' }, undefined, true))
   await store.create('k:new', { ...record, groups: [], essential: true })
-  t.same([await store.read('k:new'), await store.remove('k:old')], [record.fields, { a: 'less', c: 'much longer' }])
+  t.same(await store.read('k:new'), record.fields)
+  t.same(await store.remove('k:old'), { a: 'less', c: 'much longer' })
 })
 
 t.test('a record that cannot join its groups is not left behind', needsRedis(), async (t) => {
@@ -72,8 +75,13 @@ t.test('with Redis full', needsRedis(), async (t) => {
     const { app, client, fill } = await site(t)
     await client.post('/login', PASSWORD)
     await fill()
+
     for (const password of ['wrong', 'ann-pw']) t.equal(await status(app, '/admin', withPassword('ann', password)), 503)
-    t.same([(await client.get('/login/ann')).statusCode, (await client.get('/user')).json().name], [503, 'ann'])
+
+    const renewal = await client.get('/login/ann')
+    const user = await client.get('/user')
+    t.equal(renewal.statusCode, 503)
+    t.equal(user.json().name, 'ann')
   })
 
   await t.test('refresh, revoke and logout work, and the user comes back once there is room', async (t) => {
@@ -84,9 +92,13 @@ t.test('with Redis full', needsRedis(), async (t) => {
     await fill()
 
     t.equal((await leaving.post('/out')).statusCode, 302)
+
     ann.roles = ['A_ROLE_WITH_A_LONGER_NAME']
-    t.same([await sessions.refresh('ann'), (await client.inject('/admin')).statusCode], [1, 403])
-    t.same([await sessions.revoke('ann'), (await client.inject('/admin')).statusCode], [1, 401])
+    t.equal(await sessions.refresh('ann'), 1)
+    t.equal(await status(client, '/admin'), 403)
+
+    t.equal(await sessions.revoke('ann'), 1)
+    t.equal(await status(client, '/admin'), 401)
     await t.rejects(tokens.refresh(refreshToken), { statusCode: 401 })
 
     await redis.config('SET', 'maxmemory', 0)
@@ -141,7 +153,12 @@ t.test('a rotation that ioredis sends again after a broken connection is no thef
       near.on('data', (chunk) => {
         if (cutsAt !== undefined && chunk.includes(cutsAt)) {
           cutsAt = undefined
-          far.unpipe(near).once('data', () => ++cuts && near.destroy()).resume()
+          far.unpipe(near)
+          far.once('data', () => {
+            cuts++
+            near.destroy()
+          })
+          far.resume()
         }
         far.write(chunk)
       })
@@ -155,14 +172,18 @@ t.test('a rotation that ioredis sends again after a broken connection is no thef
   }
   const { ann, client, tokens } = await site(t, { through })
   await client.post('/login', { ...PASSWORD, 'remember-me': 'on' })
-  const { refreshToken } = await tokens.refresh((await tokens.issue(ann)).refreshToken)
+  const issued = await tokens.issue(ann)
+  const { refreshToken } = await tokens.refresh(issued.refreshToken)
 
   cutsAt = 'rotated'
   const next = await tokens.refresh(refreshToken)
   await t.resolves(tokens.refresh(next.refreshToken))
 
   cutsAt = 'rotated'
-  const visit = async () => client.forget('SESSION') ?? advance(MINUTE) ?? (await client.inject('/admin')).statusCode
-  t.same([await visit(), await visit()], [200, 200])
+  for (let visit = 0; visit < 2; visit++) {
+    client.forget('SESSION')
+    advance(MINUTE)
+    t.equal(await status(client, '/admin'), 200)
+  }
   t.ok(await until(() => cuts === 2))
 })

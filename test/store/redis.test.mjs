@@ -3,7 +3,7 @@ import { createClient } from 'redis'
 import t from 'tap'
 import { formLogin, rememberMe } from 'fastify-servlet'
 import { redisStore } from 'fastify-servlet/redis'
-import { ok, secret, until } from '../support/app.mjs'
+import { html, ok, secret, status, until } from '../support/app.mjs'
 import { needsRedis, startExample, startRedis } from '../support/programs.mjs'
 import { sessionApp } from '../support/sessions.mjs'
 
@@ -20,53 +20,91 @@ const CLIENTS = {
   }
 }
 
-t.test('Redis holds only hashes of secrets, every key expires, and a signed-in read is one command', needsRedis(), async (t) => {
-  const redis = CLIENTS.ioredis(t, (await startRedis(t)).url)
-  const { app, client } = await sessionApp(t, { store: redisStore(redis) }, { jwt: { secret }, security: { authenticators: [formLogin({ logoutPath: '/out' }), rememberMe()] } })
+/** A site on Redis that has seen a failed sign-in, a remembered one and a refresh token. */
+async function usedSite (t) {
+  const { url } = await startRedis(t)
+  const redis = CLIENTS.ioredis(t, url)
+  const security = { authenticators: [formLogin({ logoutPath: '/out' }), rememberMe()] }
+  const { app, client } = await sessionApp(t, { store: redisStore(redis) }, { jwt: { secret }, security })
   await client.post('/login', { username: 'ann\r\nFLUSHALL', password: 'typed-by-mistake' })
   await client.post('/login', { username: 'ann', password: 'ann-pw', 'remember-me': 'on' })
   await client.get('/user')
   const { refreshToken } = await app.servlet.tokens.issue({ name: 'ann' })
+  return { redis, client, refreshToken }
+}
+
+async function contentOf (redis, key) {
+  const isHash = await redis.type(key) === 'hash'
+  return isHash ? redis.hgetall(key) : redis.zrange(key, 0, -1)
+}
+
+t.test('Redis holds only hashes of secrets, and every key expires', needsRedis(), async (t) => {
+  const { redis, client, refreshToken } = await usedSite(t)
+  const secretPartsOf = (token) => token.split('.').slice(1)
+  const secrets = [
+    client.cookie('SESSION'),
+    ...secretPartsOf(client.cookie('remember-me')),
+    ...secretPartsOf(refreshToken),
+    'ann-pw'
+  ]
 
   let content = ''
   for (const key of await redis.keys('*')) {
     t.match(key, /^servlet:[\w:-]+$/)
     t.ok(await redis.pttl(key) > 0, `${key} expires`)
-    content += key + JSON.stringify(await redis.type(key) === 'hash' ? await redis.hgetall(key) : await redis.zrange(key, 0, -1))
+    content += key + JSON.stringify(await contentOf(redis, key))
   }
-  for (const hidden of [client.cookie('SESSION'), ...client.cookie('remember-me').split('.').slice(1), ...refreshToken.split('.').slice(1), 'ann-pw']) t.notMatch(content, hidden)
+  for (const hidden of secrets) t.notMatch(content, hidden)
+})
 
+t.test('a signed-in read is one command', needsRedis(), async (t) => {
+  const { redis, client } = await usedSite(t)
   const sent = t.capture(redis, 'sendCommand', redis.sendCommand)
-  t.equal((await client.get('/user')).json().name, 'ann')
+
+  const user = await client.get('/user')
+
+  t.equal(user.json().name, 'ann')
   t.equal(sent().length, 1)
 })
 
 for (const [name, connect] of Object.entries(CLIENTS)) {
-  t.test(`with ${name}, an outage is a 503 for those who need the session, and service resumes`, needsRedis(), async (t) => {
+  const title = `with ${name}, an outage is a 503 for those who need the session, and service resumes`
+  t.test(title, needsRedis(), async (t) => {
     const redis = await startRedis(t, '--appendonly', 'yes', '--appendfsync', 'always')
-    const { app, client } = await sessionApp(t, { store: redisStore(await connect(t, redis.url)) }, { timeouts: { store: 500 } })
+    const store = redisStore(await connect(t, redis.url))
+    const { app, client } = await sessionApp(t, { store }, { timeouts: { store: 500 } })
     app.get('/private', { config: { auth: 'authenticated' } }, ok)
-    const statuses = () => Promise.all(['/private', '/me'].map(async (url) => (await client.get(url)).statusCode))
+    const visit = (url) => status(client, url, html)
+    const statuses = () => Promise.all([visit('/private'), visit('/me')])
     await client.get('/login/ann')
 
     redis.child.kill('SIGSTOP')
     t.same(await statuses(), [503, 200], 'while it hangs')
+
     await redis.stop()
     t.same(await statuses(), [503, 200], 'while it is down')
-    t.equal((await app.inject('/login/bob')).statusCode, 503)
+    t.equal(await status(app, '/login/bob'), 503)
+
     await redis.start()
-    t.ok(await until(async () => (await client.get('/private')).statusCode === 200))
+    t.ok(await until(async () => await visit('/private') === 200))
   })
 }
 
 t.test('two processes share a login, and a logout on one ends it on the other', needsRedis(), async (t) => {
   const { url } = await startRedis(t)
   const [one, two] = await Promise.all([0, 1].map(() => startExample(t, { REDIS_URL: url })))
-  const login = await fetch(`${one.origin}/login`, { method: 'POST', redirect: 'manual', body: new URLSearchParams({ username: 'admin', password: 'admin-demo' }) })
-  const headers = { cookie: login.headers.getSetCookie()[0].split(';')[0] }
-  t.equal((await fetch(`${two.origin}/admin`, { headers })).status, 200)
+  const body = new URLSearchParams({ username: 'admin', password: 'admin-demo' })
+
+  const login = await fetch(`${one.origin}/login`, { method: 'POST', redirect: 'manual', body })
+  const [cookie] = login.headers.getSetCookie()[0].split(';')
+  const headers = { cookie }
+  const signedIn = await fetch(`${two.origin}/admin`, { headers })
+  t.equal(signedIn.status, 200)
+
   await fetch(`${two.origin}/logout`, { method: 'POST', redirect: 'manual', headers })
-  t.equal((await fetch(`${one.origin}/admin`, { headers })).status, 401)
+  const signedOut = await fetch(`${one.origin}/admin`, { headers })
+  t.equal(signedOut.status, 401)
+
   t.equal(await one.stop('SIGTERM'), 0, 'closing leaves no handle open')
 })
 
