@@ -8,11 +8,18 @@ import { as, build, html, listen, ok, open, secret, users } from '../support/app
 const name = () => currentAuthentication()?.name ?? null
 
 t.test('without the option they throw an error that names it', async (t) => {
-  for (const accessor of [currentAuthentication, currentUser, currentRequest, secured('authenticated', ok.bind().toString)]) t.throws(accessor, /ambient: true/)
+  const accessors = [currentAuthentication, currentUser, currentRequest, secured('authenticated', ok.bind().toString)]
+  for (const accessor of accessors) t.throws(accessor, /ambient: true/)
+
   await build(t, { ambient: true })
   const plain = await build(t)
-  t.match((await plain.get('/', name).inject('/')).json(), { statusCode: 500, message: 'ambient: true' }, 'even beside a context that has it')
-  t.same([currentAuthentication(), await currentUser(), currentRequest()], [null, null, null])
+  plain.get('/', name)
+  const response = await plain.inject('/')
+  t.match(response.json(), { statusCode: 500, message: 'ambient: true' }, 'even beside a context that has it')
+
+  t.equal(currentAuthentication(), null)
+  t.equal(await currentUser(), null)
+  t.equal(currentRequest(), null)
 })
 
 t.test('the user is there after timers, parsing and forwards, and never leaks between requests', async (t) => {
@@ -31,26 +38,45 @@ t.test('the user is there after timers, parsing and forwards, and never leaks be
   const origin = await listen(app)
   const form = new FormData()
   form.set('file', new Blob(['x'.repeat(100_000)]))
+  async function seenBy (caller, n) {
+    const path = n % 2 ? '/to' : '/from'
+    const headers = caller ? await as(caller) : {}
+    const body = n % 4 < 2 ? form : 'text'
+    const response = await fetch(`${origin}${path}?n=${n}`, { method: 'POST', headers, body })
+    return response.json()
+  }
+
   for (let round = 0; round < 3; round++) {
     const callers = Array.from({ length: 18 }, (_, n) => ['ann', 'bob', null][(n + round) % 3])
-    const seen = await Promise.all(callers.map(async (caller, n) =>
-      (await fetch(`${origin}/${n % 2 ? 'to' : 'from'}?n=${n}`, { method: 'POST', headers: caller ? await as(caller) : {}, body: n % 4 < 2 ? form : 'text' })).json()))
+    const seen = await Promise.all(callers.map(seenBy))
     t.same(seen, callers.map((caller) => [caller, caller, true]))
   }
 })
 
 t.test('it follows a login and a logout in mid-request, and runAs leaves the request alone', async (t) => {
   const app = await build(t, { ambient: true, session: true })
-  app.get('/', open, async (request) => [
-    name(), await request.login({ name: 'ann' }).then(name), await runAs({ name: 'job' }, () => setTimeout(1).then(name)), name(), await request.logout().then(name)
-  ])
-  t.same((await app.inject('/')).json(), [null, 'ann', 'job', 'ann', null])
+  app.get('/', open, async (request) => {
+    const atFirst = name()
+    const afterLogin = await request.login({ name: 'ann' }).then(name)
+    const inJob = await runAs({ name: 'job' }, () => setTimeout(1).then(name))
+    const afterJob = name()
+    const afterLogout = await request.logout().then(name)
+    return [atFirst, afterLogin, inJob, afterJob, afterLogout]
+  })
+
+  const response = await app.inject('/')
+
+  t.same(response.json(), [null, 'ann', 'job', 'ann', null])
 })
 
 t.test('secured guards a function, with a check that sees the arguments', async (t) => {
-  const read = secured({ roles: ['USER'], check: ({ name }, request, [owner]) => name === owner }, function (owner) { return `${this.kind} of ${owner}` })
+  const isOwner = ({ name }, request, [owner]) => name === owner
+  const read = secured({ roles: ['USER'], check: isOwner }, function (owner) {
+    return `${this.kind} of ${owner}`
+  })
   const asyncRead = secured({ check: async () => false }, ok)
   const bob = { name: 'bob', roles: ['USER'], password: 'x' }
+
   t.equal(runAs(bob, () => read.call({ kind: 'notes' }, 'bob')), 'notes of bob')
   t.throws(() => runAs(bob, () => read('ann')), { statusCode: 403 })
   t.throws(() => runAs(null, () => read('bob')), { statusCode: 401 })
@@ -58,20 +84,39 @@ t.test('secured guards a function, with a check that sees the arguments', async 
   await t.rejects(runAs(null, asyncRead), { statusCode: 401 })
   t.same(await runAs(bob, currentUser), { name: 'bob', roles: ['USER'] })
   t.throws(() => secured({ role: 'USER' }, ok), /Did you mean 'roles'/)
-  t.throws(() => runAs(bob, Secured('denyAll')(() => 'ran', { kind: 'method' })), { statusCode: 403 })
+
+  const decorated = Secured('denyAll')(() => 'ran', { kind: 'method' })
+  t.throws(() => runAs(bob, decorated), { statusCode: 403 })
   t.throws(() => Secured('denyAll')({}, 'method', {}), /experimentalDecorators/)
 })
 
 t.test('a denial from inside a route is answered like any other', async (t) => {
-  const app = await build(t, { ambient: true, jwt: { secret }, session: true, users, roleHierarchy: { ADMIN: 'USER' }, security: { defaultAuth: 'permitAll', authenticators: [formLogin()] } })
+  const app = await build(t, {
+    ambient: true,
+    jwt: { secret },
+    session: true,
+    users,
+    roleHierarchy: { ADMIN: 'USER' },
+    security: { defaultAuth: 'permitAll', authenticators: [formLogin()] }
+  })
   const service = secured({ roles: ['USER'] }, ok)
-  app.get('/service', () => service()).get('/principal', async (request) => request.requirePrincipal())
-  t.same(await Promise.all([null, { name: 'x' }, { name: 'x', roles: ['ADMIN'] }].map(async (user) => (await injectAs(app, user, '/service')).statusCode)), [401, 403, 200])
-  for (const url of ['/service', '/principal']) t.match(await app.inject({ url, headers: html }), { statusCode: 302, body: /^$/, headers: { location: '/login' } })
+  app.get('/service', () => service())
+  app.get('/principal', async (request) => request.requirePrincipal())
+
+  const callers = [null, { name: 'x' }, { name: 'x', roles: ['ADMIN'] }]
+  const responses = await Promise.all(callers.map((user) => injectAs(app, user, '/service')))
+  t.same(responses.map(({ statusCode }) => statusCode), [401, 403, 200])
+
+  for (const url of ['/service', '/principal']) {
+    const inBrowser = await app.inject({ url, headers: html })
+    t.match(inBrowser, { statusCode: 302, body: /^$/, headers: { location: '/login' } })
+  }
   t.equal(await runAs({ name: 'job', roles: ['ADMIN'] }, service), 'ok', 'a job has the hierarchy too')
 
   const api = await build(t, { jwt: { secret } })
-  t.match((await api.get('/', open, async (request) => request.requirePrincipal()).inject('/')).headers, { 'www-authenticate': /^Bearer/ })
+  api.get('/', open, async (request) => request.requirePrincipal())
+  const challenged = await api.inject('/')
+  t.match(challenged.headers, { 'www-authenticate': /^Bearer/ })
 })
 
 t.test('runAs refuses an unusable account', async (t) => {
@@ -81,5 +126,9 @@ t.test('runAs refuses an unusable account', async (t) => {
 t.test('a caller who could not be checked is no anonymous caller to secured', async (t) => {
   const down = { name: 'down', authenticate () { throw Object.assign(new Error('down'), { statusCode: 503 }) } }
   const app = await build(t, { ambient: true, security: { authenticators: [down] } })
-  t.equal((await app.get('/', open, secured('anonymous', ok)).inject('/')).statusCode, 503)
+  app.get('/', open, secured('anonymous', ok))
+
+  const response = await app.inject('/')
+
+  t.equal(response.statusCode, 503)
 })
