@@ -4,46 +4,97 @@ import t from 'tap'
 import { root } from '../support/programs.mjs'
 
 function run (...args) {
-  return spawnSync(process.execPath, ['dist/lib/cli/main.js', ...args], { cwd: root, encoding: 'utf8', env: { PATH: process.env.PATH } })
+  const options = { cwd: root, encoding: 'utf8', env: { PATH: process.env.PATH } }
+  return spawnSync(process.execPath, ['dist/lib/cli/main.js', ...args], options)
 }
 
-const body = "await app.register(servlet, { jwt: { secret: 's' }, security: { rules: [{ path: '/none', auth: 'denyAll' }] } }); app.get('/a', { config: { auth: { roles: ['A'] } } }, () => 1)"
-const imports = "import Fastify from 'fastify'; import servlet from 'fastify-servlet';"
+const IMPORTS = `
+  import Fastify from 'fastify'
+  import servlet from 'fastify-servlet'`
+
+const DECLARATIONS = `
+  await app.register(servlet, { jwt: { secret: 's' }, security: { rules: [{ path: '/none', auth: 'denyAll' }] } })
+  app.get('/a', { config: { auth: { roles: ['A'] } } }, () => 1)`
+
+const MODULES = {
+  'plugin.mjs': `${IMPORTS}
+    export default async (app) => {
+      ${DECLARATIONS}
+    }`,
+  'named-plugin.mjs': `${IMPORTS}
+    export default async function (f) {
+      const app = f
+      ${DECLARATIONS}
+    }`,
+  'builder.mjs': `${IMPORTS}
+    export async function build (options) {
+      const app = Fastify({ logger: true, ...options })
+      ${DECLARATIONS}
+      return app
+    }`,
+  'server.mjs': `${IMPORTS}
+    const app = Fastify({ logger: true })
+    ${DECLARATIONS}
+    await app.listen({ port: 0 })
+    console.log('listening')`,
+  'plugin.cjs': `
+    const servlet = require('fastify-servlet')
+    module.exports = async function (app, options) {
+      ${DECLARATIONS}
+    }`
+}
 
 t.test('it loads a plugin, a builder or a server, without listening or logging', async (t) => {
-  const modules = {
-    'plugin.mjs': `${imports} export default async (app) => { ${body} }`,
-    'named-plugin.mjs': `${imports} export default async function (f) { const app = f; ${body} }`,
-    'builder.mjs': `${imports} export async function build (options) { const app = Fastify({ logger: true, ...options }); ${body}; return app }`,
-    'server.mjs': `${imports} const app = Fastify({ logger: true }); ${body}; await app.listen({ port: 0 }); console.log('listening')`,
-    'plugin.cjs': `const servlet = require('fastify-servlet'); module.exports = async function (app, options) { ${body} }`
-  }
-  const directory = t.testdir(modules)
-  for (const name of Object.keys(modules)) {
+  const directory = t.testdir(MODULES)
+
+  for (const name of Object.keys(MODULES)) {
     const { status, stdout, stderr } = run('routes', join(directory, name), '--json')
     t.equal(status, 0, `${name} ${stderr}`)
     t.match(JSON.parse(stdout).routes, [{ path: '/a', anonymous: 'no', roles: { A: 'yes' } }])
   }
+
   const plugin = join(directory, 'plugin.mjs')
-  t.match(run('audit', plugin), { status: 1, stdout: /^FST_SERVLET_AUDIT_UNUSED_RULE: / })
-  t.match(JSON.parse(run('explain', plugin, 'HEAD', '/a', '--role', 'A', '--json').stdout), { allowed: true })
+  const audited = run('audit', plugin)
+  t.match(audited, { status: 1, stdout: /^FST_SERVLET_AUDIT_UNUSED_RULE: / })
+
+  const explained = run('explain', plugin, 'HEAD', '/a', '--role', 'A', '--json')
+  t.match(JSON.parse(explained.stdout), { allowed: true })
 })
 
 t.test('the example has no findings, and a pipe gets no colour', async (t) => {
-  t.match(run('audit', 'example/dist/server.js'), { status: 0, stdout: 'No findings.\n' })
-  const { stdout } = run('explain', 'example/dist/app.js', '/admin', '--as', 'teacher')
-  t.match(stdout, 'Verdict: denied with 403')
-  t.notMatch(stdout, '\u001b')
+  const audited = run('audit', 'example/dist/server.js')
+  const explained = run('explain', 'example/dist/app.js', '/admin', '--as', 'teacher')
+
+  t.match(audited, { status: 0, stdout: 'No findings.\n' })
+  t.match(explained.stdout, 'Verdict: denied with 403')
+  t.notMatch(explained.stdout, '\u001b')
 })
 
 t.test('a web.xml needs no handlers', async (t) => {
-  t.match(run('routes', 'test/java/web-xml/shop.xml'), { status: 0, stdout: /\/reports\/\* +no +no +.*role analyst/, stderr: '<listener> has no meaning here' })
-  t.match(run('explain', 'test/java/web-xml/shop.xml', '/reports/1', '--as', 'ann').stdout, /denied with 403, because the security-constraint at line \d+/)
-  t.equal(run('audit', 'test/java/web-xml/shop.xml').status, 0)
+  const descriptor = 'test/java/web-xml/shop.xml'
+
+  const listed = run('routes', descriptor)
+  const explained = run('explain', descriptor, '/reports/1', '--as', 'ann')
+  const audited = run('audit', descriptor)
+
+  t.match(listed, {
+    status: 0,
+    stdout: /\/reports\/\* +no +no +.*role analyst/,
+    stderr: '<listener> has no meaning here'
+  })
+  t.match(explained.stdout, /denied with 403, because the security-constraint at line \d+/)
+  t.equal(audited.status, 0)
 })
 
 t.test('a mistake is one line and the status 2', async (t) => {
+  const cases = [
+    [['rotes', 'x'], "Did you mean 'routes'"],
+    [['explain', 'x'], '<url>'],
+    [['routes', 'missing.js'], 'missing.js'],
+    [['routes', 'x', '--nope'], 'nope'],
+    [['routes', 'eslint.config.mjs'], 'no application']
+  ]
+
   t.match(run('--help'), { status: 0, stdout: /^Usage:/ })
-  const cases = [[['rotes', 'x'], "Did you mean 'routes'"], [['explain', 'x'], '<url>'], [['routes', 'missing.js'], 'missing.js'], [['routes', 'x', '--nope'], 'nope'], [['routes', 'eslint.config.mjs'], 'no application']]
   for (const [args, stderr] of cases) t.match(run(...args), { status: 2, stdout: /^$/, stderr })
 })
