@@ -7,11 +7,13 @@ import t from 'tap'
 import servlet from 'fastify-servlet'
 import { as, captureLog, ok, raw, secret, server } from '../support/app.mjs'
 import { root } from '../support/programs.mjs'
+import { leaksOf } from './leaks.mjs'
 
 const admin = { roles: ['ADMIN'] }
 const rules = [{ path: '/admin/**', auth: admin }]
 const secured = (more) => ({ jwt: { secret }, security: { defaultAuth: 'permitAll', rules }, ...more })
 const reveal = (request, response) => response.end('SECRET')
+const forbid = (request, reply) => reply.code(403).send()
 
 const warnings = []
 process.on('warning', ({ code }) => warnings.push(code))
@@ -24,16 +26,13 @@ async function warningsDuring (work) {
   return [...warnings]
 }
 
-async function leaksOf (app, targets) {
-  const leaks = []
-  for (const target of targets) if ((await raw(app, target)).body.includes('SECRET')) leaks.push(target)
-  return leaks
-}
-
 const ORDERS = {
   '@fastify/middie after ours': (app, options) => app.register(servlet, options).register(middie),
   '@fastify/express after ours': (app, options) => app.register(servlet, options).register(fastifyExpress),
-  '@fastify/middie first, at a later hook': (app, options) => app.register(middie, { hook: 'preHandler' }).register(servlet, options)
+  '@fastify/middie first, at a later hook' (app, options) {
+    app.register(middie, { hook: 'preHandler' })
+    return app.register(servlet, options)
+  }
 }
 
 for (const [order, register] of Object.entries(ORDERS)) {
@@ -51,37 +50,65 @@ for (const [order, register] of Object.entries(ORDERS)) {
           ]
         }
       ],
-      filters: [{ name: 'guard', urlPatterns: '/metrics/*', handler: (request, reply) => reply.code(403).send() }]
+      filters: [{ name: 'guard', urlPatterns: '/metrics/*', handler: forbid }]
     }))
     app.use(['/admin/queues', '/ops', '/Reports', '/files', '/teams', '/metrics', '/db.Bak'], reveal)
     app.get('/Admin-guide', ok)
 
-    const targets = [
-      '/admin/queues', '/ADMIN/queues', '/%41dmin/Queues/', '/OPS/x', '/reports/q1', '/files/pAY-1', '/teams/AB/x', '/DB.bak', '/Metrics'
-    ]
-    t.same(await leaksOf(app, targets), [])
-    t.equal((await raw(app, '/CAF%C3%89/x')).status, 401)
-    t.equal((await raw(app, '/ADMIN/queues', { headers: await as('ann', 'ADMIN') })).body, 'SECRET')
-    t.same([(await raw(app, '/Admin-guide')).body, (await raw(app, '/files/open')).body], ['ok', 'SECRET'])
+    const leaks = await leaksOf(app, [
+      '/admin/queues',
+      '/ADMIN/queues',
+      '/%41dmin/Queues/',
+      '/OPS/x',
+      '/reports/q1',
+      '/files/pAY-1',
+      '/teams/AB/x',
+      '/DB.bak',
+      '/Metrics'
+    ])
+    const accented = await raw(app, '/CAF%C3%89/x')
+    const asAdmin = await raw(app, '/ADMIN/queues', { headers: await as('ann', 'ADMIN') })
+    const guide = await raw(app, '/Admin-guide')
+    const openFile = await raw(app, '/files/open')
+
+    t.same(leaks, [])
+    t.equal(accented.status, 401)
+    t.equal(asAdmin.body, 'SECRET')
+    t.same([guide.body, openFile.body], ['ok', 'SECRET'])
   })
 }
 
 t.test('a trailing slash or a second escape does not pass a rule and reach Express', async (t) => {
   const folder = t.testdir({ private: { 'key.txt': 'SECRET' }, public: { 'a.txt': 'open' } })
-  const own = [
-    { path: ['/jobs/purge', '/users/{id}', '/private/**'], auth: admin },
-    { path: '/docs/', auth: 'permitAll' },
-    { path: '/docs/**', auth: admin }
-  ]
-  const filters = [{ name: 'guard', path: '/metrics', handler: (request, reply) => reply.code(403).send() }]
+  const security = {
+    defaultAuth: 'permitAll',
+    rules: [
+      { path: ['/jobs/purge', '/users/{id}', '/private/**'], auth: admin },
+      { path: '/docs/', auth: 'permitAll' },
+      { path: '/docs/**', auth: admin }
+    ]
+  }
+  const filters = [{ name: 'guard', path: '/metrics', handler: forbid }]
   const app = server(t)
-  await app.register(servlet, secured({ filters, security: { defaultAuth: 'permitAll', rules: own } })).register(fastifyExpress)
-  app.use(express.Router().get(['/jobs/purge', '/users/:id', '/metrics'], reveal)).use(express.static(folder))
+  await app.register(servlet, secured({ filters, security })).register(fastifyExpress)
+  app.use(express.Router().get(['/jobs/purge', '/users/:id', '/metrics'], reveal))
+  app.use(express.static(folder))
   app.get('/docs/', ok)
 
-  const targets = ['/metrics/', '/jobs/purge/', '/Jobs/Purge/', '/users/7/', '/%2570rivate/key.txt', '/public/%252e%252e/private/key.txt', '/private%252Fkey.txt']
-  t.same(await leaksOf(app, targets), [])
-  t.same([(await raw(app, '/docs/')).body, (await raw(app, '/public/a.txt')).body], ['ok', 'open'])
+  const leaks = await leaksOf(app, [
+    '/metrics/',
+    '/jobs/purge/',
+    '/Jobs/Purge/',
+    '/users/7/',
+    '/%2570rivate/key.txt',
+    '/public/%252e%252e/private/key.txt',
+    '/private%252Fkey.txt'
+  ])
+  const docs = await raw(app, '/docs/')
+  const publicFile = await raw(app, '/public/a.txt')
+
+  t.same(leaks, [])
+  t.same([docs.body, publicFile.body], ['ok', 'open'])
 })
 
 t.test('middleware in a child plugin is guarded, and routes outside it keep their case', async (t) => {
@@ -89,10 +116,15 @@ t.test('middleware in a child plugin is guarded, and routes outside it keep thei
   await app.register(servlet, secured())
   await app.register(async (child) => {
     await child.register(middie)
-    child.use('/admin/queues', reveal).get('/:section/queues', ok)
+    child.use('/admin/queues', reveal)
+    child.get('/:section/queues', ok)
   })
   app.get('/ADMIN/logo', ok)
-  t.same([(await raw(app, '/ADMIN/queues')).status, (await raw(app, '/ADMIN/logo')).status], [401, 200])
+
+  const inside = await raw(app, '/ADMIN/queues')
+  const outside = await raw(app, '/ADMIN/logo')
+
+  t.same([inside.status, outside.status], [401, 200])
 })
 
 for (const [name, plugin] of Object.entries({ '@fastify/middie': middie, '@fastify/express': fastifyExpress })) {
@@ -118,16 +150,23 @@ t.test('there is no warning in the right order, without security, or once the ad
   ]
   for (const start of starts) {
     const app = server(t)
-    t.same([await warningsDuring(() => start(app).ready()), app.servlet.audit({ advice: true })], [[], []])
+
+    const warned = await warningsDuring(() => start(app).ready())
+
+    t.same(warned, [])
+    t.same(app.servlet.audit({ advice: true }), [])
   }
 })
 
 t.test('explain does not take a path without a route for a 404 where middleware may answer', async (t) => {
   const app = server(t)
   await app.register(servlet, secured()).register(middie).ready()
+
   const denied = await app.servlet.explain({ url: '/ADMIN/queues' })
+  const admitted = await app.servlet.explain({ url: '/admin/queues', as: { name: 'ann', ...admin } })
+
   t.match(denied, { allowed: false, status: 401, steps: { 1: 'Also guarded as: any letter case' } })
-  t.match(await app.servlet.explain({ url: '/admin/queues', as: { name: 'ann', ...admin } }), { allowed: null, status: null })
+  t.match(admitted, { allowed: null, status: null })
 })
 
 t.test('the command line prints advice and does not fail for it', async (t) => {
@@ -136,6 +175,9 @@ t.test('the command line prints advice and does not fail for it', async (t) => {
       import servlet from 'fastify-servlet'
       export default async (app) => { await app.register(middie).register(servlet, { session: true }) }`
   })
-  const result = spawnSync(process.execPath, ['dist/lib/cli/main.js', 'audit', `${folder}/app.mjs`], { cwd: root, encoding: 'utf8', env: {} })
+  const args = ['dist/lib/cli/main.js', 'audit', `${folder}/app.mjs`]
+
+  const result = spawnSync(process.execPath, args, { cwd: root, encoding: 'utf8', env: {} })
+
   t.match(result, { status: 0, stdout: /^FST_SERVLET_AUDIT_MIDDLEWARE_ORDER \(advice\): / })
 })
