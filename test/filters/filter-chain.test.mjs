@@ -6,9 +6,26 @@ import { as, build, deferred, listen, ok, open, secret, startUpError, status } f
 
 const everywhere = (name, handler, more) => ({ name, urlPatterns: '/*', handler, ...more })
 
+async function awaitNext (request, reply, next) {
+  await next()
+}
+
+async function holdResponse (request, reply, next) {
+  await next()
+  await setTimeout(10)
+}
+
+/** Makes filters that note their names in `seen`. `take()` gives the names and starts afresh. */
 function recorder () {
   const seen = []
-  const filter = (name, more) => ({ name, handler: (request, reply, next) => seen.push(name) && next(), ...more })
+  const filter = (name, more) => ({
+    name,
+    handler (request, reply, next) {
+      seen.push(name)
+      return next()
+    },
+    ...more
+  })
   return { seen, filter, take: () => seen.splice(0) }
 }
 
@@ -18,22 +35,41 @@ t.test('filters matched by URL run first, then those matched by name, each once'
   const app = await build(t, {
     servlets: [{ name: 's', urlPatterns: '/a/*', handler: ok }],
     filters: [
-      filter('named', { servletNames: 's' }), twice, filter('spring', { path: '/**', exclude: '/a/{skip}.txt' }), filter('root', { urlPatterns: '/' }),
-      { ...twice, urlPatterns: undefined, servletNames: '*' }, filter('forward', { urlPatterns: '*', dispatchers: 'FORWARD' })
+      filter('named', { servletNames: 's' }),
+      twice,
+      filter('spring', { path: '/**', exclude: '/a/{skip}.txt' }),
+      filter('root', { urlPatterns: '/' }),
+      { ...twice, urlPatterns: undefined, servletNames: '*' },
+      filter('forward', { urlPatterns: '*', dispatchers: 'FORWARD' })
     ]
   })
   app.get('/plain.do', ok)
-  const cases = { '/a/x.do': ['twice', 'spring', 'named'], '/a/x.txt': ['twice', 'named'], '/plain.do': ['twice', 'spring'], '/': ['spring', 'root'] }
-  for (const [url, expected] of Object.entries(cases)) t.same(await app.inject(url).then(take), expected, url)
+  const cases = {
+    '/a/x.do': ['twice', 'spring', 'named'],
+    '/a/x.txt': ['twice', 'named'],
+    '/plain.do': ['twice', 'spring'],
+    '/': ['spring', 'root']
+  }
+
+  for (const [url, expected] of Object.entries(cases)) {
+    await app.inject(url)
+    t.same(take(), expected, url)
+  }
 })
 
 t.test('before puts a filter ahead of authentication or authorization', async (t) => {
   const seen = []
-  const filter = (name, before) => everywhere(name, (request, reply, next) => seen.push(`${name}:${request.principal?.name}`) && next(), { before })
-  const app = await build(t, { jwt: { secret }, filters: [filter('late'), filter('middle', 'authorization'), filter('early', 'authentication')] })
+  const filter = (name, before) => everywhere(name, (request, reply, next) => {
+    seen.push(`${name}:${request.principal?.name}`)
+    return next()
+  }, { before })
+  const filters = [filter('late'), filter('middle', 'authorization'), filter('early', 'authentication')]
+  const app = await build(t, { jwt: { secret }, filters })
   app.get('/', { config: { auth: { roles: ['A'] } } }, ok)
+
   await status(app, '/', await as('ann', 'A'))
   t.same(seen.splice(0), ['early:undefined', 'middle:ann', 'late:ann'])
+
   await status(app, '/', await as('bob'))
   t.same(seen, ['early:undefined', 'middle:bob'])
 })
@@ -43,9 +79,15 @@ t.test('a filter that answers stops everything after it, however it is written',
     returned: (request, reply) => reply.code(418).send({}),
     forgotten: async (request, reply) => { reply.code(418).send({}) },
     stream: async (request, reply) => { reply.code(418).send(Readable.from(['a'])) },
-    'then next': (request, reply, next) => { reply.code(418).send({}); return next() },
+    'then next': (request, reply, next) => {
+      reply.code(418).send({})
+      return next()
+    },
     thrown: async () => { throw Object.assign(new Error('no'), { statusCode: 418 }) },
-    later: (request, reply) => { setTimeout(5).then(() => reply.code(418).send()); return reply }
+    later: (request, reply) => {
+      setTimeout(5).then(() => reply.code(418).send())
+      return reply
+    }
   }
   for (const [name, handler] of Object.entries(styles)) {
     const { seen, filter } = recorder()
@@ -53,7 +95,10 @@ t.test('a filter that answers stops everything after it, however it is written',
     app.addHook('preSerialization', () => setTimeout(5))
     app.addHook('onSend', () => setTimeout(5))
     app.get('/', async () => seen.push('handler'))
-    t.same([await status(app, '/'), seen], [418, []], name)
+
+    const statusCode = await status(app, '/')
+
+    t.same([statusCode, seen], [418, []], name)
   }
 })
 
@@ -61,42 +106,67 @@ t.test('after next() filters unwind in reverse, and can set headers and cookies 
   const wrap = (name) => everywhere(name, async (request, reply, next) => {
     await next()
     await setImmediate()
-    reply.header('x-trail', `${reply.getHeader('x-trail') ?? reply.statusCode} ${name}`).setCookie(name, '1')
+    const trail = reply.getHeader('x-trail') ?? reply.statusCode
+    reply.header('x-trail', `${trail} ${name}`)
+    reply.setCookie(name, '1')
     return reply
   })
-  const app = await build(t, { session: true, security: { defaultAuth: 'permitAll' }, filters: [wrap('outer'), wrap('inner')] })
-  const routes = {
-    '/json': [200, '{"a":1}', async () => ({ a: 1 })],
-    '/sync': [200, 'ok', () => 'ok'],
-    '/stream': [200, 'ab', async (request, reply) => reply.send(Readable.from(['a', 'b']))],
-    '/unreturned': [200, 'ab', async (request, reply) => { reply.send(Readable.from(['a', 'b'])) }],
-    '/redirect': [302, '', (request, reply) => reply.redirect('/x')],
-    '/error': [500, 'broken', () => { throw new Error('broken') }]
-  }
-  for (const [url, [, , handler]] of Object.entries(routes)) app.get(url, handler)
+  const filters = [wrap('outer'), wrap('inner')]
+  const app = await build(t, { session: true, security: { defaultAuth: 'permitAll' }, filters })
+  app.get('/json', async () => ({ a: 1 }))
+  app.get('/sync', () => 'ok')
+  app.get('/stream', async (request, reply) => reply.send(Readable.from(['a', 'b'])))
+  app.get('/unreturned', async (request, reply) => { reply.send(Readable.from(['a', 'b'])) })
+  app.get('/redirect', (request, reply) => reply.redirect('/x'))
+  app.get('/error', () => { throw new Error('broken') })
   const origin = await listen(app)
-  for (const [url, [code, body]] of [...Object.entries(routes), ['/missing', [404, 'not found']]]) {
+  const cases = [
+    ['/json', 200, '{"a":1}'],
+    ['/sync', 200, 'ok'],
+    ['/stream', 200, 'ab'],
+    ['/unreturned', 200, 'ab'],
+    ['/redirect', 302, ''],
+    ['/error', 500, 'broken'],
+    ['/missing', 404, 'not found']
+  ]
+
+  for (const [url, code, body] of cases) {
     const response = await fetch(origin + url, { redirect: 'manual' })
-    t.same([response.headers.get('x-trail'), response.headers.getSetCookie().length], [`${code} inner outer`, 2], url)
+    const trail = response.headers.get('x-trail')
+    const cookies = response.headers.getSetCookie()
+
+    t.same([trail, cookies.length], [`${code} inner outer`, 2], url)
     t.match(await response.text(), body)
   }
 })
 
 t.test('a filter that misuses next() is a 500 with its name', async (t) => {
-  const misuses = {
-    silent: ['STALLED', () => {}],
-    'silent later': ['STALLED', () => setTimeout(2)],
-    twice: ['NEXT_TWICE', (request, reply, next) => { next(); next() }],
-    'twice, awaited': ['NEXT_TWICE', async (request, reply, next) => { await next(); await next().catch(() => {}) }]
+  function callTwice (request, reply, next) {
+    next()
+    next()
   }
-  for (const [name, [code, handler]] of Object.entries(misuses)) {
+  async function awaitTwice (request, reply, next) {
+    await next()
+    await next().catch(() => {})
+  }
+  function reportStatus (request, reply, next) {
+    return next().then(() => { reply.header('x-saw', reply.statusCode) })
+  }
+  const misuses = [
+    { name: 'silent', handler: () => {}, code: 'STALLED', expectedCalls: 0 },
+    { name: 'silent later', handler: () => setTimeout(2), code: 'STALLED', expectedCalls: 0 },
+    { name: 'twice', handler: callTwice, code: 'NEXT_TWICE', expectedCalls: 1 },
+    { name: 'twice, awaited', handler: awaitTwice, code: 'NEXT_TWICE', expectedCalls: 1 }
+  ]
+  for (const { name, handler, code, expectedCalls } of misuses) {
     let calls = 0
-    const outer = everywhere('outer', (request, reply, next) => next().then(() => { reply.header('x-saw', reply.statusCode) }))
-    const app = await build(t, { filters: [outer, everywhere(name, handler)] })
+    const app = await build(t, { filters: [everywhere('outer', reportStatus), everywhere(name, handler)] })
     app.get('/', () => `secret ${++calls}`)
+
     const response = await app.inject('/')
+
     t.match(response.json(), { statusCode: 500, code: `FST_SERVLET_FILTER_${code}`, message: `'${name}'` })
-    t.same([calls, response.headers['x-saw']], [code === 'STALLED' ? 0 : 1, 500])
+    t.same([calls, response.headers['x-saw']], [expectedCalls, 500])
   }
 })
 
@@ -106,46 +176,73 @@ t.test('a next() that comes after the filter has ended runs nothing', async (t) 
   const app = await build(t, { filters: [everywhere('late', (request, reply, next) => { late = next })] })
   app.get('/', () => String(++calls))
   t.equal(await status(app, '/'), 500)
+
   await late()
+
   t.equal(calls, 0)
 })
 
 t.test('a filter that throws on the way out replaces the response', async (t) => {
-  const app = await build(t, { filters: [everywhere('f', async (request, reply, next) => { await next(); throw new Error('late') })] })
+  const failing = everywhere('f', async (request, reply, next) => {
+    await next()
+    throw new Error('late')
+  })
+  const app = await build(t, { filters: [failing] })
   app.get('/', (request, reply) => reply.redirect('/elsewhere'))
-  t.match(await app.inject('/'), { statusCode: 500, headers: { location: undefined }, body: /late/ })
+
+  const response = await app.inject('/')
+
+  t.match(response, { statusCode: 500, headers: { location: undefined }, body: /late/ })
 })
 
 t.test('a filter that passes on and returns the reply does not wait for itself', async (t) => {
-  const app = await build(t, { filters: [everywhere('f', async (request, reply, next) => { next(); return reply })] })
+  const passing = everywhere('f', async (request, reply, next) => {
+    next()
+    return reply
+  })
+  const app = await build(t, { filters: [passing] })
   app.get('/', () => setTimeout(5, 'ok'))
-  t.equal((await app.inject('/')).body, 'ok')
+
+  const response = await app.inject('/')
+
+  t.equal(response.body, 'ok')
 })
 
 t.test("holding a response back does not let the handler run after a hook's answer", async (t) => {
   let calls = 0
-  const app = await build(t, { filters: [everywhere('slow', async (request, reply, next) => { await next(); await setTimeout(10) })] })
-  app.get('/', { preHandler: async (request, reply) => { reply.code(403).send('no') } }, async () => ++calls)
-  t.same([await status(app, '/'), calls], [403, 0])
+  const preHandler = async (request, reply) => { reply.code(403).send('no') }
+  const app = await build(t, { filters: [everywhere('slow', holdResponse)] })
+  app.get('/', { preHandler }, async () => ++calls)
+
+  const statusCode = await status(app, '/')
+
+  t.same([statusCode, calls], [403, 0])
 })
 
-t.test("nor after a hook's error, whenever that hook returns the reply", async (t) => {
-  const app = await build(t, { filters: [everywhere('f', async (request, reply, next) => { await next() })] })
+t.test("the handler does not run after a hook's error, whenever that hook returns the reply", async (t) => {
   async function preHandler (request, reply) {
     reply.code(403).send(new Error('no'))
     for (let turn = 0; turn < request.query.turns; turn++) await null
     return reply
   }
-  const early = []
-  app.addHook('onSend', () => setTimeout(2)).get('/', { preHandler }, async (request) => early.push(request.query.turns))
+  const reached = []
+  const app = await build(t, { filters: [everywhere('f', awaitNext)] })
+  app.addHook('onSend', () => setTimeout(2))
+  app.get('/', { preHandler }, async (request) => reached.push(request.query.turns))
+
   for (let turns = 0; turns < 7; turns++) await app.inject(`/?turns=${turns}`)
-  t.same(early, [])
+
+  t.same(reached, [])
 })
 
 t.test('a response that cannot be written is a 500, and no crash', async (t) => {
+  async function passOnLater (request, reply, next) {
+    await setImmediate()
+    return next()
+  }
   const setUps = [
-    { filters: [everywhere('out', async (request, reply, next) => { await next() })] },
-    { filters: [everywhere('in', async (request, reply, next) => { await setImmediate(); return next() })] },
+    { filters: [everywhere('out', awaitNext)] },
+    { filters: [everywhere('in', passOnLater)] },
     { interceptors: [{ name: 'pre', preHandle () {} }] },
     { interceptors: [{ name: 'post', postHandle () {} }] },
     { errorPages: { default: '/page' } },
@@ -153,70 +250,109 @@ t.test('a response that cannot be written is a 500, and no crash', async (t) => 
   ]
   for (const options of setUps) {
     const app = await build(t, options)
-    app.get('/header', (request, reply) => { reply.header('x-name', '€'); return 'ok' }).get('/type', (request, reply) => { reply.type('text/csv'); return {} }).get('/page', ok)
+    app.get('/header', (request, reply) => {
+      reply.header('x-name', '€')
+      return 'ok'
+    })
+    app.get('/type', (request, reply) => {
+      reply.type('text/csv')
+      return {}
+    })
+    app.get('/page', ok)
     const origin = await listen(app)
-    for (const url of ['/header', '/type']) t.equal((await fetch(origin + url)).status, 500, `${Object.keys(options)} ${url}`)
+
+    for (const url of ['/header', '/type']) {
+      const response = await fetch(origin + url)
+      t.equal(response.status, 500, `${Object.keys(options)} ${url}`)
+    }
   }
 })
 
 t.test("a handler's await of its reply lasts until the response is written", async (t) => {
   const written = deferred()
-  const app = await build(t, { filters: [everywhere('slow', async (request, reply, next) => { await next(); await setTimeout(10) })] })
+  const app = await build(t, { filters: [everywhere('slow', holdResponse)] })
   app.get('/', async (request, reply) => {
     await reply.send(Readable.from(['a']))
     written.resolve(reply.raw.writableEnded)
   })
+
   await app.inject('/')
+
   t.equal(await written.promise, true)
 })
 
 t.test('a stream that fails while a filter holds it becomes an error response', async (t) => {
-  const app = await build(t, { filters: [everywhere('slow', async (request, reply, next) => { await next(); await setTimeout(10) })] })
-  app.get('/', (request, reply) => reply.send(new Readable({ read () {} }).destroy(new Error('no such file'))))
-  t.match(await app.inject('/'), { statusCode: 500, body: /no such file/ })
+  const failedStream = () => new Readable({ read () {} }).destroy(new Error('no such file'))
+  const app = await build(t, { filters: [everywhere('slow', holdResponse)] })
+  app.get('/', (request, reply) => reply.send(failedStream()))
+
+  const response = await app.inject('/')
+
+  t.match(response, { statusCode: 500, body: /no such file/ })
 })
 
 t.test('a waiting filter resumes when the reply is hijacked or the client leaves', async (t) => {
   let resumed
   const entered = deferred()
-  const app = await build(t, { filters: [everywhere('f', async (request, reply, next) => { await next(); resumed.resolve(request.url) })] })
+  const waiting = everywhere('f', async (request, reply, next) => {
+    await next()
+    resumed.resolve(request.url)
+  })
+  const app = await build(t, { filters: [waiting] })
   app.get('/hijack', (request, reply) => { reply.hijack().raw.end('raw') })
   app.get('/never', () => new Promise(() => entered.resolve()))
   const origin = await listen(app)
+
   resumed = deferred()
   await fetch(`${origin}/hijack`)
   t.equal(await resumed.promise, '/hijack')
+
   resumed = deferred()
   const controller = new AbortController()
   fetch(`${origin}/never`, controller).catch(() => {})
-  await entered.promise.then(() => controller.abort())
+  await entered.promise
+  controller.abort()
   t.equal(await resumed.promise, '/never')
 })
 
 t.test("a filter's AsyncLocalStorage and initParams work", async (t) => {
   const storage = new AsyncLocalStorage()
-  const app = await build(t, { filters: [everywhere('f', (request, reply, next, { initParams }) => storage.run(initParams.tenant, next), { initParams: { tenant: 'acme' } })] })
+  const enterTenant = (request, reply, next, { initParams }) => storage.run(initParams.tenant, next)
+  const app = await build(t, { filters: [everywhere('f', enterTenant, { initParams: { tenant: 'acme' } })] })
   app.get('/', open, async () => storage.getStore())
-  t.equal((await app.inject('/')).body, 'acme')
+
+  const response = await app.inject('/')
+
+  t.equal(response.body, 'acme')
 })
 
 t.test('a mistaken filter stops start-up', async (t) => {
+  const servlets = [{ name: 'reports', urlPatterns: '/r', handler: ok }]
   const cases = [
-    [{ servletNames: 'report' }, "Did you mean 'reports'"], [{}, "has no 'urlPatterns'"], [{ path: '/a', urlPatterns: '/a' }, 'both'],
-    [{ path: '/a', before: 'auth' }, "'before'"], [{ path: '/a', dispatchers: 'forward' }, "Did you mean 'FORWARD'"], [{ urlPatterns: '/a/**' }, "Write '/a/*'"]
+    [{ servletNames: 'report' }, "Did you mean 'reports'"],
+    [{}, "has no 'urlPatterns'"],
+    [{ path: '/a', urlPatterns: '/a' }, 'both'],
+    [{ path: '/a', before: 'auth' }, "'before'"],
+    [{ path: '/a', dispatchers: 'forward' }, "Did you mean 'FORWARD'"],
+    [{ urlPatterns: '/a/**' }, "Write '/a/*'"]
   ]
+
   for (const [more, message] of cases) {
-    t.match(await startUpError({ servlets: [{ name: 'reports', urlPatterns: '/r', handler: ok }], filters: [{ name: 'f', handler: ok, ...more }] }), { message })
+    const error = await startUpError({ servlets, filters: [{ name: 'f', handler: ok, ...more }] })
+    t.match(error, { message })
   }
 })
 
 t.test("a filter on '/*' still heeds its exclusions and dispatchers", async (t) => {
   const { filter, take } = recorder()
-  const seenAt = async (more, url) => {
+  async function seenAt (more, url) {
     const app = await build(t, { filters: [filter('all', { urlPatterns: '/*', ...more })] })
-    await app.get('/a', ok).get('/b', (request, reply) => reply.forward('/a')).inject(url)
+    app.get('/a', ok)
+    app.get('/b', (request, reply) => reply.forward('/a'))
+    await app.inject(url)
     return take()
   }
+
   t.same(await seenAt({ exclude: '/a' }, '/a'), [])
   t.same(await seenAt({}, '/b'), ['all'])
   t.same(await seenAt({ dispatchers: 'FORWARD' }, '/a'), [])
