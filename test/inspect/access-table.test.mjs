@@ -2,7 +2,10 @@ import t from 'tap'
 import { build, ok, open, secret } from '../support/app.mjs'
 
 async function shop (t, arrange = (list) => list) {
-  const rules = [{ path: '/files/secret/**', auth: { roles: ['ADMIN'] } }, { path: '/items/**', method: 'DELETE', auth: { roles: ['STAFF'] } }]
+  const rules = [
+    { path: '/files/secret/**', auth: { roles: ['ADMIN'] } },
+    { path: '/items/**', method: 'DELETE', auth: { roles: ['STAFF'] } }
+  ]
   const app = await build(t, { jwt: { secret }, roleHierarchy: { ADMIN: 'STAFF' }, security: { rules } })
   const declarations = [
     () => app.addServlet({ name: 'files', urlPatterns: '/files/*', method: 'GET', auth: 'permitAll', handler: ok }),
@@ -17,11 +20,14 @@ async function shop (t, arrange = (list) => list) {
 }
 
 t.test('each route stands against anonymous and each role, and a rule for part of one is told', async (t) => {
-  t.equal((await shop(t)).printAccess(), `\
+  const servlet = await shop(t)
+  const filesNeed = 'at /files/secret/**: role ADMIN; elsewhere: permitAll'
+
+  t.equal(servlet.printAccess(), `\
 METHOD              PATH             anonymous  signed in  ADMIN  STAFF   NEEDS
 GET                 / (default)      yes        yes        yes    yes     permitAll
 GET                 /WEB-INF/view    no         no         no     no      a dispatch
-GET                 /files/*         partly     partly     yes    partly  at /files/secret/**: role ADMIN; elsewhere: permitAll
+GET                 /files/*         partly     partly     yes    partly  ${filesNeed}
 DELETE              /items/{id:a|b}  no         no         yes    yes     role STAFF
 GET,POST,PUT,PATCH  /items/{id:a|b}  no         yes        yes    yes     authenticated
 PUT                 /notes/:id       no         check      check  check   a check
@@ -29,9 +35,18 @@ PUT                 /notes/:id       no         check      check  check   a chec
 })
 
 t.test('the order of declarations changes nothing, in any format', async (t) => {
-  const [a, b] = [await shop(t), await shop(t, (list) => list.toReversed())]
-  for (const format of ['text', 'markdown', 'json']) t.equal(a.printAccess({ format }), b.printAccess({ format }))
-  t.match(a.printAccess({ format: 'markdown' }), '| DELETE | /items/{id:a\\|b} | no | no | yes | yes | role STAFF |\n')
-  t.has(JSON.parse(a.printAccess({ format: 'json' })).routes[2], { name: 'files', anonymous: 'partly', roles: { ADMIN: 'yes' } })
-  t.throws(() => a.printAccess({ format: 'csv' }), /Use one of: text, markdown, json/)
+  const inOrder = await shop(t)
+  const reversed = await shop(t, (list) => list.toReversed())
+
+  for (const format of ['text', 'markdown', 'json']) {
+    t.equal(inOrder.printAccess({ format }), reversed.printAccess({ format }))
+  }
+
+  const markdown = inOrder.printAccess({ format: 'markdown' })
+  t.match(markdown, '| DELETE | /items/{id:a\\|b} | no | no | yes | yes | role STAFF |\n')
+
+  const { routes } = JSON.parse(inOrder.printAccess({ format: 'json' }))
+  t.has(routes[2], { name: 'files', anonymous: 'partly', roles: { ADMIN: 'yes' } })
+
+  t.throws(() => inOrder.printAccess({ format: 'csv' }), /Use one of: text, markdown, json/)
 })

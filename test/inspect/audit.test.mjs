@@ -4,18 +4,27 @@ import { build, captureLog, ok, open, secret, server, startUpError, users } from
 
 const jwt = { secret }
 const admin = { roles: ['ADMIN'] }
-const rules = (...list) => ({ security: { rules: list.map(([path, auth = admin, method]) => ({ path, auth, method })) } })
+const ruleFrom = ([path, auth = admin, method]) => ({ path, auth, method })
+const rules = (...list) => ({ security: { rules: list.map(ruleFrom) } })
 const mappings = (...paths) => ({ controllers: [{ mappings: paths.map((path) => ({ path, handler: ok })) }] })
 const servlets = (...patterns) => ({ servlets: patterns.map((name) => ({ name, urlPatterns: name, handler: ok })) })
 
 async function findings (t, options) {
   const app = await build(t, { jwt, ...options })
-  app.get('/admin/users', ok).get('/admin/users/:id', ok).get('/health', open, ok)
+  app.get('/admin/users', ok)
+  app.get('/admin/users/:id', ok)
+  app.get('/health', open, ok)
   await app.ready()
   return app.servlet.audit()
 }
 
 t.test('each kind of slip is found, with its declarations and a fix', async (t) => {
+  const guardedSignInPage = {
+    session: true,
+    users,
+    servlets: [{ name: 'page', urlPatterns: '/login', method: 'GET', handler: ok }],
+    security: { authenticators: [formLogin({ page: false })] }
+  }
   const cases = [
     ['SHADOWED_RULE', rules(['/admin/**'], ['/admin/users', 'permitAll']), ['rule 2', 'rule 1']],
     ['SHADOWED_CHAIN', { security: [{}, { path: '/admin/**' }] }, ['chain 2', 'chain 1']],
@@ -28,11 +37,13 @@ t.test('each kind of slip is found, with its declarations and a fix', async (t) 
     ['UNREACHABLE_MAPPING', servlets('/health'), ['the route GET /health', "servlet '/health'"]],
     ['TIED_MAPPINGS', mappings('/a/{x}', '/{y}/b'), ['/{y}/b', '/a/{x}']],
     ['CLOSED_PERMIT_ALL', rules(['/**', 'authenticated']), ['/health', 'rule 1']],
-    ['GUARDED_SIGN_IN', { session: true, users, servlets: [{ name: 'page', urlPatterns: '/login', method: 'GET', handler: ok }], security: { authenticators: [formLogin({ page: false })] } }, ["'form'"]],
+    ['GUARDED_SIGN_IN', guardedSignInPage, ["'form'"]],
     ['NO_CHAIN', { security: { path: '/admin/**' } }, ['/health']]
   ]
+
   for (const [kind, options, declarations] of cases) {
-    t.match(await findings(t, options), { length: 1, 0: { code: `FST_SERVLET_AUDIT_${kind}`, declarations, fix: /\w/ } }, kind)
+    const found = await findings(t, options)
+    t.match(found, { length: 1, 0: { code: `FST_SERVLET_AUDIT_${kind}`, declarations, fix: /\w/ } }, kind)
   }
 })
 
@@ -44,23 +55,38 @@ t.test('sound declarations get none', async (t) => {
     { ...rules(['/none']), acceptFinding: ({ code }) => code === 'FST_SERVLET_AUDIT_UNUSED_RULE' },
     { contextPath: '/health', ...servlets('/') },
     rules(['/admin/*'], ['/admin/users/{id}', 'denyAll']),
-    { ...servlets('/a/*', '/a/b/*', '*.do', '/'), ...mappings('/n/{id:\\d+}', '/n/{slug:[a-z]+}', '/n/{any}', '/n/new') },
+    {
+      ...servlets('/a/*', '/a/b/*', '*.do', '/'),
+      ...mappings('/n/{id:\\d+}', '/n/{slug:[a-z]+}', '/n/{any}', '/n/new')
+    },
     { session: true, users, security: [{ path: '/admin/**', stateless: true }, { authenticators: [formLogin()] }] }
   ]
+
   for (const options of sound) t.same(await findings(t, options), [])
 })
 
 t.test('a slip on a route that start-up could not check is found', async (t) => {
-  const app = server(t).get('/a', { config: { auth: { role: 'A' } } }, ok).get('/b', { auth: admin }, ok)
+  const app = server(t)
+  app.get('/a', { config: { auth: { role: 'A' } } }, ok)
+  app.get('/b', { auth: admin }, ok)
   await app.register(servlet, { jwt })
-  t.same(app.servlet.audit().map(({ code }) => code), Array(2).fill('FST_SERVLET_AUDIT_MISTAKEN_AUTH'))
+
+  const codes = app.servlet.audit().map(({ code }) => code)
+
+  t.same(codes, Array(2).fill('FST_SERVLET_AUDIT_MISTAKEN_AUTH'))
 })
 
 t.test('findings are logged once at start-up, or stop it', async (t) => {
   for (const [audit, expected] of [[undefined, 1], ['off', 0]]) {
     const log = captureLog('warn')
-    await (await build(t, { jwt, audit, ...rules(['/none']) }, { logger: log.logger })).ready()
-    t.equal(log.lines.filter(({ code }) => code === 'FST_SERVLET_AUDIT_UNUSED_RULE').length, expected)
+    const app = await build(t, { jwt, audit, ...rules(['/none']) }, { logger: log.logger })
+
+    await app.ready()
+
+    const logged = log.lines.filter(({ code }) => code === 'FST_SERVLET_AUDIT_UNUSED_RULE')
+    t.equal(logged.length, expected)
   }
-  t.match(await startUpError({ jwt, audit: 'fatal', ...rules(['/none']) }), { code: 'FST_SERVLET_AUDIT', message: 'UNUSED_RULE' })
+
+  const error = await startUpError({ jwt, audit: 'fatal', ...rules(['/none']) })
+  t.match(error, { code: 'FST_SERVLET_AUDIT', message: 'UNUSED_RULE' })
 })

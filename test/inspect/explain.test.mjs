@@ -14,9 +14,14 @@ t.test('the story tells each step, runs nothing, and gives the reason that a rea
     servlets: [{ name: 'default', urlPatterns: '/', handler: never }],
     controllers: [{
       path: '/reports',
-      mappings: [{ name: 'one', path: '/{id}', auth: { check: function isOwner () { never() } }, handler: never }, { name: 'all', path: '/**', handler: never }, { name: 'csv', path: '/*', params: 'csv', handler: never }]
+      mappings: [
+        { name: 'one', path: '/{id}', auth: { check: function isOwner () { never() } }, handler: never },
+        { name: 'all', path: '/**', handler: never },
+        { name: 'csv', path: '/*', params: 'csv', handler: never }
+      ]
     }]
   }, { logger: log.logger })
+
   const explanation = await app.servlet.explain({ url: '/x/../reports//7?a', as: 'bob' })
   t.equal(String(explanation), `GET /x/../reports//7?a as bob
 1. Path: /reports/7
@@ -30,12 +35,22 @@ t.test('the story tells each step, runs nothing, and gives the reason that a rea
 6. Route's auth: the check isOwner()
 7. Verdict: denied with 403, because rule 1 (/reports/**) needs role ADMIN, and bob has role USER`)
   t.equal(inspect(explanation), String(explanation))
-  t.has(JSON.parse(JSON.stringify(explanation)), { allowed: false, status: 403, path: '/reports/7', mapping: { name: 'one' }, filters: ['audit'] })
-  t.match(await app.servlet.explain({ url: '/reports/7', as: 'ann' }), { allowed: null, reason: 'decides at run time' })
+  t.has(JSON.parse(JSON.stringify(explanation)), {
+    allowed: false,
+    status: 403,
+    path: '/reports/7',
+    mapping: { name: 'one' },
+    filters: ['audit']
+  })
+
+  const undecided = await app.servlet.explain({ url: '/reports/7', as: 'ann' })
+  t.match(undecided, { allowed: null, reason: 'decides at run time' })
 
   const response = await app.inject({ url: '/reports/7', headers: await as('bob', 'USER') })
-  t.match(log.lines.find(({ reason }) => reason), { level: 20, reason: explanation.reason })
+  const logged = log.lines.find(({ reason }) => reason)
+  t.match(logged, { level: 20, reason: explanation.reason })
   t.notMatch(response.body, 'ADMIN')
+
   await t.rejects(app.servlet.explain({ url: '/', as: 'nobody' }), /no user 'nobody'/)
   await t.rejects(app.servlet.explain({ path: '/' }), /unknown option 'path'/)
 })
@@ -45,13 +60,23 @@ t.test('it knows routes from before the plugin, those of other scopes, and the C
   let inner
   app.get('/outside', ok)
   app.register(async (scope) => {
-    inner = scope.get('/early/:id', { config: { auth: { roles: ['A'] } } }, ok).post('/form', ok)
+    inner = scope
+    scope.get('/early/:id', { config: { auth: { roles: ['A'] } } }, ok)
+    scope.post('/form', ok)
     await scope.register(servlet, { session: true })
   })
   await app.ready()
   const { explain } = inner.servlet
-  t.match(await explain({ url: '/early/1', as: { name: 'x' } }), { allowed: false, status: 403, route: '/early/:id', auth: 'role A' })
-  t.match(await explain({ url: '/outside' }), { allowed: true, reason: "outside the plugin's scope" })
-  t.match(await explain({ url: `/early/${'1'.repeat(101)}` }), { status: 414 })
-  t.match(await explain({ method: 'post', url: '/form', headers: { Origin: 'https://evil.example' }, as: { name: 'x' } }), { status: 403, reason: 'CSRF' })
+  const caller = { name: 'x' }
+  const crossOrigin = { Origin: 'https://evil.example' }
+
+  const early = await explain({ url: '/early/1', as: caller })
+  const outside = await explain({ url: '/outside' })
+  const tooLong = await explain({ url: `/early/${'1'.repeat(101)}` })
+  const forged = await explain({ method: 'post', url: '/form', headers: crossOrigin, as: caller })
+
+  t.match(early, { allowed: false, status: 403, route: '/early/:id', auth: 'role A' })
+  t.match(outside, { allowed: true, reason: "outside the plugin's scope" })
+  t.match(tooLong, { status: 414 })
+  t.match(forged, { status: 403, reason: 'CSRF' })
 })
