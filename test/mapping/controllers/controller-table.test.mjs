@@ -4,7 +4,17 @@ import { as, build, raw, secret, startUpError, status } from '../../support/app.
 const handler = async (request) => JSON.stringify({ name: request.mapping.name, ...request.params })
 const mapping = (name, path, more) => ({ name, path, handler, ...more })
 const controller = (t, ...mappings) => build(t, { controllers: [{ mappings }] })
-const found = async (app, url, headers, method) => JSON.parse((await app.inject({ url, headers, method })).body)
+
+/** The name of the mapping that takes a request, and its variables. */
+async function found (app, url, headers) {
+  const response = await app.inject({ url, headers })
+  return JSON.parse(response.body)
+}
+
+async function winner (app, url, headers) {
+  const { name } = await found(app, url, headers)
+  return name
+}
 
 t.test("a controller's path joins its mappings' as in Spring", async (t) => {
   const app = await build(t, {
@@ -15,61 +25,107 @@ t.test("a controller's path joins its mappings' as in Spring", async (t) => {
       { path: '/*.html', mappings: [mapping('about', '/about')] }
     ]
   })
-  const cases = { '/main/courses': 'bare', '/main/courses/': 'slash', '/api/v0.1/users/7.1': 'dot', '/shop/cart': 'cart', '/about.html': 'about' }
-  for (const [url, name] of Object.entries(cases)) t.equal((await found(app, url)).name, name)
+  const cases = {
+    '/main/courses': 'bare',
+    '/main/courses/': 'slash',
+    '/api/v0.1/users/7.1': 'dot',
+    '/shop/cart': 'cart',
+    '/about.html': 'about'
+  }
+
+  for (const [url, name] of Object.entries(cases)) t.equal(await winner(app, url), name)
   t.equal(await status(app, '/api/v0x1/users/7'), 404)
 })
 
 t.test('the most specific pattern wins, in either order of declaration', async (t) => {
   const mappings = [
-    mapping('all', '/**'), mapping('vars', '/green/{id}/{name}'), mapping('welcome', '/green/basic/welcome'), mapping('digits', '/green/{id:\\d+}/{name}'),
-    mapping('file', '/f/{name}.{ext}'), mapping('blob', '/blobs/{*id}'), mapping('details', '/**/details/{id}'), mapping('one', '/q/a?c'), mapping('run', '/do/{id}:run')
+    mapping('all', '/**'),
+    mapping('vars', '/green/{id}/{name}'),
+    mapping('welcome', '/green/basic/welcome'),
+    mapping('digits', '/green/{id:\\d+}/{name}'),
+    mapping('file', '/f/{name}.{ext}'),
+    mapping('blob', '/blobs/{*id}'),
+    mapping('details', '/**/details/{id}'),
+    mapping('one', '/q/a?c'),
+    mapping('run', '/do/{id}:run')
   ]
   const blob = `${'aGk+/w'.repeat(200)}==`
   for (const order of [mappings, mappings.toReversed()]) {
     const app = await controller(t, ...order)
+
     t.same(await found(app, '/green/basic/welcome'), { name: 'welcome' })
     t.same(await found(app, '/green/basic/x'), { id: 'basic', name: 'x' })
     t.same(await found(app, '/f/a.tar.gz'), { name: 'a.tar', ext: 'gz' })
     t.same(await found(app, `/blobs/${blob}`), { name: 'blob', id: `/${blob}` })
     t.same(await found(app, `${'/details'.repeat(1500)}/9`), { name: 'details', id: '9' })
     t.same(await found(app, '/do/7:run'), { name: 'run', id: '7' })
-    t.same([(await found(app, '/q/abc')).name, (await found(app, '/q/ac')).name], ['one', 'all'])
-    t.equal((await app.servlet.explain({ url: '/green/7/x' })).mapping.name, 'digits')
+    t.same([await winner(app, '/q/abc'), await winner(app, '/q/ac')], ['one', 'all'])
+
+    const explanation = await app.servlet.explain({ url: '/green/7/x' })
+    t.equal(explanation.mapping.name, 'digits')
   }
 })
 
 t.test('a hundred mappings on one path differ only by params', async (t) => {
-  const app = await controller(t, ...Array.from({ length: 100 }, (_, n) => mapping(`c${n}`, '/db', { method: 'GET', params: `command=C${n}` })))
-  for (let n = 0; n < 100; n += 9) t.equal((await found(app, `/db?command=C${n}`)).name, `c${n}`)
+  const command = (n) => mapping(`c${n}`, '/db', { method: 'GET', params: `command=C${n}` })
+  const mappings = Array.from({ length: 100 }, (_, n) => command(n))
+  const app = await controller(t, ...mappings)
+
+  for (let n = 0; n < 100; n += 9) t.equal(await winner(app, `/db?command=C${n}`), `c${n}`)
   t.equal(await status(app, '/db?command=C99', {}, 'HEAD'), 200)
   t.equal(await status(app, '/db?command=none'), 400)
 })
 
 t.test('the mapping that gets furthest sets the status', async (t) => {
-  const app = await controller(t, mapping('m', '/r', { method: 'POST', consumes: 'application/json', produces: 'application/json', params: 'p', headers: 'X-Api=2' }))
-  const post = async (url, headers) => (await app.inject({ method: 'POST', url, payload: '{}', headers: { 'content-type': 'application/json', ...headers } })).statusCode
+  const app = await controller(t, mapping('m', '/r', {
+    method: 'POST',
+    consumes: 'application/json',
+    produces: 'application/json',
+    params: 'p',
+    headers: 'X-Api=2'
+  }))
+  async function post (url, more) {
+    const headers = { 'content-type': 'application/json', ...more }
+    const response = await app.inject({ method: 'POST', url, payload: '{}', headers })
+    return response.statusCode
+  }
+
   t.match(await app.inject('/r'), { statusCode: 405, headers: { allow: 'POST' } })
   t.match(await app.inject({ method: 'OPTIONS', url: '/r' }), { statusCode: 200, headers: { allow: 'POST, OPTIONS' } })
-  t.same(
-    [await post('/r', { 'content-type': 'text/x' }), await post('/r', { accept: 'text/html' }), await post('/r'), await post('/r?p'), await post('/r?p', { 'x-api': '2' })],
-    [415, 406, 400, 404, 200])
+  t.equal(await post('/r', { 'content-type': 'text/x' }), 415)
+  t.equal(await post('/r', { accept: 'text/html' }), 406)
+  t.equal(await post('/r'), 400)
+  t.equal(await post('/r?p'), 404)
+  t.equal(await post('/r?p', { 'x-api': '2' }), 200)
 })
 
 t.test('produces chooses by Accept, and sets the type and Vary', async (t) => {
-  const app = await controller(t, mapping('page', '/r', { produces: 'text/html' }), mapping('data', '/r', { produces: ['application/json', 'text/csv'] }))
-  const cases = { 'text/html': 'text/html', 'text/html;q=0.5, text/csv': 'text/csv', 'text/html;q=0, text/*': 'text/csv', 'application/*': 'application/json' }
+  const page = mapping('page', '/r', { produces: 'text/html' })
+  const data = mapping('data', '/r', { produces: ['application/json', 'text/csv'] })
+  const app = await controller(t, page, data)
+  const cases = {
+    'text/html': 'text/html',
+    'text/html;q=0.5, text/csv': 'text/csv',
+    'text/html;q=0, text/*': 'text/csv',
+    'application/*': 'application/json'
+  }
+
   for (const [accept, type] of Object.entries(cases)) {
-    t.match((await app.inject({ url: '/r', headers: { accept } })).headers, { 'content-type': `${type}; charset=utf-8`, vary: 'Accept' }, accept)
+    const response = await app.inject({ url: '/r', headers: { accept } })
+    t.match(response.headers, { 'content-type': `${type}; charset=utf-8`, vary: 'Accept' }, accept)
   }
   t.equal(await status(app, '/r', { accept: 'text/*;q=0, application/json;q=0, */*' }), 406)
 })
 
 t.test("a mapping has its own schema, and its auth replaces its controller's", async (t) => {
   const schema = { params: { type: 'object', properties: { id: { type: 'integer' } } } }
-  const app = await build(t, { jwt: { secret }, controllers: [{ auth: { roles: ['A'] }, mappings: [mapping('n', '/n/{id}', { schema, auth: 'permitAll' }), mapping('s', '/s/{id}', { schema })] }] })
+  const mappings = [mapping('n', '/n/{id}', { schema, auth: 'permitAll' }), mapping('s', '/s/{id}', { schema })]
+  const app = await build(t, { jwt: { secret }, controllers: [{ auth: { roles: ['A'] }, mappings }] })
+
   t.strictSame(await found(app, '/n/1234'), { name: 'n', id: 1234 })
-  t.same([await status(app, '/n/1234aaa'), await status(app, '/s/1234aaa'), await status(app, '/s/1', await as('bob'))], [400, 401, 403])
+  t.equal(await status(app, '/n/1234aaa'), 400)
+  t.equal(await status(app, '/s/1234aaa'), 401)
+  t.equal(await status(app, '/s/1', await as('bob')), 403)
 })
 
 t.test('servlets come before controllers, and the default servlet after', async (t) => {
@@ -77,46 +133,106 @@ t.test('servlets come before controllers, and the default servlet after', async 
     servlets: ['/assets/*', '*.ftl', '/'].map((name) => ({ name, urlPatterns: name, handler })),
     controllers: [{ mappings: [mapping('all', '/**', { headers: 'x-all' })] }]
   })
-  const names = await Promise.all(['/assets/a', '/a/b.ftl', '/a'].map(async (url) => (await found(app, url, { 'x-all': '1' })).name))
-  t.same([...names, (await found(app, '/a')).name], ['/assets/*', '*.ftl', 'all', '/'])
+  const headers = { 'x-all': '1' }
+
+  t.equal(await winner(app, '/assets/a', headers), '/assets/*')
+  t.equal(await winner(app, '/a/b.ftl', headers), '*.ftl')
+  t.equal(await winner(app, '/a', headers), 'all')
+  t.equal(await winner(app, '/a'), '/')
 })
 
 t.test('urlFor builds a URL that leads back to its mapping', async (t) => {
+  const mappings = [mapping('item', '/items/{id}'), mapping('number', '/n/{n:\\d+}'), mapping('blob', '/b/{*id}')]
   const app = await build(t, {
     contextPath: '/my shop',
     servlets: [{ name: 'files', urlPatterns: '/files/*', handler }],
-    controllers: [{ mappings: [mapping('item', '/items/{id}'), mapping('number', '/n/{n:\\d+}'), mapping('blob', '/b/{*id}')] }]
+    controllers: [{ mappings }]
   })
   const { urlFor } = app.servlet
-  t.equal(urlFor('item', { id: 'a b?#;%é' }, { q: ['x&y', 2], none: undefined }), '/my%20shop/items/a%20b%3F%23%3B%25%C3%A9?q=x%26y&q=2')
-  t.equal((await found(app, urlFor('item', { id: 'a b?#;%é' }))).id, 'a b?#;%é')
-  t.equal((await found(app, urlFor('blob', { id: 'a/b+c=' }))).id, '/a/b+c=')
+
+  const withQuery = urlFor('item', { id: 'a b?#;%é' }, { q: ['x&y', 2], none: undefined })
+  t.equal(withQuery, '/my%20shop/items/a%20b%3F%23%3B%25%C3%A9?q=x%26y&q=2')
+
+  const item = await found(app, urlFor('item', { id: 'a b?#;%é' }))
+  t.equal(item.id, 'a b?#;%é')
+
+  const blob = await found(app, urlFor('blob', { id: 'a/b+c=' }))
+  t.equal(blob.id, '/a/b+c=')
+
   t.equal(urlFor('files', { '*': 'a/b.txt' }), '/my%20shop/files/a/b.txt')
   t.throws(() => urlFor('iten'), /Did you mean 'item'/)
   t.throws(() => urlFor('item'), /'id' is missing/)
-  for (const [name, variables] of [['item', { id: '..' }], ['item', { id: 'a/b' }], ['item', { id: '' }], ['item', { id: 'a\r\n' }], ['number', { n: 'x' }], ['blob', { id: '//evil.example' }]]) {
+
+  const refused = [
+    ['item', { id: '..' }],
+    ['item', { id: 'a/b' }],
+    ['item', { id: '' }],
+    ['item', { id: 'a\r\n' }],
+    ['number', { n: 'x' }],
+    ['blob', { id: '//evil.example' }]
+  ]
+  for (const [name, variables] of refused) {
     t.throws(() => urlFor(name, variables), { code: 'FST_SERVLET_INVALID_ARGUMENT' })
   }
 })
 
 t.test('a mistaken controller stops start-up', async (t) => {
-  // eslint-disable-next-line no-template-curly-in-string
-  const cases = [['/${id}', "Write '/{id}'"], ['/:id', "Write '/{id}'"], ['/{id', 'brace'], ['/**/a/**', 'two catch-alls'], ['/a**', 'inside a segment'], ['/{a}/{a}', 'twice'], ['/{a:(}', 'does not compile'], ['/{a:\\Ax}', 'only Java'], ['/a%20b', 'decoded'], ['{'.repeat(3000), 'longer than 2048']]
-  for (const [path, message] of cases) t.match(await startUpError({ controllers: [{ mappings: [mapping('m', path)] }] }), { code: 'FST_SERVLET_INVALID_PATTERN', message })
-  t.match(await startUpError({ controllers: [{ mappings: [mapping('a', '/x'), mapping('b', '/x')] }] }), { code: 'FST_SERVLET_DUPLICATE_MAPPING' })
-  t.match(await startUpError({ controllers: [{ mappings: [mapping('a', '/x', { produces: 'json' })] }] }), { message: 'not a media type' })
-  t.match(await startUpError({ controllers: [{ path: '/x', mappings: [] }] }), { message: 'at least one' })
+  const errorOf = (declaration) => startUpError({ controllers: [declaration] })
+  const cases = [
+    // eslint-disable-next-line no-template-curly-in-string
+    ['/${id}', "Write '/{id}'"],
+    ['/:id', "Write '/{id}'"],
+    ['/{id', 'brace'],
+    ['/**/a/**', 'two catch-alls'],
+    ['/a**', 'inside a segment'],
+    ['/{a}/{a}', 'twice'],
+    ['/{a:(}', 'does not compile'],
+    ['/{a:\\Ax}', 'only Java'],
+    ['/a%20b', 'decoded'],
+    ['{'.repeat(3000), 'longer than 2048']
+  ]
+
+  for (const [path, message] of cases) {
+    const error = await errorOf({ mappings: [mapping('m', path)] })
+    t.match(error, { code: 'FST_SERVLET_INVALID_PATTERN', message })
+  }
+
+  const duplicate = await errorOf({ mappings: [mapping('a', '/x'), mapping('b', '/x')] })
+  t.match(duplicate, { code: 'FST_SERVLET_DUPLICATE_MAPPING' })
+
+  const badType = await errorOf({ mappings: [mapping('a', '/x', { produces: 'json' })] })
+  t.match(badType, { message: 'not a media type' })
+
+  const empty = await errorOf({ path: '/x', mappings: [] })
+  t.match(empty, { message: 'at least one' })
 })
 
 t.test('a params condition reads the first value of the whole, decoded name', async (t) => {
-  const app = await controller(t, mapping('full', '/a', { params: 'view=full' }), mapping('named', '/b', { params: 'view' }))
+  const byValue = mapping('full', '/a', { params: 'view=full' })
+  const byName = mapping('named', '/b', { params: 'view' })
+  const app = await controller(t, byValue, byName)
   const cases = {
-    '/a?x&view=full': 200, '/a?%76iew=f%75ll': 200, '/a?view=full&view=x': 200, '/a?view=x&view=full': 400, '/a?preview=full': 400, '/b?view': 200, '/b?viewer=1': 400
+    '/a?x&view=full': 200,
+    '/a?%76iew=f%75ll': 200,
+    '/a?view=full&view=x': 200,
+    '/a?view=x&view=full': 400,
+    '/a?preview=full': 400,
+    '/b?view': 200,
+    '/b?viewer=1': 400
   }
-  for (const [url, expected] of Object.entries(cases)) t.equal((await raw(app, url)).status, expected, url)
+
+  for (const [url, expected] of Object.entries(cases)) {
+    const response = await raw(app, url)
+    t.equal(response.status, expected, url)
+  }
 })
 
 t.test('a variable takes no empty segment', async (t) => {
-  const app = await build(t, { controllers: [{ mappings: [mapping('item', '/items/{id}')] }], servlets: [{ name: 'default', urlPatterns: '/', handler }] })
-  t.same([(await found(app, '/items/7')).name, (await found(app, '/items/')).name], ['item', 'default'])
+  const app = await build(t, {
+    controllers: [{ mappings: [mapping('item', '/items/{id}')] }],
+    servlets: [{ name: 'default', urlPatterns: '/', handler }]
+  })
+
+  t.equal(await winner(app, '/items/7'), 'item')
+  t.equal(await winner(app, '/items/'), 'default')
 })
