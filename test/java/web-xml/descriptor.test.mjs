@@ -11,37 +11,84 @@ const handlers = {
     reports: async (request) => ({ ...request.mapping.initParams, boss: request.isUserInRole('boss') }),
     'com.example.PageServlet': async (request) => `page ${request.mapping.servletPath}`
   },
-  filters: { AuditFilter: (request, reply, next, { initParams }) => reply.header('x-audit', `${reply.getHeader('x-audit') ?? ''}${initParams.level};`) && next() },
+  filters: {
+    AuditFilter (request, reply, next, { initParams }) {
+      const earlier = reply.getHeader('x-audit') ?? ''
+      reply.header('x-audit', `${earlier}${initParams.level};`)
+      return next()
+    }
+  },
   onWarning () {}
 }
+
 const webApp = (content) => `<web-app>\n${content}\n</web-app>`
 const load = (content, more) => fromWebXml(webApp(content), { onWarning () {}, ...more })
+
+const tag = (name, ...children) => `<${name}>${children.join('')}</${name}>`
+const tags = (name, values = []) => values.map((value) => tag(name, value)).join('')
+const securityConstraint = (...children) => tag('security-constraint', ...children)
+const collection = (pattern, ...methods) => tag('web-resource-collection', ...methods, tag('url-pattern', pattern))
+const transport = (guarantee) => tag('user-data-constraint', tag('transport-guarantee', guarantee))
+const loginConfig = (method) => tag('login-config', tag('auth-method', method))
 
 t.test('a descriptor serves its servlets, filters, pages, session and form login', async (t) => {
   const advance = clock(t)
   const accounts = inMemoryUsers([{ name: 'ann', password: '{noop}pw', roles: ['analyst', 'manager'] }])
-  const app = await build(t, { ...await fromWebXml(shop, handlers), contextPath: '/shop', users: accounts })
+  const options = await fromWebXml(shop, handlers)
+  const app = await build(t, { ...options, contextPath: '/shop', users: accounts })
   const client = testClient(app)
-  t.same([(await client.get('/shop/')).body, app.servlet.contextParams], ['page /index.html', { currency: '€ café' }])
-  t.match(await client.get('/shop/reports/q1/'), { statusCode: 200, body: 'page /WEB-INF/login.html', cookies: [{ name: 'JSESSIONID', secure: true, sameSite: 'Strict', path: '/shop' }] })
-  t.equal((await client.post('/shop/reports/q1/j_security_check', { j_username: 'ann', j_password: 'no' })).body, 'page /retry.html')
-  t.equal((await client.post('/shop/reports/q1/j_security_check', { j_username: 'ann', j_password: 'pw' })).headers.location, '/shop/reports/q1/')
-  t.match(await client.get('/shop/reports/q1/'), { body: '{"title":"P&L <draft>","boss":true}', headers: { 'x-audit': /^full;$/ } })
-  t.match(await injectAs(app, { name: 'bob' }, '/shop/reports/1'), { statusCode: 403, body: 'page /WEB-INF/denied.html', headers: { 'x-audit': 'full;' } })
+  const signIn = (password) => client.post('/shop/reports/q1/j_security_check', {
+    j_username: 'ann',
+    j_password: password
+  })
+
+  const welcome = await client.get('/shop/')
+  t.equal(welcome.body, 'page /index.html')
+  t.same(app.servlet.contextParams, { currency: '€ café' })
+
+  const loginPage = await client.get('/shop/reports/q1/')
+  t.match(loginPage, {
+    statusCode: 200,
+    body: 'page /WEB-INF/login.html',
+    cookies: [{ name: 'JSESSIONID', secure: true, sameSite: 'Strict', path: '/shop' }]
+  })
+
+  const refused = await signIn('no')
+  t.equal(refused.body, 'page /retry.html')
+
+  const accepted = await signIn('pw')
+  t.equal(accepted.headers.location, '/shop/reports/q1/')
+
+  const report = await client.get('/shop/reports/q1/')
+  t.match(report, { body: '{"title":"P&L <draft>","boss":true}', headers: { 'x-audit': /^full;$/ } })
+
+  const denied = await injectAs(app, { name: 'bob' }, '/shop/reports/1')
+  t.match(denied, { statusCode: 403, body: 'page /WEB-INF/denied.html', headers: { 'x-audit': 'full;' } })
+
   advance(5 * 60_000)
-  t.equal((await client.inject('/shop/reports/1')).statusCode, 401)
+  const expired = await client.inject('/shop/reports/1')
+  t.equal(expired.statusCode, 401)
 })
 
 t.test("a form's pages stay under their constraints, except to show them", async (t) => {
-  const guarded = shop.replace('<url-pattern>/reports/*</url-pattern></web-resource', '<url-pattern>/*</url-pattern></web-resource').replace('/WEB-INF/login.html', '/app.html?do=login')
-  const app = await build(t, { ...await fromWebXml(guarded, { ...handlers, servlets: { ...handlers.servlets, pages: async ({ method, query }) => `${method} ${query.do}` } }), users })
-  t.same([(await app.inject({ method: 'POST', url: '/app.html?do=delete' })).statusCode, (await testClient(app).post('/app.html?do=delete')).body], [401, 'GET login'])
+  const guarded = shop
+    .replace('<url-pattern>/reports/*</url-pattern></web-resource', '<url-pattern>/*</url-pattern></web-resource')
+    .replace('/WEB-INF/login.html', '/app.html?do=login')
+  const pages = async ({ method, query }) => `${method} ${query.do}`
+  const options = await fromWebXml(guarded, { ...handlers, servlets: { ...handlers.servlets, pages } })
+  const app = await build(t, { ...options, users })
+
+  const toProgram = await app.inject({ method: 'POST', url: '/app.html?do=delete' })
+  const toBrowser = await testClient(app).post('/app.html?do=delete')
+
+  t.same([toProgram.statusCode, toBrowser.body], [401, 'GET login'])
 })
 
 t.test('every way of saving the file reads the same', async (t) => {
   const view = async (source) => JSON.stringify(await fromWebXml(source, handlers))
   const expected = await view(shop)
   const declaring = (encoding) => shop.replace('UTF-8', encoding)
+  const doctype = '<!DOCTYPE web-app PUBLIC "-//Sun Microsystems, Inc.//DTD Web Application 2.3//EN" "web-app_2_3.dtd">'
   const forms = {
     bytes: new TextEncoder().encode(shop),
     'byte-order mark and CRLF': Buffer.from(`\ufeff${shop.replaceAll('\n', '\r\n')}`),
@@ -50,46 +97,71 @@ t.test('every way of saving the file reads the same', async (t) => {
     'Windows-1252': Buffer.from(declaring('windows-1252').replace('€', '\x80'), 'latin1'),
     'ISO-8859-1': Buffer.from(declaring('ISO-8859-1').replace('€', '&#x20ac;'), 'latin1'),
     prefixes: shop.replace(/<(\/?)(?!draft)([a-z])/g, '<$1j:$2').replace('xmlns=', 'xmlns:j='),
-    'Servlet 2.3': shop.replace(/<web-app .*>/, '<!DOCTYPE web-app PUBLIC "-//Sun Microsystems, Inc.//DTD Web Application 2.3//EN" "web-app_2_3.dtd"><web-app>')
+    'Servlet 2.3': shop.replace(/<web-app .*>/, `${doctype}<web-app>`)
   }
+
   for (const [name, source] of Object.entries(forms)) t.equal(await view(source), expected, name)
-  await t.rejects(view(Buffer.from(shop.replace('€', '\x80'), 'latin1')), /line 4: the bytes are not UTF-8/)
+
+  const mislabelled = Buffer.from(shop.replace('€', '\x80'), 'latin1')
+  await t.rejects(view(mislabelled), /line 4: the bytes are not UTF-8/)
 })
 
 t.test('nothing outside the file is fetched', async (t) => {
   let fetches = 0
-  const origin = await listen(server(t).get('/*', async () => String(++fetches)))
-  await fromWebXml(`<!DOCTYPE web-app SYSTEM "${origin}/a.dtd">${webApp('')}`)
-  await t.rejects(fromWebXml(`<!DOCTYPE web-app [<!ENTITY e SYSTEM "${origin}/e">]>${webApp('&e;')}`), /line 2, column 1: Named entity isn't defined/)
+  const outside = server(t).get('/*', async () => String(++fetches))
+  const origin = await listen(outside)
+  const withExternalDtd = `<!DOCTYPE web-app SYSTEM "${origin}/a.dtd">${webApp('')}`
+  const withExternalEntity = `<!DOCTYPE web-app [<!ENTITY e SYSTEM "${origin}/e">]>${webApp('&e;')}`
+
+  await fromWebXml(withExternalDtd)
+  await t.rejects(fromWebXml(withExternalEntity), /line 2, column 1: Named entity isn't defined/)
+
   t.equal(fetches, 0)
 })
 
 t.test('what is left out is told once, with its line', async (t) => {
+  const lines = [
+    '<listener><listener-class>A</listener-class></listener>',
+    '<jsp-config/>',
+    '<description>fine</description><listener/>',
+    '<servlet><servlet-name>s</servlet-name>',
+    '<load-on-startup>1</load-on-startup></servlet>'
+  ]
   const warnings = []
-  await load('<listener><listener-class>A</listener-class></listener>\n<jsp-config/>\n<description>fine</description><listener/>\n<servlet><servlet-name>s</servlet-name>\n<load-on-startup>1</load-on-startup></servlet>',
-    { onWarning: (warning) => warnings.push(warning) })
-  t.match(warnings, { length: 4, 0: { line: 2, message: /<listener>.*also at line 4/ }, 1: { line: 3 }, 2: { line: 5, message: 'mapped to no URL' }, 3: { line: 6, message: '<load-on-startup>' } })
+
+  await load(lines.join('\n'), { onWarning: (warning) => warnings.push(warning) })
+  t.match(warnings, {
+    length: 4,
+    0: { line: 2, message: /<listener>.*also at line 4/ },
+    1: { line: 3 },
+    2: { line: 5, message: 'mapped to no URL' },
+    3: { line: 6, message: '<load-on-startup>' }
+  })
+
   const emitted = t.capture(process, 'emitWarning')
   await fromWebXml(webApp('<resource-ref/>'))
   t.match(emitted(), [{ args: ['line 2: <resource-ref>'] }])
 })
 
 t.test('what cannot be honoured, or read, is an error that says where', async (t) => {
-  await t.rejects(fromWebXml(shop), { code: 'FST_SERVLET_WEB_XML', message: /servlet 'reports' \(com.example.ReportServlet\), line 15\n.*'pages'.*\n.*filter 'audit'/ })
-  const collection = '<web-resource-collection><url-pattern>/a</url-pattern></web-resource-collection>'
+  const everyMissingHandler = /servlet 'reports' \(com.example.ReportServlet\), line 15\n.*'pages'.*\n.*filter 'audit'/
+  await t.rejects(fromWebXml(shop), { code: 'FST_SERVLET_WEB_XML', message: everyMissingHandler })
+
+  const constraintWith = (content) => securityConstraint(collection('/a'), content)
+  const methodAndOmission = [tag('http-method', 'GET'), tag('http-method-omission', 'PUT')]
   const cases = [
-    ['<login-config><auth-method>DIGEST</auth-method></login-config>', 'line 2: DIGEST authentication is not built in'],
-    [`<security-constraint>${collection}\n<auth-constraints/></security-constraint>`, 'line 3: <auth-constraints> is not known'],
+    [loginConfig('DIGEST'), 'line 2: DIGEST authentication is not built in'],
+    [constraintWith('\n<auth-constraints/>'), 'line 3: <auth-constraints> is not known'],
     ['<security-constrant/>', 'could change who gets in'],
-    [`<security-constraint>${collection.replace('/a', '/a/**')}</security-constraint>`, "line 2: <url-pattern>: the pattern '/a/**'"],
-    ['<security-constraint><auth-constraint/></security-constraint>', 'needs a <web-resource-collection>'],
-    ['<security-constraint><web-resource-collection/></security-constraint>', 'needs a <url-pattern>'],
-    [`<security-constraint>${collection}<auth-constraint/><auth-constraint/></security-constraint>`, 'only one <auth-constraint>'],
-    [`<security-constraint>${collection}<auth-constraint><role-name/></auth-constraint></security-constraint>`, '<role-name> is empty'],
-    [`<security-constraint>${collection}<user-data-constraint/></security-constraint>`, 'needs a <transport-guarantee>'],
-    [`<security-constraint>${collection}<user-data-constraint><transport-guarantee>TLS</transport-guarantee></user-data-constraint></security-constraint>`, "'TLS' is not a transport"],
-    [`<security-constraint>${collection.replace('<url', '<http-method>*</http-method>$&')}</security-constraint>`, 'must name one method'],
-    [`<security-constraint>${collection.replace('<url', '<http-method>GET</http-method><http-method-omission>PUT</http-method-omission>$&')}</security-constraint>`, 'not both'],
+    [securityConstraint(collection('/a/**')), "line 2: <url-pattern>: the pattern '/a/**'"],
+    [securityConstraint('<auth-constraint/>'), 'needs a <web-resource-collection>'],
+    [securityConstraint('<web-resource-collection/>'), 'needs a <url-pattern>'],
+    [constraintWith('<auth-constraint/><auth-constraint/>'), 'only one <auth-constraint>'],
+    [constraintWith('<auth-constraint><role-name/></auth-constraint>'), '<role-name> is empty'],
+    [constraintWith('<user-data-constraint/>'), 'needs a <transport-guarantee>'],
+    [constraintWith(transport('TLS')), "'TLS' is not a transport"],
+    [securityConstraint(collection('/a', tag('http-method', '*'))), 'must name one method'],
+    [securityConstraint(collection('/a', ...methodAndOmission)), 'not both'],
     ['<session-config><cookie-config><secure>yes</secure></cookie-config></session-config>', 'must be true or false'],
     ['<filter-mapping><filter-name>f</filter-name></filter-mapping>', "no <filter> is named 'f'"],
     ['<session-config><session-timeout>soon</session-timeout></session-config>', 'whole number'],
@@ -98,34 +170,65 @@ t.test('what cannot be honoured, or read, is an error that says where', async (t
     ['<a>'.repeat(100_000), 'nested deeper'],
     [' '.repeat(2 ** 21), 'larger than']
   ]
-  for (const [content, message] of cases) t.match(await load(content).catch((error) => error), { code: 'FST_SERVLET_WEB_XML', message })
+  for (const [content, message] of cases) {
+    const error = await load(content).catch((error) => error)
+    t.match(error, { code: 'FST_SERVLET_WEB_XML', message })
+  }
+
+  const inUnknownEncoding = Buffer.from('<?xml version="1.0" encoding="x-none"?><web-app/>')
   await t.rejects(fromWebXml('<beans/>'), /not <web-app>/)
   await t.rejects(fromWebXml(undefined), /takes the file's bytes or its text/)
-  await t.rejects(fromWebXml(Buffer.from('<?xml version="1.0" encoding="x-none"?><web-app/>')), /unknown encoding 'x-none'/)
+  await t.rejects(fromWebXml(inUnknownEncoding), /unknown encoding 'x-none'/)
+})
+
+t.test("an auth-method that is not built in takes the application's authenticator", async (t) => {
   const certificate = { name: 'certificate', authenticate: () => null }
-  t.same((await load('<login-config><auth-method>CLIENT-CERT</auth-method></login-config>', { authenticators: { 'CLIENT-CERT': certificate } })).security.authenticators, [certificate])
+
+  const options = await load(loginConfig('CLIENT-CERT'), { authenticators: { 'CLIENT-CERT': certificate } })
+
+  t.same(options.security.authenticators, [certificate])
 })
 
 t.test("constraints have Tomcat's meaning", async (t) => {
-  const tags = (name, values = []) => values.map((value) => `<${name}>${value}</${name}>`).join('')
-  const constraint = (pattern, roles, { methods, omitted, extra = '' } = {}) => `<security-constraint>
-    <web-resource-collection>${tags('url-pattern', [pattern])}${tags('http-method', methods)}${tags('http-method-omission', omitted)}</web-resource-collection>
-    ${roles ? `<auth-constraint>${tags('role-name', roles)}</auth-constraint>` : ''}${extra}</security-constraint>`
+  function constraint (pattern, roles, { methods, omitted, extra = '' } = {}) {
+    const resources = tag(
+      'web-resource-collection',
+      tag('url-pattern', pattern),
+      tags('http-method', methods),
+      tags('http-method-omission', omitted)
+    )
+    const auth = roles ? tag('auth-constraint', tags('role-name', roles)) : ''
+    return securityConstraint(resources, auth, extra)
+  }
   const content = [
-    constraint('/p/*', ['a']), constraint('/p/*', ['b']), constraint('/p/open'), constraint('/p/q/*', ['b'], { methods: ['GET'] }), constraint('*.do', []),
-    constraint('/star', ['*']), constraint('/any', ['**']), constraint('/omit', ['a'], { omitted: ['POST'] }),
-    constraint('/tls', undefined, { extra: '<user-data-constraint><transport-guarantee>CONFIDENTIAL</transport-guarantee></user-data-constraint>' }),
-    '<servlet-mapping><servlet-name>default</servlet-name><url-pattern>/</url-pattern></servlet-mapping><login-config><auth-method>BASIC</auth-method></login-config>'
+    constraint('/p/*', ['a']),
+    constraint('/p/*', ['b']),
+    constraint('/p/open'),
+    constraint('/p/q/*', ['b'], { methods: ['GET'] }),
+    constraint('*.do', []),
+    constraint('/star', ['*']),
+    constraint('/any', ['**']),
+    constraint('/omit', ['a'], { omitted: ['POST'] }),
+    constraint('/tls', undefined, { extra: transport('CONFIDENTIAL') }),
+    '<servlet-mapping><servlet-name>default</servlet-name><url-pattern>/</url-pattern></servlet-mapping>',
+    loginConfig('BASIC')
   ].join('')
-  const verdicts = async (extra, cases) => {
-    const app = await build(t, { ...await load(content + extra, { servlets: { default: ok } }), users })
+
+  // Each case lists the statuses that these callers get, in this order.
+  const callers = [null, { name: 'u', roles: [] }, { name: 'u', roles: ['a'] }, { name: 'u', roles: ['b'] }]
+  async function checkVerdicts (extra, cases) {
+    const options = await load(content + extra, { servlets: { default: ok } })
+    const app = await build(t, { ...options, users })
     for (const [request, expected] of Object.entries(cases)) {
       const [method, url] = request.split(' ')
-      t.same(await Promise.all([null, [], ['a'], ['b']].map(async (roles) => (await injectAs(app, roles && { name: 'u', roles }, { method, url })).statusCode)), expected, request)
+      const responses = await Promise.all(callers.map((caller) => injectAs(app, caller, { method, url })))
+      t.same(responses.map(({ statusCode }) => statusCode), expected, request)
     }
   }
-  const [all, none] = [Array(4).fill(200), Array(4).fill(403)]
-  await verdicts('', {
+  const all = Array(4).fill(200)
+  const none = Array(4).fill(403)
+
+  await checkVerdicts('', {
     'GET /free': all,
     'GET /p/x.do': [401, 403, 200, 200],
     'GET /p/open': all,
@@ -138,5 +241,5 @@ t.test("constraints have Tomcat's meaning", async (t) => {
     'PUT /omit': [401, 403, 200, 403],
     'GET /tls': Array(4).fill(302)
   })
-  await verdicts('<deny-uncovered-http-methods/>', { 'POST /p/q/x': none, 'POST /omit': none, 'POST /free': all })
+  await checkVerdicts('<deny-uncovered-http-methods/>', { 'POST /p/q/x': none, 'POST /omit': none, 'POST /free': all })
 })
