@@ -16,7 +16,8 @@ function options (chain) {
 }
 
 async function signIn (app) {
-  const response = await app.inject({ method: 'POST', url: '/login', payload: { username: 'ann', password: 'ann-pw' } })
+  const payload = { username: 'ann', password: 'ann-pw' }
+  const response = await app.inject({ method: 'POST', url: '/login', payload })
   return { cookie: `SESSION=${cookiesOf(response).SESSION}` }
 }
 
@@ -27,25 +28,37 @@ async function cacheControl (app, url, headers, method = 'GET') {
 }
 
 t.test('after logout, Back does not show the private page', needsChromium(), async (t) => {
+  const payslip = '<p>4200</p><form method="post" action="/logout"><button>Out</button></form>'
   const app = await build(t, options())
-  app.get('/payslip', (request, reply) => reply.type('text/html').send('<p>4200</p><form method="post" action="/logout"><button>Out</button></form>'))
-  const page = await (await openBrowser(t)).newPage()
+  app.get('/payslip', (request, reply) => reply.type('text/html').send(payslip))
+  const browser = await openBrowser(t)
+  const page = await browser.newPage()
   await page.goto(`${await listen(app)}/payslip`)
   await page.fill('#username', 'ann')
   await page.fill('#password', 'ann-pw')
   await page.click('button')
+
   await page.getByRole('button', { name: 'Out' }).click()
   await page.waitForURL(/logout$/)
   await page.goBack()
+
   t.equal(await page.textContent('h1'), 'Sign in')
 })
 
 t.test('a caller whom the browser signs in gets no-store, and no other does', async (t) => {
-  for (const enabled of [undefined, false]) {
-    const app = (await build(t, options({ cacheControl: enabled }))).get('/', open, ok)
-    const personal = [await signIn(app), withPassword('ann', 'ann-pw'), { cookie: `jwt=${await sign()}` }, { 'x-user': 'ann' }]
-    for (const headers of personal) t.equal(await cacheControl(app, '/', headers), enabled === false ? null : 'no-store')
-    for (const headers of [{}, await as('ann')]) t.equal(await cacheControl(app, '/', headers), null)
+  for (const [enabled, expected] of [[undefined, 'no-store'], [false, null]]) {
+    const app = await build(t, options({ cacheControl: enabled }))
+    app.get('/', open, ok)
+    const personal = [
+      await signIn(app),
+      withPassword('ann', 'ann-pw'),
+      { cookie: `jwt=${await sign()}` },
+      { 'x-user': 'ann' }
+    ]
+    const others = [{}, await as('ann')]
+
+    for (const headers of personal) t.equal(await cacheControl(app, '/', headers), expected)
+    for (const headers of others) t.equal(await cacheControl(app, '/', headers), null)
   }
 })
 
@@ -69,17 +82,24 @@ async function writers (t) {
     '/error': ({ query }, reply) => reply.headers(query).send(new Error('failed'))
   }
   for (const [url, handler] of Object.entries(handlers)) {
-    app.get(url, { onSend: async ({ query }, reply) => { if (url === '/hook') reply.headers(query) } }, handler)
+    const onSend = async ({ query }, reply) => {
+      if (url === '/hook') reply.headers(query)
+    }
+    app.get(url, { onSend }, handler)
   }
-  app.use('/middleware', (request, response) => response.setHeaders(new Map(Object.entries(request.query))).end())
+  app.use('/middleware', (request, response) => {
+    const headers = new Map(Object.entries(request.query))
+    return response.setHeaders(headers).end()
+  })
   return { app, urls: Object.keys(handlers) }
 }
 
 t.test("a response's own choice stands, however it is written", async (t) => {
   const { app, urls } = await writers(t)
   const headers = await signIn(app)
+  const queries = ['', '?Cache-Control=public,max-age=60', '?Expires=0']
+
   for (const url of [...urls, '/middleware']) {
-    const queries = ['', '?Cache-Control=public,max-age=60', '?Expires=0']
     const seen = await Promise.all(queries.map((query) => cacheControl(app, url + query, headers)))
     t.same(seen, ['no-store', 'public,max-age=60', null], url)
   }
@@ -87,8 +107,13 @@ t.test("a response's own choice stands, however it is written", async (t) => {
 
 t.test('a response that carries our cookie is never for a shared cache, however it is written', async (t) => {
   const { app, urls } = await writers(t)
+  const queries = [
+    '?Cache-Control=public,max-age=60',
+    '?Cache-Control=private="x"',
+    '?Cache-Control=private,max-age=60'
+  ]
+
   for (const url of urls) {
-    const queries = ['?Cache-Control=public,max-age=60', '?Cache-Control=private="x"', '?Cache-Control=private,max-age=60']
     const seen = await Promise.all(queries.map((query) => cacheControl(app, url + query, { 'x-write': '1' })))
     t.same(seen, ['no-store', 'no-store', 'private,max-age=60'], url)
   }
@@ -106,32 +131,52 @@ t.test('a guarded file is never public', async (t) => {
   const token = await as('ann')
 
   const app = await serving({ maxAge: '1h', immutable: true })
-  const { etag } = (await app.inject({ url: '/key.txt', headers: token })).headers
+  const first = await app.inject({ url: '/key.txt', headers: token })
   const requests = [
-    ['/key.txt', token], ['/key.txt', await signIn(app)], ['/docs', token], ['/through', token], ['/key.txt', token, 'HEAD'],
-    ['/key.txt', { ...token, range: 'bytes=0-1' }], ['/key.txt', { ...token, 'if-none-match': etag, 'cache-control': 'max-age=0' }]
+    ['/key.txt', token],
+    ['/key.txt', await signIn(app)],
+    ['/docs', token],
+    ['/through', token],
+    ['/key.txt', token, 'HEAD'],
+    ['/key.txt', { ...token, range: 'bytes=0-1' }],
+    ['/key.txt', { ...token, 'if-none-match': first.headers.etag, 'cache-control': 'max-age=0' }]
   ]
-  for (const request of requests) t.equal(await cacheControl(app, ...request), 'private, max-age=3600, immutable', request[0])
+  for (const [url, headers, method] of requests) {
+    t.equal(await cacheControl(app, url, headers, method), 'private, max-age=3600, immutable', url)
+  }
   t.equal(await cacheControl(app, '/open.txt', await signIn(app)), 'public, max-age=3600, immutable')
 
   const plain = await serving({ acceptRanges: false, lastModified: false })
-  t.equal(await cacheControl(plain, '/key.txt', await signIn(plain)), 'no-store', "the file server's default is no choice")
-  const off = await serving({}, { cacheControl: false })
-  t.equal(await cacheControl(off, '/key.txt', await signIn(off)), 'private, max-age=0')
-  t.equal(await cacheControl(await serving({ cacheControl: false }), '/key.txt', token), 'private')
+  const byDefault = await cacheControl(plain, '/key.txt', await signIn(plain))
+  t.equal(byDefault, 'no-store', "the file server's default is no choice")
+
+  const offInChain = await serving({}, { cacheControl: false })
+  t.equal(await cacheControl(offInChain, '/key.txt', await signIn(offInChain)), 'private, max-age=0')
+
+  const offInFileServer = await serving({ cacheControl: false })
+  t.equal(await cacheControl(offInFileServer, '/key.txt', token), 'private')
 })
 
 t.test('a 304 leaves what its 200 said, and public does not hide behind private', async (t) => {
   const app = await build(t, options())
   app.get('/same', (request, reply) => reply.code(304).send())
-  app.get('/both', open, (request, reply) => request.login({ name: 'ann' }).then(() => reply.header('cache-control', 'private, public').send()))
-  t.same([await cacheControl(app, '/same', await signIn(app)), await cacheControl(app, '/both')], [null, 'no-store'])
+  app.get('/both', open, async (request, reply) => {
+    await request.login({ name: 'ann' })
+    return reply.header('cache-control', 'private, public').send()
+  })
+
+  t.equal(await cacheControl(app, '/same', await signIn(app)), null)
+  t.equal(await cacheControl(app, '/both'), 'no-store')
 })
 
-t.test('it holds over HTTP/2', async (t) => {
-  const app = (await build(t, options(), { http2: true })).get('/', ok)
+t.test('a signed-in caller gets no-store over HTTP/2 too', async (t) => {
+  const app = await build(t, options(), { http2: true })
+  app.get('/', ok)
   const client = connect(await listen(app))
-  const [headers] = await once(client.request({ ':path': '/', ...withPassword('ann', 'ann-pw') }).resume(), 'response')
+
+  const stream = client.request({ ':path': '/', ...withPassword('ann', 'ann-pw') })
+  const [headers] = await once(stream.resume(), 'response')
   client.destroy()
+
   t.match(headers, { ':status': 200, 'cache-control': 'no-store' })
 })

@@ -6,6 +6,7 @@ import { injectAs } from 'fastify-servlet/testing'
 import { as, build, captureLog, listen, ok, open, raw, secret, server, status } from '../../support/app.mjs'
 
 const forwardTo = (path) => (request, reply) => reply.forward(path)
+const forwardAsAsked = (request, reply) => reply.forward(request.query.to)
 
 t.test('a forward keeps the method, body, attributes, principal, session, headers and cookies', async (t) => {
   const app = await build(t, { contextPath: '/shop', session: true })
@@ -14,40 +15,78 @@ t.test('a forward keeps the method, body, attributes, principal, session, header
     urlPatterns: '/from/*',
     async handler (request, reply) {
       request.attributes.set('a', 1)
-      ;(await request.getSession()).set('s', 2)
-      reply.code(201).header('x-source', 'kept').setCookie('source', '1').forward('../WEB-INF/to?q=own')
+      const session = await request.getSession()
+      session.set('s', 2)
+      reply.code(201).header('x-source', 'kept').setCookie('source', '1')
+      reply.forward('../WEB-INF/to?q=own')
     }
   })
   app.post('/shop/WEB-INF/to', async (request, reply) => {
     const { method, body, query, principal, dispatch, attributes, headers } = request
     reply.setCookie('target', '1')
-    return { method, body, query, principal, dispatch, a: attributes.get('a'), s: (await request.getSession()).get('s'), type: headers['content-type'] }
+    const session = await request.getSession()
+    return {
+      method,
+      body,
+      query,
+      principal,
+      dispatch,
+      a: attributes.get('a'),
+      s: session.get('s'),
+      type: headers['content-type']
+    }
   })
-  const response = await injectAs(app, { name: 'ann' }, { method: 'POST', url: '/shop/from/x;v?q=client', payload: { n: 1 } })
+  const post = { method: 'POST', url: '/shop/from/x;v?q=client', payload: { n: 1 } }
+
+  const response = await injectAs(app, { name: 'ann' }, post)
+
   t.same(response.json(), {
     method: 'POST',
     body: { n: 1 },
     query: { q: ['own', 'client'] },
     principal: { name: 'ann' },
-    dispatch: { type: 'FORWARD', from: { requestUri: '/shop/from/x;v', url: '/shop/from/x?q=client', servletPath: '/from', pathInfo: '/x' }, error: null },
+    dispatch: {
+      type: 'FORWARD',
+      from: { requestUri: '/shop/from/x;v', url: '/shop/from/x?q=client', servletPath: '/from', pathInfo: '/x' },
+      error: null
+    },
     a: 1,
     s: 2,
     type: 'application/json'
   })
-  t.same([response.statusCode, response.headers['x-source'], response.cookies.map(({ name }) => name).sort()], [201, 'kept', ['SESSION', 'source', 'target']])
+  t.equal(response.statusCode, 201)
+  t.equal(response.headers['x-source'], 'kept')
+  t.same(response.cookies.map(({ name }) => name).sort(), ['SESSION', 'source', 'target'])
 })
 
-t.test('a forward from a filter leaves the body for the target to read, and authenticates if that is still to do', async (t) => {
-  const app = await build(t, { jwt: { secret }, filters: [{ name: 'rewrite', path: '/old', before: 'authentication', handler: forwardTo('/new') }] })
+/** Posts a large body to a path that a filter forwards before authentication. */
+async function postThroughFilter (t, headers) {
+  const rewrite = { name: 'rewrite', path: '/old', before: 'authentication', handler: forwardTo('/new') }
+  const app = await build(t, { jwt: { secret }, filters: [rewrite] })
   app.post('/new', async ({ body, principal }) => `${principal.name} ${body.text.length}`)
-  const send = async (headers) => fetch(`${await listen(app)}/old`, { method: 'POST', headers: { 'content-type': 'application/json', ...headers }, body: JSON.stringify({ text: 'x'.repeat(500_000) }) })
-  t.equal(await (await send(await as('ann'))).text(), 'ann 500000')
-  t.equal((await send()).status, 401)
+  return fetch(`${await listen(app)}/old`, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json', ...headers },
+    body: JSON.stringify({ text: 'x'.repeat(500_000) })
+  })
+}
+
+t.test('a forward from a filter leaves the body for the target to read', async (t) => {
+  const response = await postThroughFilter(t, await as('ann'))
+
+  t.equal(await response.text(), 'ann 500000')
+})
+
+t.test('a forward from a filter authenticates if that is still to do', async (t) => {
+  const response = await postThroughFilter(t, {})
+
+  t.equal(response.status, 401)
 })
 
 t.test("the target's hooks, schema, body limit, auth, rule and defaultAuth apply", async (t) => {
-  const app = await build(t, { jwt: { secret }, security: { rules: [{ path: ['/ruled', '/WEB-INF/ruled'], auth: { roles: ['A'] } }] } })
-  app.post('/go', open, (request, reply) => reply.forward(request.query.to))
+  const rules = [{ path: ['/ruled', '/WEB-INF/ruled'], auth: { roles: ['A'] } }]
+  const app = await build(t, { jwt: { secret }, security: { rules } })
+  app.post('/go', open, forwardAsAsked)
   app.register(async (child) => {
     child.addHook('preHandler', async (request, reply) => reply.code(418).send())
     child.post('/hooked', open, ok)
@@ -56,9 +95,27 @@ t.test("the target's hooks, schema, body limit, auth, rule and defaultAuth apply
   app.post('/small', { ...open, bodyLimit: 2 }, ok)
   app.post('/own', { config: { auth: 'denyAll' } }, ok)
   for (const url of ['/ruled', '/default', '/WEB-INF/view', '/WEB-INF/ruled']) app.post(url, ok)
-  const cases = { '/hooked': 418, '/schema': 400, '/small': 413, '/own': 403, '/ruled': 401, '/default': 401, '/WEB-INF/view': 200, '/WEB-INF/ruled': 401, '/unmapped': 500, '/../x': 500, '/a%2F..': 500 }
-  for (const [to, expected] of Object.entries(cases)) t.equal((await app.inject({ method: 'POST', url: '/go', query: { to }, payload: { a: 1 } })).statusCode, expected, to)
-  t.match((await app.inject({ method: 'POST', url: '/go?to=/default' })).headers['www-authenticate'], /^Bearer/)
+  const cases = {
+    '/hooked': 418,
+    '/schema': 400,
+    '/small': 413,
+    '/own': 403,
+    '/ruled': 401,
+    '/default': 401,
+    '/WEB-INF/view': 200,
+    '/WEB-INF/ruled': 401,
+    '/unmapped': 500,
+    '/../x': 500,
+    '/a%2F..': 500
+  }
+
+  for (const [to, expected] of Object.entries(cases)) {
+    const response = await app.inject({ method: 'POST', url: '/go', query: { to }, payload: { a: 1 } })
+    t.equal(response.statusCode, expected, to)
+  }
+
+  const challenged = await app.inject({ method: 'POST', url: '/go?to=/default' })
+  t.match(challenged.headers['www-authenticate'], /^Bearer/)
 })
 
 t.test("the client's request is logged and completed once", async (t) => {
@@ -66,9 +123,17 @@ t.test("the client's request is logged and completed once", async (t) => {
   const app = await build(t, {}, { logger: log.logger })
   let completed = 0
   app.addHook('onResponse', async () => { completed++ })
-  app.get('/a', forwardTo('/b')).get('/b', forwardTo('/c')).get('/c', async (request) => { request.log.info('in target'); return request.id })
-  const { body } = await raw(app, '/a')
-  t.same(log.lines.filter(({ reqId }) => reqId).map(({ msg, reqId }) => [msg, reqId]), [['incoming request', body], ['in target', body], ['request completed', body]])
+  app.get('/a', forwardTo('/b'))
+  app.get('/b', forwardTo('/c'))
+  app.get('/c', async (request) => {
+    request.log.info('in target')
+    return request.id
+  })
+
+  const { body: id } = await raw(app, '/a')
+
+  const logged = log.lines.filter(({ reqId }) => reqId).map(({ msg, reqId }) => [msg, reqId])
+  t.same(logged, [['incoming request', id], ['in target', id], ['request completed', id]])
   t.equal(completed, 1)
 })
 
@@ -78,20 +143,33 @@ t.test('streams, raw writes and HEAD pass through a forward', async (t) => {
   app.get('/go/:to', (request, reply) => reply.forward(`/${request.params.to}`))
   app.get('/stream', () => Readable.from(Array(300).fill('x'.repeat(10_000))))
   app.get('/raw', (request, reply) => { reply.hijack().raw.writeHead(202, { 'x-raw': '1' }).end('raw') })
-  app.get('/text', () => 'hello').get('/endless', () => endless)
+  app.get('/text', () => 'hello')
+  app.get('/endless', () => endless)
   const origin = await listen(app)
-  t.equal((await (await fetch(`${origin}/go/stream`)).text()).length, 3_000_000)
-  t.match(await app.inject('/go/raw'), { statusCode: 202, body: 'raw', headers: { 'x-raw': '1' } })
-  t.equal((await raw(app, '/go/text', { method: 'HEAD' })).header('content-length'), '5')
-  await (await fetch(`${origin}/go/endless`)).body.cancel()
+
+  const streamed = await fetch(`${origin}/go/stream`)
+  const text = await streamed.text()
+  t.equal(text.length, 3_000_000)
+
+  const hijacked = await app.inject('/go/raw')
+  t.match(hijacked, { statusCode: 202, body: 'raw', headers: { 'x-raw': '1' } })
+
+  const head = await raw(app, '/go/text', { method: 'HEAD' })
+  t.equal(head.header('content-length'), '5')
+
+  const abandoned = await fetch(`${origin}/go/endless`)
+  await abandoned.body.cancel()
   await once(endless, 'close').catch(() => {})
   t.ok(endless.destroyed, "a client that leaves ends the target's stream")
 })
 
 t.test('a loop ends in a 500 whose log shows the paths', async (t) => {
   const log = captureLog('error')
-  const app = await build(t, { servlets: [{ name: 'all', urlPatterns: '/*', handler: forwardTo('/WEB-INF/view.ftl') }] }, { logger: log.logger })
+  const servlets = [{ name: 'all', urlPatterns: '/*', handler: forwardTo('/WEB-INF/view.ftl') }]
+  const app = await build(t, { servlets }, { logger: log.logger })
+
   const response = await app.inject('/start')
+
   t.match(response.json(), { statusCode: 500, code: 'FST_SERVLET_DISPATCH_LOOP' })
   t.notMatch(response.body, 'WEB-INF')
   t.match(log.text(), '/start -> /WEB-INF/view.ftl -> /WEB-INF/view.ftl')
@@ -99,47 +177,94 @@ t.test('a loop ends in a 500 whose log shows the paths', async (t) => {
 
 t.test('an include gives the body, leaves the reply alone, and rejects for a failure or a denial', async (t) => {
   const seen = []
-  const filters = [{ name: 'f', urlPatterns: '/*', dispatchers: 'INCLUDE', handler: (request, reply, next) => seen.push(request.url) && next() }]
+  function record (request, reply, next) {
+    seen.push(request.url)
+    return next()
+  }
+  const filters = [{ name: 'f', urlPatterns: '/*', dispatchers: 'INCLUDE', handler: record }]
   const app = await build(t, { jwt: { secret }, filters })
-  app.get('/page', open, async (request, reply) => `<${await reply.include(request.query.part).catch((error) => error.statusCode ?? error.message)}>`)
-  app.get('/WEB-INF/part', (request, reply) => reply.code(201).header('x-part', '1').send(Readable.from([`é ${request.dispatch.type}`])))
-  app.get('/WEB-INF/broken', () => { throw new Error('broken') }).get('/private', ok)
-  t.match(await app.inject('/page?part=/WEB-INF/part'), { statusCode: 200, body: '<é INCLUDE>', headers: { 'x-part': undefined } })
+  app.get('/page', open, async (request, reply) => {
+    const part = await reply.include(request.query.part).catch((error) => error.statusCode ?? error.message)
+    return `<${part}>`
+  })
+  app.get('/WEB-INF/part', (request, reply) => {
+    const content = Readable.from([`é ${request.dispatch.type}`])
+    return reply.code(201).header('x-part', '1').send(content)
+  })
+  app.get('/WEB-INF/broken', () => { throw new Error('broken') })
+  app.get('/private', ok)
+
+  const page = await app.inject('/page?part=/WEB-INF/part')
+  t.match(page, { statusCode: 200, body: '<é INCLUDE>', headers: { 'x-part': undefined } })
   t.same(seen, ['/WEB-INF/part?part=/WEB-INF/part'])
-  for (const [part, body] of [['/WEB-INF/broken', '<broken>'], ['/private', '<401>'], ['/none', '<500>']]) t.equal((await app.inject(`/page?part=${part}`)).body, body)
+
+  const failures = { '/WEB-INF/broken': '<broken>', '/private': '<401>', '/none': '<500>' }
+  for (const [part, body] of Object.entries(failures)) {
+    const response = await app.inject(`/page?part=${part}`)
+    t.equal(response.body, body)
+  }
 })
 
 t.test('a dispatch is not rewritten a second time', async (t) => {
   const app = await build(t, {}, { rewriteUrl: ({ url }) => `/v2${url}` })
-  app.get('/v2/a', forwardTo('/v2/b')).get('/v2/b', ok)
+  app.get('/v2/a', forwardTo('/v2/b'))
+  app.get('/v2/b', ok)
+
   t.equal(await status(app, '/a'), 200)
 })
 
-t.test("to another context a dispatch is a client's request, without the caller or an error page's exemption", async (t) => {
+async function shopAndBank (t) {
   const app = server(t)
   app.register(async (shop) => {
     await shop.register(servlet, { jwt: { secret }, errorPages: { 418: '/bank/vault' } })
-    shop.get('/go', (request, reply) => reply.forward(request.query.to)).get('/fail', () => { throw Object.assign(new Error('tea'), { statusCode: 418 }) })
+    shop.get('/go', forwardAsAsked)
+    shop.get('/fail', () => { throw Object.assign(new Error('tea'), { statusCode: 418 }) })
   })
   app.register(async (bank) => {
     await bank.register(servlet, { contextPath: '/bank', jwt: { secret: `another ${secret}` } })
-    bank.get('/bank/vault', async () => 'gold').get('/bank/WEB-INF/ledger', open, ok).get('/bank/lobby', open, ok)
+    bank.get('/bank/vault', async () => 'gold')
+    bank.get('/bank/WEB-INF/ledger', open, ok)
+    bank.get('/bank/lobby', open, ok)
   })
+  return app
+}
+
+t.test("to another context a dispatch is a client's request, without the caller", async (t) => {
+  const app = await shopAndBank(t)
   const headers = await as('ann')
-  t.same(await Promise.all(['lobby', 'vault', 'WEB-INF/ledger'].map((path) => status(app, `/go?to=/bank/${path}`, headers))), [200, 401, 404])
-  const failed = await app.inject({ url: '/fail', headers })
+
+  t.equal(await status(app, '/go?to=/bank/lobby', headers), 200)
+  t.equal(await status(app, '/go?to=/bank/vault', headers), 401)
+  t.equal(await status(app, '/go?to=/bank/WEB-INF/ledger', headers), 404)
+})
+
+t.test("a dispatch to another context goes without an error page's exemption", async (t) => {
+  const app = await shopAndBank(t)
+
+  const failed = await app.inject({ url: '/fail', headers: await as('ann') })
+
   t.same([failed.statusCode, failed.json().message], [418, 'tea'])
 })
 
 t.test('a dispatch that cannot be made fails with its reason', async (t) => {
+  const code = 'FST_SERVLET_DISPATCH_FAILED'
+  const cases = [
+    ['', 'not empty'],
+    [undefined, 'not empty'],
+    ['/../a', 'above the root'],
+    ['/moved', 'answered 302']
+  ]
   const app = await build(t)
-  app.get('/moved', (request, reply) => reply.redirect('/')).get('/', async (request, reply) => {
-    for (const [path, message] of [['', 'not empty'], [undefined, 'not empty'], ['/../a', 'above the root'], ['/moved', 'answered 302']]) {
-      await t.rejects(reply.include(path), { code: 'FST_SERVLET_DISPATCH_FAILED', message })
-    }
+  app.get('/moved', (request, reply) => reply.redirect('/'))
+  app.get('/', async (request, reply) => {
+    for (const [path, message] of cases) await t.rejects(reply.include(path), { code, message })
+
     reply.send('first')
-    t.throws(() => reply.forward('/moved'), { code: 'FST_SERVLET_DISPATCH_FAILED', message: 'has its answer already' })
+    t.throws(() => reply.forward('/moved'), { code, message: 'has its answer already' })
     return reply
   })
-  t.equal((await app.inject('/')).body, 'first')
+
+  const response = await app.inject('/')
+
+  t.equal(response.body, 'first')
 })
