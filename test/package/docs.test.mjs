@@ -6,20 +6,38 @@ import t from 'tap'
 import { needsCurl, root, startExample } from '../support/programs.mjs'
 import { codeBlocks, quickStart, tryQuickStart } from '../support/quick-start.mjs'
 
-const PAGES = ['README.md', ...readdirSync(join(root, 'docs')).filter((name) => name.endsWith('.md')).map((name) => `docs/${name}`)]
+const MANUAL = readdirSync(join(root, 'docs')).filter((name) => name.endsWith('.md'))
+const PAGES = ['README.md', ...MANUAL.map((name) => `docs/${name}`)]
 
-t.test("the README's quick start runs", (t) => tryQuickStart(t, join(t.testdir({ 'server.mjs': quickStart }), 'server.mjs')))
+t.test("the README's quick start runs", async (t) => {
+  const directory = t.testdir({ 'server.mjs': quickStart })
+  await tryQuickStart(t, join(directory, 'server.mjs'))
+})
+
+/** Parts a console block into the commands after its prompts and the lines that they print. */
+function readTranscript (block) {
+  const lines = block.trimEnd().split('\n')
+  const isCommand = (line) => line.startsWith('$ ')
+  return {
+    commands: lines.filter(isCommand).map((line) => line.slice(2)),
+    output: lines.filter((line) => !isCommand(line))
+  }
+}
 
 t.test("the README's commands give what it says", needsCurl(), async (t) => {
   const { origin } = await startExample(t)
   const blocks = codeBlocks('README.md', 'console')
   t.equal(blocks.length, 2)
+
   for (const block of blocks) {
-    const lines = block.trimEnd().split('\n')
-    const script = lines.filter((line) => line.startsWith('$ ')).map((line) => line.slice(2)).join('\n')
-      .replaceAll('localhost:3000', origin).replaceAll('npx fastify-servlet', 'node dist/lib/cli/main.js')
+    const { commands, output } = readTranscript(block)
+    const script = commands.join('\n')
+      .replaceAll('localhost:3000', origin)
+      .replaceAll('npx fastify-servlet', 'node dist/lib/cli/main.js')
+
     const { stdout } = await promisify(execFile)('sh', ['-ec', script], { cwd: root, env: { PATH: process.env.PATH } })
-    t.same(stdout.trimEnd().split('\n'), lines.filter((line) => !line.startsWith('$ ')))
+
+    t.same(stdout.trimEnd().split('\n'), output)
   }
 })
 
@@ -36,20 +54,56 @@ declare global {
 }
 `
 
+/** The samples of a page, each as a file name and the text of a module. */
+function samplesOf (page) {
+  const stem = page.replace(/\W/g, '-')
+  return codeBlocks(page, 'ts', 'js').map((code, n) => [`${stem}-${n + 1}.mts`, `${code}\nexport {}\n`])
+}
+
 t.test('every sample type-checks', async (t) => {
-  const samples = PAGES.flatMap((page) => codeBlocks(page, 'ts', 'js').map((code, n) => [`${page.replace(/\W/g, '-')}-${n + 1}.mts`, `${code}\nexport {}\n`]))
-  const compilerOptions = { strict: true, noEmit: true, skipLibCheck: true, module: 'nodenext', target: 'es2023', types: ['node'] }
-  const directory = t.testdir({ ...Object.fromEntries(samples), 'surroundings.mts': SURROUNDINGS, 'tsconfig.json': JSON.stringify({ compilerOptions }) })
+  const samples = PAGES.flatMap(samplesOf)
+  const compilerOptions = {
+    strict: true,
+    noEmit: true,
+    skipLibCheck: true,
+    module: 'nodenext',
+    target: 'es2023',
+    types: ['node']
+  }
+  const directory = t.testdir({
+    ...Object.fromEntries(samples),
+    'surroundings.mts': SURROUNDINGS,
+    'tsconfig.json': JSON.stringify({ compilerOptions })
+  })
+  const tsc = join(root, 'node_modules/typescript/bin/tsc')
+
+  const result = spawnSync(process.execPath, [tsc, '-p', directory], { encoding: 'utf8', env: {} })
+
   t.ok(samples.length > 25)
-  t.match(spawnSync(process.execPath, [join(root, 'node_modules/typescript/bin/tsc'), '-p', directory], { encoding: 'utf8', env: {} }), { status: 0, stdout: /^$/ })
+  t.match(result, { status: 0, stdout: /^$/ })
 })
 
+const HEADING = /^#+ (.*)$/gm
+const LOCAL_LINK = /\]\((?!https?:)([^)#]*)#?([^)]*)\)/g
+
+const matchesIn = (file, pattern) => [...readFileSync(file, 'utf8').matchAll(pattern)]
+const anchorOf = (title) => title.toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-')
+
+function leadsSomewhere (page, path, anchor) {
+  const file = path === '' ? join(root, page) : join(root, dirname(page), path)
+  if (!existsSync(file)) return false
+  if (anchor === '') return true
+  return matchesIn(file, HEADING).some(([, title]) => anchorOf(title) === anchor)
+}
+
 t.test('every link between pages leads somewhere', async (t) => {
-  const read = (file) => readFileSync(file, 'utf8')
-  const anchorsOf = (file) => [...read(file).matchAll(/^#+ (.*)$/gm)].map(([, title]) => title.toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-'))
-  const broken = PAGES.flatMap((page) => [...read(join(root, page)).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].filter(([, path, anchor]) => {
-    const file = path === '' ? join(root, page) : join(root, dirname(page), path)
-    return !existsSync(file) || (anchor !== '' && !anchorsOf(file).includes(anchor))
-  }).map(([link]) => `${page} ${link}`))
+  const broken = []
+
+  for (const page of PAGES) {
+    for (const [link, path, anchor] of matchesIn(join(root, page), LOCAL_LINK)) {
+      if (!leadsSomewhere(page, path, anchor)) broken.push(`${page} ${link}`)
+    }
+  }
+
   t.same(broken, [])
 })

@@ -9,12 +9,47 @@ import { root } from '../support/programs.mjs'
 import { quickStart, tryQuickStart } from '../support/quick-start.mjs'
 
 t.setTimeout(400_000)
-const run = (cwd, command, ...args) => execFileSync(command, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'pipe'] })
+
+function run (cwd, command, ...args) {
+  return execFileSync(command, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'pipe'] })
+}
+
+/** A package's name with the version that this repository has installed. */
+function pinned (name) {
+  const manifest = JSON.parse(readFileSync(join(root, 'node_modules', name, 'package.json')))
+  return `${name}@${manifest.version}`
+}
+
+function asCommonJs (code) {
+  const requiring = code.replace(/^import (\w+) from (.*)$/gm, 'const $1 = require($2)')
+  return `(async () => {\n${requiring}\n})()`
+}
+
+const IMPORTS_EVERY_ENTRY = ['', '/redis', '/oidc', '/web-xml', '/testing']
+  .map((entry, n) => `import * as entry${n} from 'fastify-servlet${entry}'\nconsole.log(entry${n})`)
+  .join('\n')
+
+const REGISTERS_BY_NAME = `import Fastify from 'fastify'
+import { fastifyServlet } from 'fastify-servlet'
+Fastify().register(fastifyServlet, { session: true })`
+
+const STARTS_WITH_OIDC = `const { oidcLogin } = require('fastify-servlet/oidc')
+const authenticators = [oidcLogin({ providers: [{ name: 'a', issuer: 'https://id.example', clientId: 'c' }] })]
+const app = require('fastify')()
+app.register(require('fastify-servlet'), { session: true, security: { authenticators } })
+app.ready().catch((error) => console.log(error.message))`
+
+function typeCheck (folder, ...files) {
+  const tsc = join(root, 'node_modules/typescript/bin/tsc')
+  const flags = ['--noEmit', '--strict', '--module', 'nodenext', '--types', 'node']
+  return run(folder, process.execPath, tsc, ...flags, ...files)
+}
+
 const scratch = mkdtempSync(join(tmpdir(), 'package-'))
 t.teardown(() => rmSync(scratch, { recursive: true }))
 
-const tarball = join(scratch, run(root, 'npm', 'pack', '--pack-destination', scratch).trim().split('\n').at(-1))
-const versionOf = (name) => `${name}@${JSON.parse(readFileSync(join(root, 'node_modules', name, 'package.json'))).version}`
+const packOutput = run(root, 'npm', 'pack', '--pack-destination', scratch)
+const tarball = join(scratch, packOutput.trim().split('\n').at(-1))
 
 t.test('publint and arethetypeswrong accept it', async (t) => {
   t.match(run(root, 'npx', 'publint', 'run', tarball, '--strict'), /publint/)
@@ -25,24 +60,22 @@ for (const [name, source] of [['the tarball', tarball], ['a git URL', `git+${pat
   t.test(`it runs from ${name}, without any optional peer`, { timeout: 300_000 }, async (t) => {
     const folder = mkdtempSync(join(scratch, 'app-'))
     writeFileSync(join(folder, 'package.json'), '{}')
-    run(folder, 'npm', 'install', versionOf('fastify'), versionOf('@types/node'), source)
+    run(folder, 'npm', 'install', pinned('fastify'), pinned('@types/node'), source)
     t.notOk(existsSync(join(folder, 'node_modules/openid-client')))
 
-    const required = `(async () => {\n${quickStart.replace(/^import (\w+) from (.*)$/gm, 'const $1 = require($2)')}\n})()`
-    for (const [file, code] of [['server.mjs', quickStart], ['server.cjs', required]]) {
+    for (const [file, code] of [['server.mjs', quickStart], ['server.cjs', asCommonJs(quickStart)]]) {
       writeFileSync(join(folder, file), code)
       await tryQuickStart(t, join(folder, file))
     }
 
-    const entries = ['', '/redis', '/oidc', '/web-xml', '/testing'].map((entry, n) => `import * as entry${n} from 'fastify-servlet${entry}'\nconsole.log(entry${n})`).join('\n')
-    writeFileSync(join(folder, 'typed.mts'), `${entries}\n${quickStart}`)
-    writeFileSync(join(folder, 'typed.cts'), `${entries}\nimport Fastify from 'fastify'\nimport { fastifyServlet } from 'fastify-servlet'\nFastify().register(fastifyServlet, { session: true })`)
-    t.equal(run(folder, process.execPath, join(root, 'node_modules/typescript/bin/tsc'), '--noEmit', '--strict', '--module', 'nodenext', '--types', 'node', 'typed.mts', 'typed.cts'), '')
+    writeFileSync(join(folder, 'typed.mts'), `${IMPORTS_EVERY_ENTRY}\n${quickStart}`)
+    writeFileSync(join(folder, 'typed.cts'), `${IMPORTS_EVERY_ENTRY}\n${REGISTERS_BY_NAME}`)
+    t.equal(typeCheck(folder, 'typed.mts', 'typed.cts'), '')
 
-    const withOidc = `const { oidcLogin } = require('fastify-servlet/oidc')
-      const authenticators = [oidcLogin({ providers: [{ name: 'a', issuer: 'https://id.example', clientId: 'c' }] })]
-      require('fastify')().register(require('fastify-servlet'), { session: true, security: { authenticators } }).ready().catch((error) => console.log(error.message))`
-    t.match(run(folder, process.execPath, '-e', withOidc), 'npm install openid-client')
-    t.match(run(folder, 'npx', 'fastify-servlet', 'routes', join(root, 'test/java/web-xml/shop.xml')), 'role analyst')
+    const complaint = run(folder, process.execPath, '-e', STARTS_WITH_OIDC)
+    t.match(complaint, 'npm install openid-client')
+
+    const table = run(folder, 'npx', 'fastify-servlet', 'routes', join(root, 'test/java/web-xml/shop.xml'))
+    t.match(table, 'role analyst')
   })
 }

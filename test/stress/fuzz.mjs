@@ -12,12 +12,28 @@ const runs = Number(process.argv[3] ?? 5000)
 process.removeAllListeners('warning')
 console.log(`seed ${seed}, ${runs} runs`)
 
-const text = (...pieces) => fc.array(fc.oneof({ arbitrary: fc.constantFrom(...pieces), weight: 9 }, fc.string({ unit: 'binary', maxLength: 2 })), { maxLength: 14 }).map((parts) => parts.join(''))
-const coded = (error) => { if (error !== undefined && !/^FST_SERVLET_/.test(error.code)) throw error }
+/** Text that is mostly made of these pieces, with any characters among them. */
+function text (...pieces) {
+  const known = { arbitrary: fc.constantFrom(...pieces), weight: 9 }
+  const noise = fc.string({ unit: 'binary', maxLength: 2 })
+  return fc.array(fc.oneof(known, noise), { maxLength: 14 }).map((parts) => parts.join(''))
+}
+
+/** Bad input may be refused, but only with one of our codes. */
+function throwUnlessOurs (error) {
+  if (error !== undefined && !/^FST_SERVLET_/.test(error.code)) throw error
+}
+
+async function tryStartUp (options) {
+  throwUnlessOurs(await startUpError(options))
+}
+
 const asHeader = (value) => value.replace(/[^\t -~\x80-\xff]/g, '')
 
-async function check (name, arbitrary, test, share = 1) {
-  await fc.assert(fc.asyncProperty(arbitrary, async (input) => { await test(input) }), { seed, numRuns: Math.ceil(runs * share), includeErrorInReport: true })
+/** `share` is the part of the runs that a slow test gets. */
+async function check (name, arbitrary, test, { share = 1 } = {}) {
+  const neverThrows = fc.asyncProperty(arbitrary, async (input) => { await test(input) })
+  await fc.assert(neverThrows, { seed, numRuns: Math.ceil(runs * share), includeErrorInReport: true })
   console.log(`ok ${name}`)
 }
 
@@ -29,54 +45,118 @@ await app.register(servlet, {
   session: { store },
   users,
   throttle: false,
-  security: { authenticators: [bearer({ query: true }), basic(), formLogin(), rememberMe()], rules: [{ path: ['/**/x/{a}-{b}-{c}.z', '/*a*a*a*b'], auth: 'denyAll' }] },
-  controllers: [{ auth: 'permitAll', mappings: [{ path: '/c', produces: ['text/html', 'application/*+json'], consumes: '!text/csv', params: '!a', handler: ok }, { path: '/**/d/{a}.{b}', handler: ok }] }]
+  security: {
+    authenticators: [bearer({ query: true }), basic(), formLogin(), rememberMe()],
+    rules: [{ path: ['/**/x/{a}-{b}-{c}.z', '/*a*a*a*b'], auth: 'denyAll' }]
+  },
+  controllers: [{
+    auth: 'permitAll',
+    mappings: [
+      { path: '/c', produces: ['text/html', 'application/*+json'], consumes: '!text/csv', params: '!a', handler: ok },
+      { path: '/**/d/{a}.{b}', handler: ok }
+    ]
+  }]
 })
-app.get('/me', async (request) => (await request.getSession()).get('a') ?? 'none').get('/in', open, (request) => request.login({ name: 'ann' }).then(ok))
+app.get('/me', async (request) => {
+  const session = await request.getSession()
+  return session.get('a') ?? 'none'
+})
+app.get('/in', open, (request) => request.login({ name: 'ann' }).then(ok))
 // The decoy hash is then a cheap one.
 await app.inject({ url: '/me', headers: { authorization: `Basic ${btoa('ann:x')}` } })
+
+const explain = (url) => app.servlet.explain({ url })
 
 async function request (url, headers) {
   const response = await app.inject({ url, headers })
   assert.ok(response.statusCode < 500, response.body)
 }
 
-const pattern = text('/', '/', 'a', '*', '**', '{', '}', '{a}', '{b:', '{*c}', '\\d+', '(', ')', '[', ']', '?', '.', ':', '::', '%', '%2A', '%41', '\\', ';', '-', '$', '\\p{L}', '#')
-await check('paths', text('/', '/', 'a', 'd', '.', '..', ';', '%', '%2e', '%2F', '%C3', '%A9', '?', '#', '\\', 'http://h', 'access_token='), (url) => app.servlet.explain({ url }).catch(coded))
-await check('servlet patterns', pattern, async (urlPatterns) => coded(await startUpError({ audit: 'fatal', servlets: [{ name: 's', urlPatterns, handler: ok }] })), 0.4)
-await check('Spring patterns', fc.tuple(pattern, pattern), async ([outer, path]) => coded(await startUpError({ audit: 'fatal', controllers: [{ path: outer, mappings: [{ path, handler: ok }] }] })), 0.4)
+const target = text(
+  '/', '/', 'a', 'd', '.', '..', ';',
+  '%', '%2e', '%2F', '%C3', '%A9',
+  '?', '#', '\\', 'http://h', 'access_token='
+)
+await check('paths', target, (url) => explain(url).catch(throwUnlessOurs))
+
+const pattern = text(
+  '/', '/', 'a', '*', '**', '{', '}', '{a}', '{b:', '{*c}',
+  '\\d+', '(', ')', '[', ']', '?', '.', ':', '::',
+  '%', '%2A', '%41', '\\', ';', '-', '$', '\\p{L}', '#'
+)
+await check('servlet patterns', pattern, async (urlPatterns) => {
+  await tryStartUp({ audit: 'fatal', servlets: [{ name: 's', urlPatterns, handler: ok }] })
+}, { share: 0.4 })
+await check('Spring patterns', fc.tuple(pattern, pattern), async ([outer, path]) => {
+  await tryStartUp({ audit: 'fatal', controllers: [{ path: outer, mappings: [{ path, handler: ok }] }] })
+}, { share: 0.4 })
 
 const media = text('text', 'html', '/', '*', '+json', ';', ',', 'q=', '0', '.5', '"', '=', ' ', '!', 'text/html')
-await check('conditions', fc.tuple(fc.constantFrom('params', 'headers', 'consumes', 'produces'), media),
-  async ([key, value]) => coded(await startUpError({ controllers: [{ mappings: [{ [key]: value, handler: ok }] }] })), 0.2)
-await check('Accept and Content-Type', fc.tuple(media, media), ([accept, type]) => request('/c', { accept: asHeader(accept), 'content-type': asHeader(type) }))
+const condition = fc.constantFrom('params', 'headers', 'consumes', 'produces')
+await check('conditions', fc.tuple(condition, media), async ([key, value]) => {
+  await tryStartUp({ controllers: [{ mappings: [{ [key]: value, handler: ok }] }] })
+}, { share: 0.2 })
+await check('Accept and Content-Type', fc.tuple(media, media), async ([accept, type]) => {
+  await request('/c', { accept: asHeader(accept), 'content-type': asHeader(type) })
+})
 
-const encoded = fc.oneof(fc.json(), fc.string({ unit: 'binary' })).map((value) => Buffer.from(value).toString('base64url'))
-const credentials = fc.oneof(text('Bearer ', 'Basic ', '.', '=', 'e30', 'YTpi', ' '), fc.tuple(encoded, encoded, encoded).map((parts) => `Bearer ${parts.join('.')}`), encoded.map((value) => `Basic ${value}`))
+const toBase64Url = (value) => Buffer.from(value).toString('base64url')
+const encoded = fc.oneof(fc.json(), fc.string({ unit: 'binary' })).map(toBase64Url)
+const credentials = fc.oneof(
+  text('Bearer ', 'Basic ', '.', '=', 'e30', 'YTpi', ' '),
+  fc.tuple(encoded, encoded, encoded).map((parts) => `Bearer ${parts.join('.')}`),
+  encoded.map((value) => `Basic ${value}`)
+)
 await check('credentials', credentials, (authorization) => request('/me', { authorization: asHeader(authorization) }))
-await check('cookies', text('SESSION=', 'remember-me=', 'v1.', 'a'.repeat(43), '.', ';', '%', '"', '='), (cookie) => request('/me', { cookie: asHeader(cookie) }))
-await check('password hashes', text('{noop}', '{bcrypt}', '{argon2}', '{scrypt}', '$', '$2a$04$', 'a'.repeat(53), '$scrypt$v=1$ln=2,r=1,p=1$', '$argon2id$v=19$m=8,t=1,p=1$', '$10101$', 'A'.repeat(22)),
-  (hash) => verifyPassword('a guess', hash).then((matches) => assert.equal(matches, false), coded))
 
-const [{ value: id }] = (await app.inject('/in')).cookies
+const cookies = text('SESSION=', 'remember-me=', 'v1.', 'a'.repeat(43), '.', ';', '%', '"', '=')
+await check('cookies', cookies, (cookie) => request('/me', { cookie: asHeader(cookie) }))
+
+const hashes = text(
+  '{noop}', '{bcrypt}', '{argon2}', '{scrypt}', '$',
+  '$2a$04$', 'a'.repeat(53),
+  '$scrypt$v=1$ln=2,r=1,p=1$', '$argon2id$v=19$m=8,t=1,p=1$', '$10101$', 'A'.repeat(22)
+)
+await check('password hashes', hashes, async (hash) => {
+  await verifyPassword('a guess', hash).then((matches) => assert.equal(matches, false), throwUnlessOurs)
+})
+
+const signedIn = await app.inject('/in')
+const [{ value: id }] = signedIn.cookies
 const [{ key, fields }] = store.list('sessions', undefined, 1).records
-const damage = fc.oneof(fc.json(), fc.string(), fc.tuple(fc.constantFrom('principal', 'roles', 'scheme', 'claims'), fc.jsonValue()).map(([name, value]) => JSON.stringify({ ...JSON.parse(fields.auth), [name]: value })))
-await check('stored sessions', fc.tuple(fc.constantFrom('v', 'auth', 'user', 'created', 'a:a'), damage), async ([field, value]) => {
+const storedField = fc.constantFrom('v', 'auth', 'user', 'created', 'a:a')
+const authField = fc.constantFrom('principal', 'roles', 'scheme', 'claims')
+const authWith = ([name, value]) => JSON.stringify({ ...JSON.parse(fields.auth), [name]: value })
+const damage = fc.oneof(fc.json(), fc.string(), fc.tuple(authField, fc.jsonValue()).map(authWith))
+await check('stored sessions', fc.tuple(storedField, damage), async ([field, value]) => {
   store.update(key, { ...fields, 'a:a': null, [field]: value })
   const response = await app.inject({ url: '/me', cookies: { SESSION: id } })
-  if (response.statusCode >= 500) coded(response.json())
+  if (response.statusCode >= 500) throwUnlessOurs(response.json())
   await app.servlet.sessions.list()
 })
 
-const descriptor = readFileSync(new URL('../java/web-xml/shop.xml', import.meta.url), 'utf8').split(/(?=<)|(?<=>)/)
+const descriptor = readFileSync(new URL('../java/web-xml/shop.xml', import.meta.url), 'utf8')
+const tagsAndTexts = descriptor.split(/(?=<)|(?<=>)/)
 const handlers = { servlets: { reports: ok, pages: ok }, filters: { audit: ok }, onWarning () {} }
-await check('web.xml', fc.array(fc.tuple(fc.nat(descriptor.length - 1), fc.oneof(pattern, fc.constantFrom(...descriptor))), { maxLength: 2 }), async (edits) => {
-  const options = await fromWebXml(edits.reduce((parts, [at, part]) => parts.with(at, part), descriptor).join(''), handlers).catch(coded)
-  if (options !== undefined) coded(await startUpError({ ...options, users }))
+const position = fc.nat(tagsAndTexts.length - 1)
+const replacement = fc.oneof(pattern, fc.constantFrom(...tagsAndTexts))
+await check('web.xml', fc.array(fc.tuple(position, replacement), { maxLength: 2 }), async (edits) => {
+  const edited = edits.reduce((parts, [at, part]) => parts.with(at, part), tagsAndTexts)
+  const options = await fromWebXml(edited.join(''), handlers).catch(throwUnlessOurs)
+  if (options !== undefined) await tryStartUp({ ...options, users })
 })
 
+async function bestTime (run, n) {
+  let least = Infinity
+  for (let round = 0; round < 7; round++) {
+    const start = performance.now()
+    await run(n)
+    least = Math.min(least, performance.now() - start)
+  }
+  return least
+}
+
 // Input 16 times as long may take 64 times as long. Quadratic work would take 256 times.
-const explain = (url) => app.servlet.explain({ url })
 const LONG = {
   segments: (n) => explain('/d'.repeat(n)),
   'dot segments': (n) => explain('/a/..'.repeat(n)),
@@ -94,16 +174,8 @@ const LONG = {
   'web.xml': (n) => fromWebXml(`${' '.repeat(n)}<web-app>${'<a/>'.repeat(n)}</web-app>`, handlers)
 }
 for (const [name, run] of Object.entries(LONG)) {
-  const best = async (n) => {
-    let least = Infinity
-    for (let round = 0; round < 7; round++) {
-      const start = performance.now()
-      await run(n)
-      least = Math.min(least, performance.now() - start)
-    }
-    return least
-  }
-  const [long, short] = [await best(32_000), await best(2000)]
+  const long = await bestTime(run, 32_000)
+  const short = await bestTime(run, 2000)
   assert.ok(long < 64 * short + 5, `${name}: ${short.toFixed(2)} ms grew to ${long.toFixed(2)} ms`)
   console.log(`ok long ${name}: ${short.toFixed(2)} ms, then ${long.toFixed(2)} ms`)
 }

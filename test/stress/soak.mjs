@@ -14,15 +14,82 @@ const USERS = 10_000
 const SOCKETS = 200
 const MOST_TRIES = 100
 
+const ignore = () => {}
+
+async function connectRedis (kind, url) {
+  if (kind === 'ioredis') return new Redis(url).on('error', ignore)
+  return createClient({ url }).on('error', ignore).connect()
+}
+
 async function serve (kind, url) {
-  const client = kind === 'ioredis' ? new Redis(url).on('error', () => {}) : await createClient({ url }).on('error', () => {}).connect()
+  const client = await connectRedis(kind, url)
   const app = Fastify()
   await app.register(servlet, { session: { store: redisStore(client) } })
-  app.get('/login/:name', { config: { auth: 'permitAll' } }, async (request) => { await request.login(request.params); return request.principal })
-  app.get('/write/:key', async (request) => { (await request.getSession()).set(request.params.key, request.principal.name); return request.principal })
-  app.get('/read', async (request) => { const session = await request.getSession(); return { ...request.principal, a: session.get('a'), b: session.get('b') } })
-  app.get('/logout', async (request) => { const { principal } = request; await request.logout(); return principal })
-  console.log(await app.listen({ port: 0, host: '127.0.0.1' }), 'ready')
+  app.get('/login/:name', { config: { auth: 'permitAll' } }, async (request) => {
+    await request.login(request.params)
+    return request.principal
+  })
+  app.get('/write/:key', async (request) => {
+    const session = await request.getSession()
+    session.set(request.params.key, request.principal.name)
+    return request.principal
+  })
+  app.get('/read', async (request) => {
+    const session = await request.getSession()
+    return { ...request.principal, a: session.get('a'), b: session.get('b') }
+  })
+  app.get('/logout', async (request) => {
+    const { principal } = request
+    await request.logout()
+    return principal
+  })
+  const origin = await app.listen({ port: 0, host: '127.0.0.1' })
+  console.log(origin, 'ready')
+}
+
+/** Runs this file as a server in another process, and gives its origin. */
+async function startServer (t, kind, redisUrl) {
+  const args = [fileURLToPath(import.meta.url), kind, redisUrl]
+  const { output } = await startProgram(t, process.execPath, args, /ready/)
+  return output().split(' ')[0]
+}
+
+async function restart (redis) {
+  await redis.stop()
+  await setTimeout(1000)
+  await redis.start()
+}
+
+async function ask (agent, url, cookie) {
+  const response = await new Promise((resolve, reject) => {
+    get(url, { agent, headers: { cookie } }, resolve).on('error', reject)
+  })
+  return {
+    status: response.statusCode,
+    body: JSON.parse(Buffer.concat(await response.toArray())),
+    cookie: response.headers['set-cookie']?.[0].split(';')[0]
+  }
+}
+
+/** User number n signs in and writes through both servers at once. Every third signs out meanwhile. */
+async function visit (send, n) {
+  // Staggered a little, so that logins, writes and logouts are all in flight when Redis dies.
+  await setTimeout(n % 4 * 1500)
+  const name = `user${n}`
+  const leaves = n % 3 === 0
+  const { cookie, body } = await send(n, `/login/${name}`)
+
+  const pending = [send(n, '/write/a', cookie)]
+  if (leaves) pending.push(send(n + 1, '/logout', cookie))
+  pending.push(send(n + 1, '/write/b', cookie))
+  const replies = await Promise.all(pending)
+
+  for (const reply of [{ status: 200, body }, ...replies]) {
+    const servedAsSelf = reply.status === 200 && reply.body.name === name
+    const signedOut = leaves && reply.status === 401
+    assert.ok(servedAsSelf || signedOut, JSON.stringify([name, reply]))
+  }
+  return { name, cookie, leaves }
 }
 
 async function drive () {
@@ -31,34 +98,24 @@ async function drive () {
   const agent = new Agent({ keepAlive: true, maxSockets: SOCKETS })
   try {
     const redis = await startRedis(t, '--appendonly', 'yes', '--appendfsync', 'always')
-    const servers = await Promise.all(['ioredis', 'node-redis'].map((kind) => startProgram(t, process.execPath, [fileURLToPath(import.meta.url), kind, redis.url], /ready/)))
-    const origins = servers.map(({ output }) => output().split(' ')[0])
+    const origins = await Promise.all(['ioredis', 'node-redis'].map((kind) => startServer(t, kind, redis.url)))
     const statuses = {}
     let answered = 0
     let restarted
 
     async function send (side, path, cookie = '') {
       for (let tries = 0; tries < MOST_TRIES; tries++) {
-        const response = await new Promise((resolve, reject) => get(origins[side % 2] + path, { agent, headers: { cookie } }, resolve).on('error', reject))
-        const body = JSON.parse(Buffer.concat(await response.toArray()))
-        statuses[response.statusCode] = (statuses[response.statusCode] ?? 0) + 1
-        if (++answered === USERS * 2) restarted = redis.stop().then(() => setTimeout(1000)).then(redis.start)
-        if (response.statusCode !== 503) return { status: response.statusCode, body, cookie: response.headers['set-cookie']?.[0].split(';')[0] }
+        const reply = await ask(agent, origins[side % 2] + path, cookie)
+        statuses[reply.status] = (statuses[reply.status] ?? 0) + 1
+        answered++
+        if (answered === USERS * 2) restarted = restart(redis)
+        if (reply.status !== 503) return reply
         await setTimeout(300)
       }
       throw new Error('Service did not resume')
     }
 
-    const sessions = await Promise.all(Array.from({ length: USERS }, async (_, n) => {
-      // Staggered a little, so that logins, writes and logouts are all in flight when Redis dies.
-      await setTimeout(n % 4 * 1500)
-      const name = `user${n}`
-      const { cookie, body } = await send(n, `/login/${name}`)
-      const leaves = n % 3 === 0
-      const replies = await Promise.all([send(n, '/write/a', cookie), ...(leaves ? [send(n + 1, '/logout', cookie)] : []), send(n + 1, '/write/b', cookie)])
-      for (const reply of [{ status: 200, body }, ...replies]) assert.ok(reply.status === 200 ? reply.body.name === name : leaves && reply.status === 401, JSON.stringify([name, reply]))
-      return { name, cookie, leaves }
-    }))
+    const sessions = await Promise.all(Array.from({ length: USERS }, (_, n) => visit(send, n)))
     await restarted
 
     await Promise.all(sessions.map(async ({ name, cookie, leaves }, n) => {
@@ -74,4 +131,6 @@ async function drive () {
   }
 }
 
-await (process.argv.length > 2 ? serve(...process.argv.slice(2)) : drive())
+const [kind, redisUrl] = process.argv.slice(2)
+if (kind === undefined) await drive()
+else await serve(kind, redisUrl)
