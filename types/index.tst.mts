@@ -26,12 +26,17 @@ test('options and auth are checked', () => {
 })
 
 test('the principal and the session take augmentation', () => {
-  app.get('/', { config: { auth: { check: ({ principal }, request) => principal.tenant === request.hostname } } }, async (request) => {
+  app.get('/', {
+    config: { auth: { check: ({ principal }, request) => principal.tenant === request.hostname } }
+  }, async (request) => {
     expect(request.principal).type.toBe<Principal | null>()
     expect(request.requirePrincipal().tenant).type.toBe<string | undefined>()
     expect(request.mapping).type.toBe<Mapping | null>()
-    expect((await request.currentUser())?.email).type.toBe<string | undefined>()
-    expect((await request.currentUser())?.accountNonLocked).type.toBe<0 | 1 | undefined>()
+
+    const user = await request.currentUser()
+    expect(user?.email).type.toBe<string | undefined>()
+    expect(user?.accountNonLocked).type.toBe<0 | 1 | undefined>()
+
     const session = await request.getSession()
     expect(session.get('cart')).type.toBe<string[] | undefined>()
     expect(session.get('cart', () => [])).type.toBe<string[]>()
@@ -54,16 +59,30 @@ test("a type provider infers each mapping's schema", () => {
   })
   typed.addController({
     mappings: [
-      { path: '/{id}', schema: { params: { type: 'object', properties: { id: { type: 'integer' } }, required: ['id'] } }, handler: (request) => expect(request.params.id).type.toBe<number>() },
-      { method: 'POST', schema: { body: { type: 'string' } }, handler: (request) => expect(request.body).type.toBe<string>() }
+      {
+        path: '/{id}',
+        schema: { params: { type: 'object', properties: { id: { type: 'integer' } }, required: ['id'] } },
+        handler: (request) => expect(request.params.id).type.toBe<number>()
+      },
+      {
+        method: 'POST',
+        schema: { body: { type: 'string' } },
+        handler: (request) => expect(request.body).type.toBe<string>()
+      }
     ]
   })
-  app.addServlet<{ Querystring: { q: string } }>({ name: 'g', urlPatterns: '/g', handler: (request) => expect(request.query.q).type.toBe<string>() })
+  app.addServlet<{ Querystring: { q: string } }>({
+    name: 'g',
+    urlPatterns: '/g',
+    handler: (request) => expect(request.query.q).type.toBe<string>()
+  })
 })
 
 test('secured keeps the type of its function, and its check sees the arguments', () => {
-  const guarded = secured({ check: (_authentication, _request, [id]) => id.toFixed() === '1' }, async (id: number) => String(id))
+  const format = async (id: number) => String(id)
+  const guarded = secured({ check: (_authentication, _request, [id]) => id.toFixed() === '1' }, format)
   expect(guarded(1)).type.toBe<Promise<string>>()
+
   class Notes {
     @Secured<[string]>({ check: ({ name }, _request, [owner]) => name === owner })
     read (owner: string): string { return owner }
@@ -72,7 +91,8 @@ test('secured keeps the type of its function, and its check sees the arguments',
 })
 
 test("the application's own jwt and session plugins keep their types", () => {
-  app.register(fastifyJwt, { secret: 's' }).register(fastifySession, { secret: 's' }).get('/', (request) => {
+  const withTheirs = app.register(fastifyJwt, { secret: 's' }).register(fastifySession, { secret: 's' })
+  withTheirs.get('/', (request) => {
     expect(request.user).type.toBe<string | object | Buffer>()
     expect(request.session.sessionId).type.toBe<string>()
   })
