@@ -159,11 +159,17 @@ export class RequestSession implements SessionOwner {
     const changes = this.collectChanges()
     if (changes === undefined) return
     const { stored } = this
-    if (!stored) return this.createAnonymous(withChanges({}, changes))
-    // An update never creates, so a session that was ended meanwhile stays ended.
-    return andThen(this.records.store.update(stored.key, changes), () => {
-      this.stored = { key: stored.key, fields: withChanges(stored.fields, changes) }
-      this.unsaved = undefined
+    const writing = stored ? this.update(stored, changes) : this.createAnonymous(withChanges({}, changes))
+    return andThen(writing, () => {
+      // If more was collected meanwhile, all of it goes with the next write.
+      if (this.unsaved === changes) this.unsaved = undefined
+    })
+  }
+
+  /** An update never creates, so a session that was ended meanwhile stays ended. */
+  private update ({ key, fields }: StoredSession, changes: Changes): Eventually<void> {
+    return andThen(this.records.store.update(key, changes), () => {
+      this.stored = { key, fields: withChanges(fields, changes) }
     })
   }
 
@@ -177,7 +183,6 @@ export class RequestSession implements SessionOwner {
 
   private adopt ({ id, key, fields }: NewSession): void {
     this.stored = { key, fields }
-    this.unsaved = undefined
     this.client.writeSessionCookie(id)
   }
 
