@@ -99,7 +99,7 @@ export function formLogin (options: FormLoginOptions = {}): Authenticator {
       return reply.redirect(toolkit.contextPath + failureUrl, 302)
     }
     if (!isThrottled(error) || page === false || !isNavigation(request.headers)) throw error
-    reply.code(429).headers(error.headers)
+    reply.code(429).headers(error.headers ?? {})
     const model = signInModel(request, { pagePath: loginPath, form, notice: 'throttled' })
     return sendPage(reply, await page(model, request, reply))
   }
@@ -147,6 +147,6 @@ function checkOptions (options: FormLoginOptions): void {
 }
 
 /** The throttle's 429 carries `Retry-After` among its headers. */
-function isThrottled (error: unknown): error is Error & { headers: Record<string, string> } {
+function isThrottled (error: unknown): error is Error & { headers?: Record<string, string> } {
   return statusOf(error) === 429
 }

@@ -104,6 +104,19 @@ t.test('a throttled browser sees the page with a 429', async (t) => {
   t.match(response, { statusCode: 429, body: 'Too many failed attempts', headers: { 'retry-after': /^\d+$/ } })
 })
 
+t.test("so does one that the application's own 429 turns away", async (t) => {
+  const limit = {
+    name: 'limit',
+    authenticate: () => null,
+    onLogin () { throw Object.assign(new Error('Too many devices'), { statusCode: 429 }) }
+  }
+  const { client } = await site(t, [formLogin(), limit])
+
+  const response = await client.post('/login', ann)
+
+  t.match(response, { statusCode: 429, body: 'Too many failed attempts' })
+})
+
 t.test("paths, fields, the page and the destinations are the application's to choose", async (t) => {
   const login = formLogin({
     loginPath: '/in',
