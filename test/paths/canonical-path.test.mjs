@@ -22,6 +22,19 @@ t.test('the router and the handler see one canonical path', async (t) => {
   }
 })
 
+t.test("a '#' in the query is a 400, which an error page can show", async (t) => {
+  const app = await build(t, { errorPages: { 400: '/WEB-INF/page' } })
+  app.addServlet({ name: 's', urlPatterns: '/servlet', handler: async ({ query }) => query.a })
+  app.get('/plain', async ({ query }) => query.a)
+  app.get('/WEB-INF/page', async ({ dispatch }) => dispatch.error.code)
+
+  for (const target of ['/servlet?a=1#b', '/plain?a=1#b', '/plain?#', '/unknown?a#', '/x/../plain?a=#']) {
+    t.match(await raw(app, target), { status: 400, body: 'FST_SERVLET_BAD_PATH' }, target)
+  }
+  t.match(await raw(app, '/plain?a=1%23b'), { status: 200, body: '1#b' })
+  t.match(await app.servlet.explain({ url: '/plain?a=1#b' }), { allowed: false, status: 400 })
+})
+
 t.test('a suspicious path is a 400', async (t) => {
   const app = await build(t)
   app.get('/*', ok)

@@ -81,7 +81,8 @@ export const WAYS_IN = {
   },
   'the password grant': async () => post('/oauth/token', { payload: { grant_type: 'password', ...PASSWORD } }),
   'the refresh grant': async (app) => {
-    const { refreshToken } = await app.servlet.tokens.issue({ name: 'ann' })
+    // With the account's roles, since on a busy machine the refresh of the round before may seem to overlap this.
+    const { refreshToken } = await app.servlet.tokens.issue({ name: 'ann', roles: ['OLD'] })
     return post('/oauth/token', { payload: { grant_type: 'refresh_token', refresh_token: refreshToken } })
   },
   "an application's authenticator": async () => ({ url: '/roles', headers: { 'x-key': 'login' } }),
