@@ -1,12 +1,12 @@
 import type { Filter } from './filters/filters.js'
 import type { Interceptor } from './filters/interceptors.js'
-import type { Finding } from './inspect/finding.js'
+import type { InspectionOptions } from './inspect/inspection.js'
 import type { Controller, Servlet } from './mapping/declarations.js'
 import type { ErrorPageOptions } from './request/dispatch/error-pages.js'
 import type { SecurityOptions } from './security/security.js'
 
 /** The plugin's options. Durations are in milliseconds, and a key whose value is `undefined` counts as absent. */
-export interface ServletOptions extends SecurityOptions {
+export interface ServletOptions extends SecurityOptions, InspectionOptions {
   /** `''` or a path such as `/shop`. Every pattern and dispatch path is relative to it. Default: `''`. */
   contextPath?: string
   /** As `app.addServlet`. */
@@ -26,13 +26,19 @@ export interface ServletOptions extends SecurityOptions {
   allowEncodedSlash?: boolean
   /** Turns on `currentAuthentication()` and its kin. Default: false. */
   ambient?: boolean
-  /** What start-up does with the audit's findings. Default: `'warn'`. */
-  audit?: 'warn' | 'fatal' | 'off'
-  /** Drops a finding that you have looked at and accept, by returning true. */
-  acceptFinding?: (finding: Finding) => boolean
 }
 
 export const MAPPING_KEYS = [
-  'contextPath', 'servlets', 'filters', 'controllers', 'interceptors', 'errorPages', 'welcomeFiles', 'contextParams', 'allowEncodedSlash', 'ambient', 'audit',
+  'contextPath',
+  'servlets',
+  'filters',
+  'controllers',
+  'interceptors',
+  'errorPages',
+  'welcomeFiles',
+  'contextParams',
+  'allowEncodedSlash',
+  'ambient',
+  'audit',
   'acceptFinding'
 ]

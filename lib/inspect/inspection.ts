@@ -1,25 +1,45 @@
 import { checkKeys, checkOptionalFunction, choice, flag, methods, refuse, text } from '../common/declaration.js'
 import { AuditFailed } from '../common/errors.js'
-import type { ServletOptions } from '../options.js'
+import type { User } from '../identity/users.js'
 import type { Context } from '../request/context.js'
-import type { ServletApi } from '../servlet-api.js'
 import { buildAccessTable } from './access-table.js'
 import { middlewareOrder } from './audit-middleware.js'
 import { audit } from './audit.js'
-import { explain } from './explain.js'
+import { explain, type ExplainRequest, type Explanation } from './explain.js'
 import { formatFinding, type Finding } from './finding.js'
-import { ACCESS_FORMATS, printAccess } from './print-access.js'
+import { ACCESS_FORMATS, printAccess, type AccessFormat } from './print-access.js'
 import { Survey } from './survey.js'
 
-export function installInspection (context: Context, { audit: declaredMode = 'warn', acceptFinding }: ServletOptions): Pick<ServletApi, 'explain' | 'audit' | 'printAccess'> {
-  const { app, security } = context
+/** The plugin's options that concern the audit. */
+export interface InspectionOptions {
+  /** What start-up does with the audit's findings. Default: `'warn'`. */
+  audit?: 'warn' | 'fatal' | 'off'
+  /** Drops a finding that you have looked at and accept, by returning true. */
+  acceptFinding?: (finding: Finding) => boolean
+}
+
+/** The part of `app.servlet` that reasons about the declarations. */
+export interface Inspection {
+  /** What would happen to a request, and why. It runs no hook, filter, check or handler. */
+  explain (request: ExplainRequest): Promise<Explanation>
+  /** Declarations that probably do not do what was meant. With `advice`, also what is never fatal. */
+  audit (options?: { advice?: boolean }): Finding[]
+  /** Each route against anonymous and each known role, in a stable order. The default format is `text`. */
+  printAccess (options?: { format?: AccessFormat }): string
+}
+
+export function installInspection (context: Context, declared: InspectionOptions): Inspection {
+  const { app } = context
+  const { audit: declaredMode = 'warn', acceptFinding } = declared
   const mode = choice('fastify-servlet', 'audit', declaredMode, ['warn', 'fatal', 'off'])
   checkOptionalFunction('fastify-servlet', 'acceptFinding', acceptFinding)
   const isOpen = (found: Finding): boolean => acceptFinding?.(found) !== true
   const openFindings = (): Finding[] => audit(context).filter(isOpen)
   const openAdvice = (): Finding[] => middlewareOrder(context).filter(isOpen)
+
   // Without a logger, warnings would have nowhere to go.
-  if (mode === 'fatal' || (mode === 'warn' && app.log.level !== undefined)) {
+  const hasLogger = app.log.level !== undefined
+  if (mode === 'fatal' || (mode === 'warn' && hasLogger)) {
     app.addHook('onReady', async () => {
       const findings = openFindings()
       if (mode === 'fatal' && findings.length > 0) throw new AuditFailed(findings.map(formatFinding).join('\n'))
@@ -36,22 +56,40 @@ export function installInspection (context: Context, { audit: declaredMode = 'wa
   return {
     audit (options = {}) {
       checkKeys('audit()', options, ['advice'])
-      return flag('audit()', 'advice', options.advice) ? [...openFindings(), ...openAdvice()] : openFindings()
+      const withAdvice = flag('audit()', 'advice', options.advice)
+      return withAdvice ? [...openFindings(), ...openAdvice()] : openFindings()
     },
     printAccess (options = {}) {
       checkKeys('printAccess()', options, ['format'])
-      return printAccess(buildAccessTable(new Survey(context)), choice('printAccess()', 'format', options.format ?? 'text', ACCESS_FORMATS))
+      const table = buildAccessTable(new Survey(context))
+      const format = choice('printAccess()', 'format', options.format ?? 'text', ACCESS_FORMATS)
+      return printAccess(table, format)
     },
     async explain (request) {
       checkKeys('explain()', request, ['method', 'url', 'headers', 'as'])
       const [method = 'GET'] = methods('explain()', 'method', request.method)
-      const url = text('explain()', 'url', request.url).replace(/[\u0080-\u{10ffff} ]+/gu, (typed) => /\p{Surrogate}/u.test(typed) ? typed : encodeURI(typed))
-      const headers = Object.fromEntries(Object.entries(request.headers ?? {}).map(([name, value]) => [name.toLowerCase(), String(value)]))
-      headers.host ??= /^https?:\/\/([^/?#]+)/i.exec(url)?.[1] ?? 'localhost'
-      const user = typeof request.as === 'string'
-        ? await security.users.find(request.as, undefined) ?? refuse('explain()', `there is no user '${request.as}'`)
-        : request.as ?? null
+      const url = encodeAsClient(text('explain()', 'url', request.url))
+      const headers = headersAsReceived(request.headers ?? {}, url)
+      const user = typeof request.as === 'string' ? await userNamed(context, request.as) : request.as ?? null
       return explain(context, { method, url, headers, user })
     }
   }
+}
+
+/** Escapes spaces and what is not ASCII. A lone surrogate cannot be escaped, and stays. */
+function encodeAsClient (url: string): string {
+  return url.replace(/[\u0080-\u{10ffff} ]+/gu, (typed) => /\p{Surrogate}/u.test(typed) ? typed : encodeURI(typed))
+}
+
+/** With names in lower case, and always with a host. */
+function headersAsReceived (given: Readonly<Record<string, string>>, url: string): Record<string, string> {
+  const headers = Object.fromEntries(Object.entries(given).map(([name, value]) => [name.toLowerCase(), String(value)]))
+  const hostInUrl = /^https?:\/\/([^/?#]+)/i.exec(url)?.[1]
+  headers.host ??= hostInUrl ?? 'localhost'
+  return headers
+}
+
+async function userNamed ({ security }: Context, name: string): Promise<User> {
+  const user = await security.users.find(name, undefined)
+  return user ?? refuse('explain()', `there is no user '${name}'`)
 }
