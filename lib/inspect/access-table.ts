@@ -1,12 +1,12 @@
 import { describeAccess, leavesOf } from '../authorization/access.js'
-import { decide } from '../authorization/decide.js'
-import { isPending } from '../common/eventually.js'
-import { appendTo } from '../common/values.js'
 import { authenticationOf, type Authentication } from '../identity/authentication.js'
 import { roleName } from '../identity/role-name.js'
 import { USUAL_METHODS } from '../mapping/endpoint.js'
 import { NO_CHAIN } from '../request/plan.js'
-import type { Part, Survey, Target } from './survey.js'
+import { dryDecision } from './dry-run.js'
+import { partsOf, type Part } from './parts.js'
+import type { Survey } from './survey.js'
+import { IMPLIED_METHODS, type Target } from './targets.js'
 
 /** `check` is decided at run time; `partly` differs among the paths of one route. */
 export type Cell = 'yes' | 'no' | 'check' | 'partly'
@@ -31,37 +31,61 @@ export interface AccessTable {
   routes: AccessRow[]
 }
 
-export function buildAccessTable (survey: Survey): AccessTable {
-  const { hierarchy, declaredRoles, chains } = survey.context.security
-  const guards = [...chains.flatMap(({ rules, defaultGuard }) => [...rules.all, defaultGuard]), ...survey.targets.flatMap(({ guard }) => guard ?? [])]
-  const named = guards.flatMap(({ requirement }) => leavesOf(requirement)).flatMap((leaf) => leaf.kind === 'user' ? leaf.roles : [])
-  const roles = [...new Set([...hierarchy.roles, ...declaredRoles.map(roleName), ...named])].sort()
+type RowAccess = Pick<AccessRow, 'needs' | 'anonymous' | 'authenticated' | 'roles'>
 
-  const routes = survey.targets.flatMap((target) => {
-    const byAccess = new Map<string, Array<{ method: string, access: ReturnType<typeof accessOf> }>>()
-    for (const method of target.methods) {
-      const access = accessOf(survey, target, method, roles)
-      appendTo(byAccess, JSON.stringify(access), { method, access })
-    }
-    return [...byAccess.values()].flatMap((group): AccessRow[] => group[0] === undefined
-      ? []
-      : [{ methods: abbreviate(group.map(({ method }) => method)), path: target.path, conditions: target.conditions, name: target.endpoint?.name ?? null, ...group[0].access }])
-  })
-  // By code unit and not by locale, so that every machine gives one order.
-  const keyed = new Map(routes.map((row) => [[row.path, row.methods.join(), row.conditions, row.name, row.needs].join('\0'), row]))
-  return { roles, routes: [...keyed].sort(([a], [b]) => a < b ? -1 : 1).map(([, row]) => row) }
+const CELLS = { allow: 'yes', deny: 'no', check: 'check' } as const
+
+export function buildAccessTable (survey: Survey): AccessTable {
+  const roles = knownRoles(survey)
+  const rows = survey.targets.flatMap((target) => rowsOf(survey, target, roles))
+  return { roles, routes: distinctInOrder(rows) }
 }
 
-function accessOf (survey: Survey, target: Target, method: string, roles: string[]): Pick<AccessRow, 'needs' | 'anonymous' | 'authenticated' | 'roles'> {
-  const parts = survey.partsOf(target, method)
-  const cell = (authentication: Authentication | null): Cell => {
-    if (target.hidden) return 'no'
-    const [first = 'no', ...others] = parts.map(({ guards }): Cell => {
-      const decision = decide(guards, { authentication, hierarchy: survey.context.security.hierarchy, checkArguments: null })
-      return isPending(decision) || decision.outcome === 'check' ? 'check' : decision.outcome === 'allow' ? 'yes' : 'no'
-    })
-    return others.every((other) => other === first) ? first : 'partly'
+function knownRoles ({ context, targets }: Survey): string[] {
+  const { hierarchy, declaredRoles, chains } = context.security
+  const guards = [
+    ...chains.flatMap(({ rules, defaultGuard }) => [...rules.all, defaultGuard]),
+    ...targets.flatMap(({ guard }) => guard ?? [])
+  ]
+  const named = guards
+    .flatMap(({ requirement }) => leavesOf(requirement))
+    .flatMap((leaf) => leaf.kind === 'user' ? leaf.roles : [])
+  return [...new Set([...hierarchy.roles, ...declaredRoles.map(roleName), ...named])].sort()
+}
+
+/** Methods with the same access share a row. */
+function rowsOf (survey: Survey, target: Target, roles: string[]): AccessRow[] {
+  const groups = new Map<string, { access: RowAccess, methods: string[] }>()
+  for (const method of target.methods) {
+    const access = accessOf(survey, target, method, roles)
+    const key = JSON.stringify(access)
+    const group = groups.get(key) ?? { access, methods: [] }
+    group.methods.push(method)
+    groups.set(key, group)
   }
+  return [...groups.values()].map(({ access, methods }) => ({
+    methods: abbreviate(methods),
+    path: target.path,
+    conditions: target.conditions,
+    name: target.endpoint?.name ?? null,
+    ...access
+  }))
+}
+
+function distinctInOrder (rows: AccessRow[]): AccessRow[] {
+  const byKey = new Map(rows.map((row) => [sortKeyOf(row), row]))
+  // By code unit and not by locale, so that every machine gives one order.
+  const sorted = [...byKey].sort(([a], [b]) => a < b ? -1 : 1)
+  return sorted.map(([, row]) => row)
+}
+
+function sortKeyOf ({ path, methods, conditions, name, needs }: AccessRow): string {
+  return [path, methods.join(), conditions, name, needs].join('\0')
+}
+
+function accessOf (survey: Survey, target: Target, method: string, roles: string[]): RowAccess {
+  const parts = partsOf(survey, target, method)
+  const cell = (caller: Authentication | null): Cell => target.hidden ? 'no' : cellFor(survey, parts, caller)
   const holding = (...held: string[]): Cell => cell(authenticationOf({ name: 'someone', roles: held }, 'session'))
   return {
     needs: target.hidden ? 'a dispatch' : describeParts(survey, parts),
@@ -71,21 +95,46 @@ function accessOf (survey: Survey, target: Target, method: string, roles: string
   }
 }
 
-function needsOf ({ guards, rule }: Part): string {
-  if (guards.includes(NO_CHAIN)) return 'no chain serves it'
-  const demands = guards.filter(({ constant }) => constant !== true).map(({ requirement }) => describeAccess(requirement))
-  return ([...new Set(demands)].join(' and ') || 'permitAll') + (rule?.requireHttps === true ? ', over HTTPS' : '')
+function cellFor ({ context }: Survey, parts: Part[], caller: Authentication | null): Cell {
+  const [first = 'no', ...others] = parts.map(({ guards }) => CELLS[dryDecision(context, guards, caller).outcome])
+  return others.every((other) => other === first) ? first : 'partly'
 }
 
-function describeParts ({ relations }: Survey, parts: Part[]): string {
-  const overlap = (a: Part, b: Part): boolean => b.patterns.length === 0 || a.patterns.some((x) => b.patterns.some((y) => relations.mayOverlap(x, y)))
-  // A part is left out if its paths would get the same from the parts after it.
-  const telling = parts.filter((part, position) => part.where === '' || parts.slice(position + 1).some((later) => needsOf(later) !== needsOf(part) && overlap(part, later)))
-  return telling.map((part) => `${telling.length === 1 ? '' : part.where === '' ? 'elsewhere: ' : `at ${part.where}: `}${needsOf(part)}`).join('; ')
+function needsOf ({ guards, rule }: Part): string {
+  if (guards.includes(NO_CHAIN)) return 'no chain serves it'
+  const demands = guards
+    .filter(({ constant }) => constant !== true)
+    .map(({ requirement }) => describeAccess(requirement))
+  const needs = [...new Set(demands)].join(' and ') || 'permitAll'
+  return rule?.requireHttps === true ? `${needs}, over HTTPS` : needs
+}
+
+function describeParts (survey: Survey, parts: Part[]): string {
+  const telling = parts.filter((part, position) => isTelling(survey, part, parts.slice(position + 1)))
+  return telling.map(telling.length === 1 ? needsOf : placeAndNeedsOf).join('; ')
+}
+
+function placeAndNeedsOf (part: Part): string {
+  const place = part.where === '' ? 'elsewhere' : `at ${part.where}`
+  return `${place}: ${needsOf(part)}`
+}
+
+/** A part is left out if its paths would get the same from the parts after it. */
+function isTelling (survey: Survey, part: Part, laterParts: Part[]): boolean {
+  if (part.where === '') return true
+  const mayOverlap = ({ patterns }: Part): boolean =>
+    patterns.length === 0 || patterns.some((pattern) => survey.anyMayOverlap(part.patterns, pattern))
+  return laterParts.some((later) => needsOf(later) !== needsOf(part) && mayOverlap(later))
 }
 
 function abbreviate (methods: string[]): string[] {
-  if (USUAL_METHODS.every((usual) => methods.includes(usual) || usual === 'OPTIONS')) return ['ANY']
-  const position = (method: string): number => USUAL_METHODS.includes(method) ? USUAL_METHODS.indexOf(method) : USUAL_METHODS.length
-  return methods.filter((method) => method !== 'HEAD' || !methods.includes('GET')).sort().sort((a, b) => position(a) - position(b))
+  if (IMPLIED_METHODS.every((method) => methods.includes(method))) return ['ANY']
+  const shown = methods.includes('GET') ? methods.filter((method) => method !== 'HEAD') : methods
+  const alphabetical = shown.toSorted()
+  return alphabetical.sort((a, b) => positionOf(a) - positionOf(b))
+}
+
+/** The usual methods come in their usual order, and the others after them. */
+function positionOf (method: string): number {
+  return USUAL_METHODS.includes(method) ? USUAL_METHODS.indexOf(method) : USUAL_METHODS.length
 }

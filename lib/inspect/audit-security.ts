@@ -6,108 +6,162 @@ import type { Pattern } from '../paths/pattern.js'
 import type { Chain } from '../security/chain.js'
 import { explain } from './explain.js'
 import { finding, type Finding } from './finding.js'
-import type { Survey, Target } from './survey.js'
+import { partsOf } from './parts.js'
+import type { Survey } from './survey.js'
+import type { Target } from './targets.js'
 
-export function * shadowedChains ({ context: { security: { chains } }, relations }: Survey): Generator<Finding> {
-  for (const [position, chain] of chains.entries()) {
-    const earlier = chains.slice(0, position)
-    const cover = (pattern: Pattern | undefined): Chain | undefined => earlier.find(({ patterns }) =>
-      patterns.length === 0 || (pattern !== undefined && patterns.some((outer) => relations.covers(outer, pattern))) ||
-      patterns.some(({ segments }) => segments.length === 1 && segments[0]?.kind === 'rest'))
-    const covering = chain.patterns.length === 0 ? [cover(undefined)] : chain.patterns.map(cover)
-    if (covering.includes(undefined)) continue
-    const labels = [...new Set(covering.flatMap((other) => other?.label ?? []))]
-    yield finding('SHADOWED_CHAIN', [chain.label, ...labels], `${chain.label} never serves a request, because ${labels.join(' and ')} comes first`, 'Put the narrower chain first')
+export function * shadowedChains (survey: Survey): Generator<Finding> {
+  for (const chain of survey.context.security.chains) {
+    const shadows = distinctIfComplete(shadowsOfChain(survey, chain).map((other) => other?.label))
+    if (shadows.length === 0) continue
+    yield finding('SHADOWED_CHAIN', {
+      declarations: [chain.label, ...shadows],
+      message: `${chain.label} never serves a request, because ${shadows.join(' and ')} comes first`,
+      fix: 'Put the narrower chain first'
+    })
   }
+}
+
+/** For each pattern of the chain, the earlier chain that takes all its paths. */
+function shadowsOfChain (survey: Survey, chain: Chain): Array<Chain | undefined> {
+  const earlier = chainsBefore(survey, chain)
+  if (chain.patterns.length === 0) return [earlier.find(servesEverything)]
+  return chain.patterns.map((pattern) =>
+    earlier.find((other) => servesEverything(other) || survey.anyCovers(other.patterns, pattern)))
+}
+
+function chainsBefore ({ context }: Survey, chain: Chain): Chain[] {
+  const { chains } = context.security
+  return chains.slice(0, chains.indexOf(chain))
+}
+
+function servesEverything ({ patterns }: Chain): boolean {
+  return patterns.length === 0 || patterns.some(({ segments }) => segments.length === 1 && segments[0]?.kind === 'rest')
+}
+
+function mayServe (survey: Survey, { patterns }: Chain, pattern: Pattern): boolean {
+  return patterns.length === 0 || survey.anyMayOverlap(patterns, pattern)
+}
+
+/** Empty if a shadow is missing, since the declaration then still has some effect. */
+function distinctIfComplete (shadows: Array<string | undefined>): string[] {
+  const found = shadows.filter((shadow) => shadow !== undefined)
+  return found.length < shadows.length ? [] : [...new Set(found)]
 }
 
 export function * ineffectiveRules (survey: Survey): Generator<Finding> {
-  const { chains } = survey.context.security
-  for (const [position, chain] of chains.entries()) {
+  for (const chain of survey.context.security.chains) {
     for (const rule of chain.rules.all) {
-      const methods = (rule.methods.length > 0 ? rule.methods : USUAL_METHODS).filter((method) => coversMethod(rule, method))
-      for (const pattern of rule.included) {
-        const covering = methods.map((method) => shadowOf(survey, chains.slice(0, position), chain, rule, pattern, method))
-        if (methods.length === 0 || covering.includes(undefined)) continue
-        const labels = [...new Set(covering.flatMap((label) => label ?? []))]
-        yield finding('SHADOWED_RULE', [rule.source, ...labels], `${rule.source} never applies to '${pattern.source}', because ${labels.join(' and ')} comes first`,
-          'Put the narrower rule first, or remove it')
-      }
-      const serves = (pattern: Pattern): boolean => chain.patterns.length === 0 || chain.patterns.some((served) => survey.relations.mayOverlap(served, pattern))
-      // A controller answers OPTIONS by itself.
-      const takesMethod = ({ methods, endpoint }: Target): boolean => [...methods, ...(endpoint?.kind === 'controller' ? ['OPTIONS'] : [])].some((method) => coversMethod(rule, method))
-      if (!rule.included.some((pattern) => serves(pattern) && matchesRoute(survey, pattern, takesMethod))) {
-        yield finding('UNUSED_RULE', [rule.source], `${rule.source} matches no route that its chain serves`, 'Correct its pattern or method, or remove it')
-      }
+      yield * shadowedPatterns(survey, chain, rule)
+      if (isUsed(survey, chain, rule)) continue
+      yield finding('UNUSED_RULE', {
+        declarations: [rule.source],
+        message: `${rule.source} matches no route that its chain serves`,
+        fix: 'Correct its pattern or method, or remove it'
+      })
     }
   }
 }
 
-function shadowOf ({ relations }: Survey, earlierChains: readonly Chain[], chain: Chain, rule: UrlRule, pattern: Pattern, method: string): string | undefined {
-  const byChain = earlierChains.find(({ patterns }) => patterns.some((outer) => relations.covers(outer, pattern)))
-  if (byChain !== undefined) return byChain.label
-  for (const earlier of chain.rules.index.near(pattern)) {
-    if (earlier === rule) return undefined
-    const takesAll = coversMethod(earlier, method) && earlier.included.some((outer) => relations.covers(outer, pattern))
-    if (takesAll && !earlier.excluded.some((excluded) => relations.mayOverlap(excluded, pattern))) return earlier.source
+function * shadowedPatterns (survey: Survey, chain: Chain, rule: UrlRule): Generator<Finding> {
+  for (const pattern of rule.included) {
+    const shadows = distinctIfComplete(shadowsOfRule(survey, chain, rule, pattern))
+    if (shadows.length === 0) continue
+    yield finding('SHADOWED_RULE', {
+      declarations: [rule.source, ...shadows],
+      message: `${rule.source} never applies to '${pattern.source}', because ${shadows.join(' and ')} comes first`,
+      fix: 'Put the narrower rule first, or remove it'
+    })
   }
-  return undefined
 }
 
-export function matchesRoute ({ index, relations, hasMiddleware }: Survey, pattern: Pattern, fits: (target: Target) => boolean): boolean {
-  return hasMiddleware || index.near(pattern).some((target) => fits(target) && relations.mayOverlap(pattern, target.region))
+/** For each method of the rule, the label of the earlier chain or rule that takes all paths of the pattern. */
+function shadowsOfRule (survey: Survey, chain: Chain, rule: UrlRule, pattern: Pattern): Array<string | undefined> {
+  const candidates = rule.methods.length > 0 ? rule.methods : USUAL_METHODS
+  const methods = candidates.filter((method) => coversMethod(rule, method))
+  const earlierChain = chainsBefore(survey, chain).find(({ patterns }) => survey.anyCovers(patterns, pattern))
+  if (earlierChain !== undefined) return methods.map(() => earlierChain.label)
+
+  const nearRules = chain.rules.index.near(pattern)
+  return methods.map((method) => {
+    const first = nearRules.find((other) => other === rule || takesAll(survey, other, pattern, method))
+    return first === rule ? undefined : first?.source
+  })
 }
 
-export function * shallowWildcards (survey: Survey): Generator<Finding> {
-  const { context: { security: { chains }, filters, interceptors }, relations, index } = survey
-  const declarations = [
-    // A rule that opens too little does no harm, and advice to widen it could.
-    ...chains.flatMap(({ rules: { all } }) => all.filter(({ constant }) => constant !== true).map((rule) => ({ label: rule.source, own: rule.included, peers: all }))),
-    ...chains.map(({ label, patterns }) => ({ label, own: patterns, peers: chains.map(({ patterns: included }) => ({ included })) })),
-    ...filters.all.map((filter) => ({ label: `filter '${filter.config.name}'`, own: filter.included, peers: [filter] })),
-    ...interceptors.all.map((mapped) => ({ label: `interceptor '${mapped.declared.name}'`, own: mapped.included, peers: [mapped] }))
-  ]
-  for (const { label, own, peers } of declarations) {
-    for (const pattern of own) {
-      const below = relations.belowFinalStar(pattern)
-      if (below === undefined) continue
-      // Another pattern inside the same directory shows that the deeper routes were thought of.
-      const deliberate = peers.flatMap(({ included }) => included).filter((other) => relations.covers(below.subtree, other))
-      const outside = index.near(below.subtree).filter(({ region, open }) => !open && relations.covers(below.subtree, region) &&
-        relations.mayOverlap(below.deeper, region) && !deliberate.some((other) => relations.covers(other, region))).map((target) => target.label)
-      if (outside.length === 0) continue
-      yield finding('SHALLOW_WILDCARD', [label, ...outside], `in ${label}, '${pattern.source}' covers one segment and leaves out ${outside.slice(0, 3).join(', ')}${outside.length > 3 ? ' and more' : ''}`,
-        `Write '${pattern.source}*' for everything below`)
-    }
-  }
+function takesAll (survey: Survey, rule: UrlRule, pattern: Pattern, method: string): boolean {
+  if (!coversMethod(rule, method)) return false
+  return survey.anyCovers(rule.included, pattern) && !survey.anyMayOverlap(rule.excluded, pattern)
+}
+
+function isUsed (survey: Survey, chain: Chain, rule: UrlRule): boolean {
+  const takesMethod = (target: Target): boolean => answeredMethods(target).some((method) => coversMethod(rule, method))
+  return rule.included.some((pattern) => mayServe(survey, chain, pattern) && survey.matchesRoute(pattern, takesMethod))
+}
+
+/** A controller answers OPTIONS by itself. */
+function answeredMethods ({ methods, endpoint }: Target): readonly string[] {
+  return endpoint?.kind === 'controller' ? [...methods, 'OPTIONS'] : methods
 }
 
 export function * closedRoutes (survey: Survey): Generator<Finding> {
   const { security } = survey.context
   for (const target of survey.targets) {
-    const { label, guard, route } = target
-    if (route !== undefined && ('auth' in route.options || (guard !== undefined && isMistaken(guard)))) {
-      yield finding('MISTAKEN_AUTH', [label], `${label} has ${guard?.source ?? "'auth' outside 'config', where it does nothing"}`, 'Correct config: { auth }')
-    }
+    yield * mistakenAuth(target)
     if (!security.enabled || target.open || target.hidden) continue
-    if (!security.chains.some(({ patterns }) => patterns.length === 0 || patterns.some((pattern) => survey.relations.mayOverlap(pattern, target.region)))) {
-      yield finding('NO_CHAIN', [label], `no chain serves ${label}, so it denies everyone`, "Add a last chain without a 'path'")
-    } else if (guard?.constant === true) {
-      const rules = target.methods.flatMap((method) => survey.partsOf(target, method)).map(({ rule }) => rule)
-      const [rule] = rules
-      if (rule === undefined || rules.some((other) => other === undefined || other.constant === true)) continue
-      yield finding('CLOSED_PERMIT_ALL', [label, rule.source], `${label} says permitAll, but ${rule.source} demands ${describeAccess(rule.requirement)}, and both must allow`,
-        "Put a permitAll rule for it ahead of that one, or drop the route's auth")
+    const isServed = security.chains.some((chain) => mayServe(survey, chain, target.region))
+    if (isServed) {
+      yield * closedPermitAll(survey, target)
+    } else {
+      yield finding('NO_CHAIN', {
+        declarations: [target.label],
+        message: `no chain serves ${target.label}, so it denies everyone`,
+        fix: "Add a last chain without a 'path'"
+      })
     }
   }
 }
 
+function * mistakenAuth ({ label, guard, route }: Target): Generator<Finding> {
+  if (route === undefined) return
+  const isMisplaced = 'auth' in route.options
+  const isMiswritten = guard !== undefined && isMistaken(guard)
+  if (!isMisplaced && !isMiswritten) return
+  const mistake = guard?.source ?? "'auth' outside 'config', where it does nothing"
+  yield finding('MISTAKEN_AUTH', {
+    declarations: [label],
+    message: `${label} has ${mistake}`,
+    fix: 'Correct config: { auth }'
+  })
+}
+
+function * closedPermitAll (survey: Survey, target: Target): Generator<Finding> {
+  const { label, guard, methods } = target
+  if (guard?.constant !== true) return
+  const parts = methods.flatMap((method) => partsOf(survey, target, method))
+  const isOpenSomewhere = parts.some(({ rule }) => rule === undefined || rule.constant === true)
+  const rule = parts[0]?.rule
+  if (isOpenSomewhere || rule === undefined) return
+  const demand = describeAccess(rule.requirement)
+  yield finding('CLOSED_PERMIT_ALL', {
+    declarations: [label, rule.source],
+    message: `${label} says permitAll, but ${rule.source} demands ${demand}, and both must allow`,
+    fix: "Put a permitAll rule for it ahead of that one, or drop the route's auth"
+  })
+}
+
 export function * guardedSignInPages ({ context }: Survey): Generator<Finding> {
   const { chains, encodedBase } = context.security
-  for (const { name, signInPage } of new Set(chains.flatMap(({ authenticators }) => authenticators))) {
+  const authenticators = new Set(chains.flatMap((chain) => chain.authenticators))
+  for (const { name, signInPage } of authenticators) {
     if (typeof signInPage !== 'string') continue
-    const { status, reason } = explain(context, { method: 'GET', url: `https://localhost${encodedBase}${signInPage}`, headers: { accept: 'text/html' }, user: null })
+    const url = `https://localhost${encodedBase}${signInPage}`
+    const { status, reason } = explain(context, { method: 'GET', url, headers: { accept: 'text/html' }, user: null })
     if (status !== 401 && status !== 403) continue
-    yield finding('GUARDED_SIGN_IN', [`authenticator '${name}'`], `nobody can sign in at ${signInPage}, because ${reason}`, "Serve the page with auth: 'permitAll', and put a permitAll rule for it ahead of any that covers it")
+    yield finding('GUARDED_SIGN_IN', {
+      declarations: [`authenticator '${name}'`],
+      message: `nobody can sign in at ${signInPage}, because ${reason}`,
+      fix: "Serve the page with auth: 'permitAll', and put a permitAll rule for it ahead of any that covers it"
+    })
   }
 }

@@ -10,10 +10,12 @@ export interface Finding {
   advice?: true
 }
 
-export function finding (kind: string, declarations: string[], message: string, fix: string): Finding {
-  return { code: `FST_SERVLET_AUDIT_${kind}`, message: message.replace(/^./, (first) => first.toUpperCase()), declarations, fix }
+export function finding (kind: string, { declarations, message, fix }: Omit<Finding, 'code' | 'advice'>): Finding {
+  const capitalized = message.replace(/^./, (first) => first.toUpperCase())
+  return { code: `FST_SERVLET_AUDIT_${kind}`, message: capitalized, declarations, fix }
 }
 
 export function formatFinding ({ code, message, fix, advice }: Finding): string {
-  return `${code}${advice === true ? ' (advice)' : ''}: ${message}. ${fix}.`
+  const heading = advice === true ? `${code} (advice)` : code
+  return `${heading}: ${message}. ${fix}.`
 }

@@ -21,11 +21,26 @@ export function printAccess (table: AccessTable, format: AccessFormat): string {
 
 /** Without padding, so that a new route changes one line of a committed table. */
 function asMarkdown (head: string[], rows: string[][]): string {
-  const line = (cells: string[]): string => `| ${cells.map((cell) => cell.replace(/[\\|*_<>[\]`&~]/g, '\\$&')).join(' | ')} |\n`
-  return [head, head.map(() => '---'), ...rows].map(line).join('')
+  const line = (cells: string[]): string => `| ${cells.map(escapeMarkdown).join(' | ')} |\n`
+  const divider = head.map(() => '---')
+  return [head, divider, ...rows].map(line).join('')
+}
+
+function escapeMarkdown (cell: string): string {
+  return cell.replace(/[\\|*_<>[\]`&~]/g, '\\$&')
 }
 
 function asText (rows: string[][]): string {
-  const widths = rows.reduce((widest, row) => row.map((cell, column) => Math.max(cell.length, widest[column] ?? 0)), Array<number>())
-  return rows.map((row) => `${row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ').trimEnd()}\n`).join('')
+  const widths = columnWidths(rows)
+  const pad = (cell: string, column: number): string => cell.padEnd(widths[column] ?? 0)
+  const line = (cells: string[]): string => `${cells.map(pad).join('  ').trimEnd()}\n`
+  return rows.map(line).join('')
+}
+
+function columnWidths (rows: string[][]): number[] {
+  const widths: number[] = []
+  for (const row of rows) {
+    for (const [column, cell] of row.entries()) widths[column] = Math.max(cell.length, widths[column] ?? 0)
+  }
+  return widths
 }

@@ -1,4 +1,3 @@
-import type { IncomingHttpHeaders } from 'node:http'
 import { formatConditions } from '../mapping/controllers/conditions.js'
 import { tryEndpoint } from '../mapping/controllers/controller-table.js'
 import { advantageOf } from '../mapping/controllers/ranking.js'
@@ -6,6 +5,7 @@ import { RequestFacts } from '../mapping/controllers/request-facts.js'
 import type { Endpoint } from '../mapping/endpoint.js'
 import type { Routing } from '../mapping/mapper.js'
 import type { Context } from '../request/context.js'
+import type { Inquiry } from './dry-run.js'
 
 /** A mapping whose pattern matches the path too. */
 export interface Rival {
@@ -15,32 +15,57 @@ export interface Rival {
   reason: string
 }
 
-const KINDS = { EXACT: 'an exact pattern', CONTEXT_ROOT: 'the context root', PATH: 'a prefix', EXTENSION: 'an extension', DEFAULT: 'the default servlet' }
+const KINDS = {
+  EXACT: 'an exact pattern',
+  CONTEXT_ROOT: 'the context root',
+  PATH: 'a prefix',
+  EXTENSION: 'an extension',
+  DEFAULT: 'the default servlet'
+}
 
 function kindOf (endpoint: Endpoint): string {
   return endpoint.kind === 'servlet' ? KINDS[endpoint.match] : 'a controller mapping'
 }
 
+/** Empty for a servlet, and for a controller mapping that has none. */
+export function describeConditions (endpoint: Endpoint): string {
+  return endpoint.kind === 'controller' ? formatConditions(endpoint.conditions) : ''
+}
+
 export function describeEndpoint (endpoint: Endpoint): string {
-  const conditions = endpoint.kind === 'controller' ? formatConditions(endpoint.conditions) : ''
-  const pattern = endpoint.mount.base + (endpoint.mount.base !== '' && endpoint.pattern.source[0] === '*' ? '/' : '') + endpoint.pattern.source
-  return `${endpoint.kind === 'servlet' ? 'servlet' : 'mapping'} '${endpoint.name}' (${[pattern || "''", conditions].filter((part) => part !== '').join('; ')})`
+  const { name, mount: { base }, pattern: { source } } = endpoint
+  const kind = endpoint.kind === 'servlet' ? 'servlet' : 'mapping'
+  const separator = base !== '' && source[0] === '*' ? '/' : ''
+  const pattern = `${base}${separator}${source}` || "''"
+  const conditions = describeConditions(endpoint)
+  const details = conditions === '' ? pattern : `${pattern}; ${conditions}`
+  return `${kind} '${name}' (${details})`
 }
 
 /** `winner` is undefined when a plain route or nothing takes the request. */
-export function findRivals ({ mappings }: Context, routing: Routing, winner: Endpoint | undefined, method: string, headers: IncomingHttpHeaders): Rival[] {
+export function findRivals (
+  { mappings }: Context,
+  routing: Routing,
+  winner: Endpoint | undefined,
+  { method, headers }: Inquiry
+): Rival[] {
   const facts = new RequestFacts(method, routing.search, headers)
   const best = winner?.kind === 'controller' ? tryEndpoint(winner, routing.escaped, facts) : undefined
 
   function reasonFor (rival: Endpoint): string {
     const candidate = rival.kind === 'controller' ? tryEndpoint(rival, routing.escaped, facts) : undefined
-    if (candidate === 'method' || (rival.kind === 'servlet' && !rival.methods.includes(method))) return `it does not take ${method}`
+    const takesMethod = rival.kind === 'servlet' ? rival.methods.includes(method) : candidate !== 'method'
+    if (!takesMethod) return `it does not take ${method}`
     if (typeof candidate === 'string') return `its '${candidate}' condition is not met`
-    if (rival.constraints !== '' && (winner === undefined || winner.routeId === rival.routeId)) return `its constraints (${rival.constraints}) are not met`
+
+    const lostInRouter = winner === undefined || winner.routeId === rival.routeId
+    if (lostInRouter && rival.constraints !== '') return `its constraints (${rival.constraints}) are not met`
     const chosen = winner ?? routing.match?.endpoint
     if (chosen === undefined || chosen === rival) return "Fastify's router prefers the plain route"
+
     if (candidate !== undefined && typeof best === 'object') return `the winner ${advantageOf(best, candidate, facts)}`
-    return kindOf(chosen) === kindOf(rival) ? 'the longer path comes first' : `${kindOf(chosen)} comes before ${kindOf(rival)}`
+    if (kindOf(chosen) === kindOf(rival)) return 'the longer path comes first'
+    return `${kindOf(chosen)} comes before ${kindOf(rival)}`
   }
 
   return mappings.endpoints

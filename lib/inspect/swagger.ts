@@ -1,16 +1,25 @@
 import type { FastifyInstance, FastifySchema, RouteOptions } from 'fastify'
-import { decide } from '../authorization/decide.js'
-import { isPending } from '../common/eventually.js'
 import { isRecord } from '../common/values.js'
 import type { CatalogRoute } from '../fastify/route-catalog.js'
 import { CONSTRAINT, kEndpoint, undocumented } from '../fastify/server-routes.js'
 import { withHead } from '../mapping/endpoint.js'
 import type { Context } from '../request/context.js'
 import type { Chain } from '../security/chain.js'
+import { dryDecision, markerOf } from './dry-run.js'
+import { partsOf } from './parts.js'
 import { Survey } from './survey.js'
+import type { Target } from './targets.js'
 
 type Scheme = Readonly<Record<string, string>>
+type NamedScheme = [name: string, scheme: Scheme]
 type Requirements = Array<Record<string, string[]>>
+type ApiDocument = Record<string, unknown>
+
+/** What `swaggerTransform` is given: one of the two, by the version of the specification. */
+interface TransformArguments {
+  openapiObject?: unknown
+  swaggerObject?: unknown
+}
 
 /**
  * `@fastify/swagger` shows its document only to a route's `swaggerTransform`, and a route that has one loses the
@@ -24,67 +33,121 @@ export function describeSecurityToSwagger (context: Context): void {
     if (added || !scope.hasDecorator('swagger')) return
     added = true
     const earlier = new Set(catalog.routes.filter(({ options }) => options !== pending))
-    const schema = undocumented(undefined)
-    const config = {
-      [kEndpoint]: 'internal' as const,
-      swaggerTransform ({ openapiObject, swaggerObject }: { openapiObject?: unknown, swaggerObject?: unknown }): object {
-        const document = openapiObject ?? swaggerObject
-        if (isRecord(document)) fillIn(context, document, earlier)
-        return {}
-      }
-    }
-    const routeId = context.routes.newRouteId()
-    scope.route({ method: 'POST', url: `/.servlet/${routeId}`, schema, config, constraints: { [CONSTRAINT]: routeId }, handler: (_request, reply) => reply.callNotFound() })
+    scope.route(carrierRoute(context, earlier))
   }
   addCarrier(app)
   app.addHook('onRoute', function (route) { addCarrier(this, route) })
 }
 
-function schemesOf ({ security }: Context, chain: Chain | undefined): Array<[string, Scheme]> {
-  const own = (chain?.authenticators ?? []).flatMap(({ name, securityScheme }): Array<[string, Scheme]> => securityScheme === undefined ? [] : [[name, securityScheme]])
-  return chain?.usesSession === true && security.sessions !== undefined ? [...own, ['session', { type: 'apiKey', in: 'cookie', name: security.sessions.cookie.name }]] : own
+function carrierRoute (context: Context, earlier: ReadonlySet<CatalogRoute>): RouteOptions {
+  const config = {
+    [kEndpoint]: 'internal' as const,
+    swaggerTransform ({ openapiObject, swaggerObject }: TransformArguments): object {
+      const document = openapiObject ?? swaggerObject
+      if (isRecord(document)) {
+        addSchemes(context, document)
+        addRequirements(context, document, earlier)
+      }
+      return {}
+    }
+  }
+  const routeId = context.routes.newRouteId()
+  return {
+    method: 'POST',
+    url: `/.servlet/${routeId}`,
+    schema: undocumented(undefined),
+    config,
+    constraints: { [CONSTRAINT]: routeId },
+    handler: (_request, reply) => reply.callNotFound()
+  }
+}
+
+function schemesOf ({ security: { sessions } }: Context, chain: Chain | undefined): NamedScheme[] {
+  if (chain === undefined) return []
+  const schemes: NamedScheme[] = []
+  for (const { name, securityScheme } of chain.authenticators) {
+    if (securityScheme !== undefined) schemes.push([name, securityScheme])
+  }
+  if (chain.usesSession && sessions !== undefined) {
+    schemes.push(['session', { type: 'apiKey', in: 'cookie', name: sessions.cookie.name }])
+  }
+  return schemes
 }
 
 /** Swagger 2 knows neither bearer tokens nor cookies by name. */
 function forSwagger2 (scheme: Scheme): Scheme {
   if (scheme.scheme === 'basic') return { type: 'basic' }
-  return scheme.in === 'header' ? scheme : { type: 'apiKey', in: 'header', name: scheme.in === 'cookie' ? 'Cookie' : 'Authorization' }
+  if (scheme.in === 'header') return scheme
+  return { type: 'apiKey', in: 'header', name: scheme.in === 'cookie' ? 'Cookie' : 'Authorization' }
 }
 
-function fillIn (context: Context, document: Record<string, unknown>, earlier: ReadonlySet<CatalogRoute>): void {
+function addSchemes (context: Context, document: ApiDocument): void {
   const schemes = context.security.chains.flatMap((chain) => schemesOf(context, chain))
-  const withDeclared = (ours: Array<[string, Scheme]>, declared: unknown): object => ({ ...Object.fromEntries(ours), ...(isRecord(declared) && declared) })
-  if (isRecord(document.components)) document.components.securitySchemes = withDeclared(schemes, document.components.securitySchemes)
-  else document.securityDefinitions = withDeclared(schemes.map(([name, scheme]) => [name, forSwagger2(scheme)]), document.securityDefinitions)
+  if (isRecord(document.components)) {
+    document.components.securitySchemes = withDeclared(schemes, document.components.securitySchemes)
+  } else {
+    const definitions = schemes.map(([name, scheme]): NamedScheme => [name, forSwagger2(scheme)])
+    document.securityDefinitions = withDeclared(definitions, document.securityDefinitions)
+  }
+}
 
+/** A scheme that the application declares replaces ours of the same name. */
+function withDeclared (ours: NamedScheme[], declared: unknown): object {
+  return { ...Object.fromEntries(ours), ...(isRecord(declared) && declared) }
+}
+
+function addRequirements (context: Context, document: ApiDocument, earlier: ReadonlySet<CatalogRoute>): void {
   const survey = new Survey(context)
   const targets = new Map(survey.targets.map((target) => [target.endpoint ?? target.route, target]))
   // Mappings that differ only by their conditions are one operation, which needs what any of them needs.
   const byOperation = new Map<string, Requirements>()
   for (const route of context.catalog.routes) {
-    const endpoint = route.options.config?.[kEndpoint]
-    const target = targets.get(typeof endpoint === 'object' ? endpoint : route)
+    const marker = markerOf(route)
+    const target = targets.get(typeof marker === 'object' ? marker : route)
     if (target === undefined || 'security' in (route.options.schema ?? {})) continue
-    const guarded = withHead(route.methods).flatMap((method) => survey.partsOf(target, method)).filter(({ guards }) => {
-      const decision = decide(guards, { authentication: null, hierarchy: context.security.hierarchy, checkArguments: null })
-      return isPending(decision) || decision.outcome !== 'allow'
-    })
-    const names = new Set(guarded.flatMap(({ chain }) => schemesOf(context, chain)).map(([name]) => name))
+
     const operation = `${route.methods.join()} ${route.url}`
     const security = byOperation.get(operation) ?? []
     byOperation.set(operation, security)
-    security.push(...[...names].filter((name) => !security.some((known) => name in known)).map((name) => ({ [name]: [] })))
-    const schema: FastifySchema & { security: Requirements } = { ...route.options.schema, security }
+    const unlisted = neededSchemes(survey, target, route).filter((name) => !security.some((known) => name in known))
+    security.push(...unlisted.map((name) => ({ [name]: [] })))
+
     if (earlier.has(route)) patchOperations(document, route, security)
-    else route.options.schema = schema
+    else patchSchema(route, security)
   }
 }
 
+/** The names of the schemes of each chain that keeps anonymous callers from some of the route. */
+function neededSchemes (survey: Survey, target: Target, route: CatalogRoute): string[] {
+  const { context } = survey
+  const names = withHead(route.methods)
+    .flatMap((method) => partsOf(survey, target, method))
+    .filter(({ guards }) => dryDecision(context, guards, null).outcome !== 'allow')
+    .flatMap(({ chain }) => schemesOf(context, chain))
+    .map(([name]) => name)
+  return [...new Set(names)]
+}
+
+/** For routes that the document has yet to take in. */
+function patchSchema ({ options }: CatalogRoute, security: Requirements): void {
+  const schema: FastifySchema & { security: Requirements } = { ...options.schema, security }
+  options.schema = schema
+}
+
 /** For routes that the document holds already. */
-function patchOperations ({ paths }: Record<string, unknown>, { url, methods }: CatalogRoute, security: Requirements): void {
-  const operations = isRecord(paths) ? paths[url.replace(/(?<!:):(\w+)(\([^/]*\))?/g, '{$1}').replace(/\*$/, '{*}').replaceAll('::', ':')] : undefined
+function patchOperations ({ paths }: ApiDocument, { url, methods }: CatalogRoute, security: Requirements): void {
+  const operations = isRecord(paths) ? paths[pathTemplateOf(url)] : undefined
+  if (!isRecord(operations)) return
   for (const method of methods) {
-    const operation = isRecord(operations) ? operations[method.toLowerCase()] : undefined
+    const operation = operations[method.toLowerCase()]
     if (isRecord(operation)) operation.security ??= security
   }
+}
+
+/** `/users/:id` is `/users/{id}` in the document. */
+function pathTemplateOf (url: string): string {
+  return url
+    .replace(/(?<!:):(\w+)(\([^/]*\))?/g, '{$1}')
+    .replace(/\*$/, '{*}')
+    .replaceAll('::', ':')
 }

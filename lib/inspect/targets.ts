@@ -1,0 +1,80 @@
+import type { Guard } from '../authorization/decide.js'
+import type { CatalogRoute } from '../fastify/route-catalog.js'
+import { USUAL_METHODS, withHead, type Endpoint } from '../mapping/endpoint.js'
+import type { PatternRelations } from '../paths/pattern-relations.js'
+import { literalSegments, Pattern } from '../paths/pattern.js'
+import { RequestPath } from '../paths/request-path.js'
+import type { Context } from '../request/context.js'
+import { isHidden, kOpenRoute } from '../request/plan.js'
+import { describeConditions, describeEndpoint } from './rivals.js'
+
+/** A mapping's pattern, or a plain route. */
+export interface Target {
+  label: string
+  /** From the server's root. */
+  path: string
+  /** As rules see it. */
+  region: Pattern
+  methods: readonly string[]
+  conditions: string
+  endpoint: Endpoint | undefined
+  route: CatalogRoute | undefined
+  guard: Guard | undefined
+  /** An authenticator's route. */
+  open: boolean
+  hidden: boolean
+}
+
+/** The methods of a mapping that names none. */
+export const IMPLIED_METHODS = USUAL_METHODS.filter((method) => method !== 'OPTIONS')
+
+export function targetOfEndpoint (context: Context, endpoint: Endpoint): Target {
+  const { mount, pattern, methods, auth, constraints } = endpoint
+  const { leniency } = context.mounts
+  const segments = [...literalSegments(mount.baseInContext, leniency), ...pattern.segments.slice(mount.depth)]
+  const pathInContext = new RequestPath(mount.baseInContext + pattern.source, leniency)
+  return {
+    label: describeEndpoint(endpoint),
+    path: pathOf(endpoint),
+    region: new Pattern(pattern.source, segments, { base: '', leniency }),
+    methods: methods.length > 0 ? withHead(methods) : IMPLIED_METHODS,
+    conditions: [describeConditions(endpoint), constraints].filter((part) => part !== '').join('; '),
+    endpoint,
+    route: undefined,
+    guard: auth === undefined ? undefined : context.security.routeGuards.of(auth),
+    open: false,
+    hidden: isHidden(context, [pathInContext], endpoint)
+  }
+}
+
+function pathOf (endpoint: Endpoint): string {
+  const { mount: { base }, pattern: { source } } = endpoint
+  if (endpoint.kind === 'servlet' && endpoint.match === 'DEFAULT') return `${base}/ (default)`
+  return source[0] === '/' ? base + source : `${base}/${source}`
+}
+
+/** A route whose last parameter is optional gives two. */
+export function targetsOfRoute (context: Context, relations: PatternRelations, route: CatalogRoute): Target[] {
+  const { url, methods, options: { config } } = route
+  return relations.ofRoute(url).map((region) => ({
+    label: `the route ${methods.join()} ${url}`,
+    path: url,
+    region,
+    methods: withHead(methods),
+    conditions: describeConstraints(route),
+    endpoint: undefined,
+    route,
+    guard: config?.auth === undefined ? undefined : context.security.routeGuards.of(config.auth),
+    open: config?.[kOpenRoute] === true,
+    hidden: isHidden(context, [new RequestPath(url, context.mounts.leniency)], undefined)
+  }))
+}
+
+function describeConstraints ({ options }: CatalogRoute): string {
+  const described = Object.entries(options.constraints ?? {}).map(([name, value]) => `${name} ${String(value)}`)
+  return described.sort().join(', ')
+}
+
+export function hasLiteralPath ({ region }: Target): boolean {
+  return region.segments.every(({ kind }) => kind === 'literal')
+}
