@@ -11,38 +11,57 @@ import { contextsOf, type Context } from '../request/context.js'
 
 const LONGEST_START = 10_000
 const EXPORT_NAMES = ['default', 'build', 'buildApp', 'buildServer', 'createApp', 'createServer', 'app']
+/** The text of a function whose first parameter is named as a Fastify instance usually is. */
+const TAKES_AN_INSTANCE = /^[^(=]*\(?\s*_?(app|fastify|instance|server)\b\s*[,)=]/
+
+export type Contexts = readonly [Context, ...Context[]]
 
 /** The contexts of the application in a module or a web.xml. Nothing listens and nothing is logged. */
-export async function loadApplication (file: string, warn: (message: string) => void): Promise<readonly Context[]> {
+export async function loadApplication (file: string, warn: (message: string) => void): Promise<Contexts> {
   const servers: FastifyInstance[] = []
   // A module that starts its server is stopped at that point.
   const listening = new Promise<void>((resolve) => onEachServer((app) => {
     servers.push(app)
     if (app.log.level !== undefined) app.log.level = 'silent'
-    Reflect.set(app, 'listen', () => new Promise(() => resolve()))
+    app.listen = () => new Promise<never>(() => resolve())
   }))
 
-  if (/\.xml$/i.test(file)) await Fastify().register(fastifyServlet, inspectableOptions(await readFile(file), warn))
-  else await Promise.race([import(pathToFileURL(resolve(file)).href).then(build), listening])
+  if (/\.xml$/i.test(file)) {
+    const options = inspectableOptions(await readFile(file), warn)
+    await Fastify().register(fastifyServlet, options)
+  } else {
+    const { href } = pathToFileURL(resolve(file))
+    await Promise.race([import(href).then(build), listening])
+  }
 
   // The list grows while it is read, as plugins load.
   for (const app of servers) {
     await app.ready()
-    if (contextsOf(app).length > 0) return contextsOf(app)
+    const [first, ...others] = contextsOf(app)
+    if (first !== undefined) return [first, ...others]
   }
-  throw new InvalidArgument(`${file} gives no application that registers fastify-servlet. Export a plugin, or a function that builds the application`)
+  throw new InvalidArgument(`${file} gives no application that registers fastify-servlet. ` +
+    'Export a plugin, or a function that builds the application')
 }
 
 async function build (module: unknown): Promise<void> {
   const exported = pick(module)
   if (exported === undefined) return await untilIdle()
   if (typeof exported !== 'function') return
-  const looksLikePlugin = Symbol.for('skip-override') in exported || exported.length > 1 || /^[^(=]*\(?\s*_?(app|fastify|instance|server)\b\s*[,)=]/.test(exported.toString())
-  if (!looksLikePlugin && await builds(exported)) return
+  if (!looksLikePlugin(exported) && await builds(exported)) return
   await Fastify().register((app, options, done) => {
     const result: unknown = exported(app, options, done)
-    if (exported.length < 3) Promise.resolve(result === app ? undefined : result).then(() => done(), done)
+    const callsDone = exported.length >= 3
+    if (callsDone) return
+    // An instance is a thenable, which would wait for this very plugin.
+    const loading = result === app ? undefined : result
+    Promise.resolve(loading).then(() => done(), done)
   })
+}
+
+function looksLikePlugin (exported: CallableFunction): boolean {
+  const isMarkedAsPlugin = Symbol.for('skip-override') in exported
+  return isMarkedAsPlugin || exported.length > 1 || TAKES_AN_INSTANCE.test(exported.toString())
 }
 
 /** A module that exports nothing may still be building its server. */
@@ -57,9 +76,11 @@ function untilIdle (): Promise<void> {
 async function builds (exported: CallableFunction): Promise<boolean> {
   const takesNothing = exported.length === 0
   try {
-    return isFastifyInstance(await Reflect.apply(exported, undefined, takesNothing ? [] : [{}])) || takesNothing
+    const built: unknown = await Reflect.apply(exported, undefined, takesNothing ? [] : [{}])
+    return takesNothing || isFastifyInstance(built)
   } catch (error) {
-    if (takesNothing || !(error instanceof TypeError && error.message.includes('is not a function'))) throw error
+    const wantedAnInstance = error instanceof TypeError && error.message.includes('is not a function')
+    if (takesNothing || !wantedAnInstance) throw error
     return false
   }
 }
@@ -67,5 +88,6 @@ async function builds (exported: CallableFunction): Promise<boolean> {
 /** A compiled CommonJS module has its exports under `default`. */
 function pick (module: unknown): unknown {
   if (!isRecord(module) || isFastifyInstance(module)) return module
-  return EXPORT_NAMES.map((name) => pick(module[name])).find((value) => typeof value === 'function' || isFastifyInstance(value))
+  const candidates = EXPORT_NAMES.map((name) => pick(module[name]))
+  return candidates.find((value) => typeof value === 'function' || isFastifyInstance(value))
 }
