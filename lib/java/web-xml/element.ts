@@ -4,15 +4,30 @@ import { InvalidWebXml } from '../../common/errors.js'
 const DEEPEST_NESTING = 32
 const DOCUMENTATION = ['description', 'display-name', 'icon']
 
+export type Warn = (element: Element, message: string) => void
+
+export interface UnreadElement {
+  element: Element
+  parent: Element
+}
+
 export function problemAt ({ line }: { line: number }, problem: string): Error {
   return new InvalidWebXml(`web.xml, line ${line}: ${problem}`)
 }
 
-/** An element of the descriptor, without its namespace prefix. It notes what was read, so that the rest can be reported. */
+/**
+ * An element of the descriptor, without its namespace prefix.
+ * It notes what was read, so that the rest can be reported.
+ */
 export class Element {
   private wasRead = false
 
-  constructor (readonly name: string, readonly line: number, readonly text: string, private readonly children: readonly Element[]) {}
+  constructor (
+    readonly name: string,
+    readonly line: number,
+    readonly text: string,
+    private readonly children: readonly Element[]
+  ) {}
 
   all (name: string): Element[] {
     const found = this.children.filter((child) => child.name === name)
@@ -40,46 +55,83 @@ export class Element {
     return value
   }
 
+  /** It is required, and comes percent-encoded. */
+  path (name: string): string {
+    const path = this.required(name)
+    if (!/^\/(?![/\\])/.test(path)) throw problemAt(this, `<${name}> must start with '/'`)
+    return path.replace(/[^!-~]+/g, encodeURI)
+  }
+
   flag (name: string): boolean | undefined {
     const child = this.optional(name)
-    if (child !== undefined && !/^(true|false|1|0)$/i.test(child.text)) throw problemAt(child, `<${name}> must be true or false`)
-    return child && /^(true|1)$/i.test(child.text)
+    if (child === undefined) return undefined
+    if (/^(true|1)$/i.test(child.text)) return true
+    if (/^(false|0)$/i.test(child.text)) return false
+    throw problemAt(child, `<${name}> must be true or false`)
   }
 
   integer (name: string): number | undefined {
     const child = this.optional(name)
-    if (child !== undefined && !/^[-+]?\d{1,9}$/.test(child.text)) throw problemAt(child, `<${name}> must be a whole number`)
-    return child && Number(child.text)
+    if (child === undefined) return undefined
+    if (!/^[-+]?\d{1,9}$/.test(child.text)) throw problemAt(child, `<${name}> must be a whole number`)
+    return Number(child.text)
   }
 
   /** The outermost elements that nothing asked for, each with its parent. */
-  unread (): Array<{ element: Element, parent: Element }> {
-    return this.children.flatMap((element) => element.wasRead ? element.unread() : DOCUMENTATION.includes(element.name) ? [] : [{ element, parent: this }])
+  unread (): UnreadElement[] {
+    return this.children.flatMap((element) => {
+      if (element.wasRead) return element.unread()
+      return DOCUMENTATION.includes(element.name) ? [] : [{ element, parent: this }]
+    })
   }
 }
 
-/** The parser skips a DOCTYPE and knows no entities but XML's five, so nothing is ever fetched or expanded. */
 export function parseDescriptor (xml: string): Element {
-  const tooDeep = new InvalidWebXml(`web.xml is nested deeper than the limit of ${DEEPEST_NESTING} elements`)
-  let root: XmlElement | null
-  try {
-    // Editors and build tools leave blank lines ahead of the declaration. They stay, behind it, to keep the line numbers.
-    root = parseXml(xml.replace(/^(\s+)(<\?xml\s[^>]*\?>)/, '$2$1'), { includeOffsets: true }).root
-  } catch (error) {
-    if (error instanceof XmlError) throw new InvalidWebXml(`web.xml, line ${error.line}, column ${error.column}: ${error.message.replace(/ \(line \d+, column \d+\)[^]*/, '')}`)
-    throw error instanceof RangeError ? tooDeep : error
-  }
-
   let line = 1
   let counted = 0
-  function convert (source: XmlElement, depth: number): Element {
-    if (depth > DEEPEST_NESTING) throw tooDeep
-    for (; counted < source.start; counted++) if (xml[counted] === '\n') line++
-    const ownLine = line
-    const children = source.children.filter((child) => child instanceof XmlElement).map((child) => convert(child, depth + 1))
-    return new Element(source.name.slice(source.name.indexOf(':') + 1), ownLine, children.length > 0 ? '' : source.text.trim(), children)
+  // Elements come in the order of the text, so the count goes on from where it stopped.
+  function lineAt (offset: number): number {
+    for (; counted < offset; counted++) {
+      if (xml[counted] === '\n') line++
+    }
+    return line
   }
+
+  function convert (source: XmlElement, depth: number): Element {
+    if (depth > DEEPEST_NESTING) throw tooDeep()
+    const localName = source.name.slice(source.name.indexOf(':') + 1)
+    const ownLine = lineAt(source.start)
+    const children = source.children
+      .filter((child) => child instanceof XmlElement)
+      .map((child) => convert(child, depth + 1))
+    const text = children.length > 0 ? '' : source.text.trim()
+    return new Element(localName, ownLine, text, children)
+  }
+
+  const root = parseRoot(xml)
   const webApp = root === null ? undefined : convert(root, 1)
-  if (webApp?.name !== 'web-app') throw problemAt(webApp ?? { line: 1 }, `the root element is <${webApp?.name}>, not <web-app>`)
-  return webApp
+  if (webApp?.name === 'web-app') return webApp
+  throw problemAt(webApp ?? { line: 1 }, `the root element is <${webApp?.name}>, not <web-app>`)
+}
+
+/** The parser skips a DOCTYPE and knows no entities but XML's five, so nothing is ever fetched or expanded. */
+function parseRoot (xml: string): XmlElement | null {
+  try {
+    // Editors and build tools leave blank lines ahead of the declaration.
+    // They stay, behind it, to keep the line numbers.
+    const declarationFirst = xml.replace(/^(\s+)(<\?xml\s[^>]*\?>)/, '$2$1')
+    return parseXml(declarationFirst, { includeOffsets: true }).root
+  } catch (error) {
+    if (error instanceof XmlError) throw malformed(error)
+    throw error instanceof RangeError ? tooDeep() : error
+  }
+}
+
+function malformed ({ line, column, message }: XmlError): Error {
+  const problem = message.replace(/ \(line \d+, column \d+\)[^]*/, '')
+  return new InvalidWebXml(`web.xml, line ${line}, column ${column}: ${problem}`)
+}
+
+function tooDeep (): Error {
+  return new InvalidWebXml(`web.xml is nested deeper than the limit of ${DEEPEST_NESTING} elements`)
 }

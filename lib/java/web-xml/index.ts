@@ -3,12 +3,16 @@ import { InvalidWebXml } from '../../common/errors.js'
 import type { FilterHandler } from '../../filters/filters.js'
 import type { ServletOptions } from '../../options.js'
 import type { Authenticator } from '../../security/authenticator.js'
-import type { Lookup, ServletImplementation } from './components.js'
+import type { Lookup } from './components.js'
 import { readDescriptor, type WebXmlWarning } from './descriptor.js'
+import type { ServletImplementation } from './servlets.js'
 
 export type { ServletImplementation, WebXmlWarning }
 
-/** What the application supplies for a descriptor. A handler is looked up by name, then by class name with and without its package. */
+/**
+ * What the application supplies for a descriptor.
+ * A handler is looked up by name, then by class name with and without its package.
+ */
 export interface WebXmlHandlers {
   servlets?: Readonly<Record<string, ServletImplementation>>
   filters?: Readonly<Record<string, FilterHandler>>
@@ -22,20 +26,47 @@ export interface WebXmlHandlers {
 export async function fromWebXml (source: Uint8Array | string, handlers: WebXmlHandlers = {}): Promise<ServletOptions> {
   checkKeys('fromWebXml()', handlers, ['servlets', 'filters', 'authenticators', 'onWarning'])
   checkOptionalFunction('fromWebXml()', 'onWarning', handlers.onWarning)
-  const { onWarning = ({ message }) => process.emitWarning(message, { code: 'FST_SERVLET_WEB_XML' }) } = handlers
-  const missing: string[] = []
-  const lookIn = <Handler>(kind: string, supplied: Readonly<Record<string, Handler>> = {}): Lookup<Handler> => (keys, { line }) => {
-    const handler = keys.map((key) => Object.hasOwn(supplied, key) ? supplied[key] : undefined).find((found) => found !== undefined)
-    if (handler === undefined) missing.push(`  ${kind} '${keys[0]}'${keys.length > 1 ? ` (${keys[1]})` : ''}, line ${line}`)
-    return handler
-  }
+  const { onWarning = emitWarning } = handlers
 
+  const missing: string[] = []
   const { options, warnings } = readDescriptor(source, {
-    servlet: lookIn('servlet', handlers.servlets),
-    filter: lookIn('filter', handlers.filters),
-    authenticator: (method) => Object.entries(handlers.authenticators ?? {}).find(([key]) => key.toUpperCase() === method)?.[1]
+    servlet: lookupOf('servlet', missing, handlers.servlets),
+    filter: lookupOf('filter', missing, handlers.filters),
+    authenticator: (method) => authenticatorFor(method, handlers)
   })
-  if (missing.length > 0) throw new InvalidWebXml(`web.xml needs handlers that were not supplied. Add them to 'servlets' and 'filters':\n${missing.join('\n')}`)
+  if (missing.length > 0) {
+    const problem = "web.xml needs handlers that were not supplied. Add them to 'servlets' and 'filters':"
+    throw new InvalidWebXml([problem, ...missing].join('\n'))
+  }
   for (const warning of warnings) onWarning(warning)
   return options
+}
+
+function emitWarning ({ message }: WebXmlWarning): void {
+  process.emitWarning(message, { code: 'FST_SERVLET_WEB_XML' })
+}
+
+/** The lookup adds a line to `missing` for each handler that it cannot find, so that one error can list them all. */
+function lookupOf<Handler> (
+  kind: 'servlet' | 'filter',
+  missing: string[],
+  supplied: Readonly<Record<string, Handler>> = {}
+): Lookup<Handler> {
+  return (keys, { line }) => {
+    const handler = keys
+      .filter((key) => Object.hasOwn(supplied, key))
+      .map((key) => supplied[key])
+      .find((found) => found !== undefined)
+    if (handler !== undefined) return handler
+
+    const [name, alternative] = keys
+    const hint = alternative === undefined ? '' : ` (${alternative})`
+    missing.push(`  ${kind} '${name}'${hint}, line ${line}`)
+    return undefined
+  }
+}
+
+function authenticatorFor (method: string, { authenticators }: WebXmlHandlers): Authenticator | undefined {
+  const entry = Object.entries(authenticators ?? {}).find(([key]) => key.toUpperCase() === method)
+  return entry?.[1]
 }
