@@ -1,4 +1,5 @@
 import type { FastifyInstance, InjectOptions, LightMyRequestResponse } from 'fastify'
+import { CookieJar } from './cookie-jar.js'
 
 /** Sends requests by `app.inject()` and keeps their cookies, as one browser would. */
 export interface TestClient {
@@ -13,29 +14,16 @@ export interface TestClient {
   forget (name: string): void
 }
 
-interface Cookie {
-  name: string
-  value: string
-  path: string
-  expires: number
-}
-
 /** A client for sign-in flows. It honours a cookie's path and expiry, and takes every request for one host. */
 export function testClient (app: Pick<FastifyInstance, 'inject'>): TestClient {
-  let jar: Cookie[] = []
-  const live = (): Cookie[] => jar.filter(({ expires }) => expires > Date.now())
+  const jar = new CookieJar()
 
   async function inject (given: InjectOptions | string): Promise<LightMyRequestResponse> {
     const options = typeof given === 'string' ? { url: given } : given
-    const url = options.url ?? options.path ?? '/'
-    const { pathname } = new URL(typeof url === 'string' ? url : url.pathname, 'http://localhost')
-    const sent = live().filter(({ path }) => `${pathname}/`.startsWith(path.endsWith('/') ? path : `${path}/`)).sort((a, b) => a.path.length - b.path.length)
-    const response = await app.inject({ ...options, cookies: { ...Object.fromEntries(sent.map(({ name, value }) => [name, value])), ...options.cookies } })
-    for (const { name, value, path: scope, maxAge, expires } of response.cookies) {
-      const path = typeof scope === 'string' ? scope : pathname.slice(0, pathname.lastIndexOf('/')) || '/'
-      jar = jar.filter((other) => other.name !== name || other.path !== path)
-      jar.push({ name, value, path, expires: maxAge === undefined ? expires?.getTime() ?? Infinity : Date.now() + maxAge * 1000 })
-    }
+    const path = pathOf(options)
+    const cookies = { ...jar.cookiesFor(path), ...options.cookies }
+    const response = await app.inject({ ...options, cookies })
+    for (const cookie of response.cookies) jar.keep(cookie, path)
     return response
   }
 
@@ -43,9 +31,18 @@ export function testClient (app: Pick<FastifyInstance, 'inject'>): TestClient {
     inject,
     get: (url) => inject({ url, headers: { accept: 'text/html' } }),
     post: (url, fields = {}) => inject({
-      method: 'POST', url, headers: { accept: 'text/html', 'content-type': 'application/x-www-form-urlencoded' }, payload: new URLSearchParams(fields).toString()
+      method: 'POST',
+      url,
+      headers: { accept: 'text/html', 'content-type': 'application/x-www-form-urlencoded' },
+      payload: new URLSearchParams(fields).toString()
     }),
-    cookie: (name) => live().find((cookie) => cookie.name === name)?.value,
-    forget: (name) => { jar = jar.filter((cookie) => cookie.name !== name) }
+    cookie: (name) => jar.find(name),
+    forget: (name) => jar.forget(name)
   }
+}
+
+function pathOf (options: InjectOptions): string {
+  const url = options.url ?? options.path ?? '/'
+  const target = typeof url === 'string' ? url : url.pathname
+  return new URL(target, 'http://localhost').pathname
 }
