@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifySchema } from 'fastify'
 import { negotiateType } from '../mapping/controllers/media-conditions.js'
-import { USUAL_METHODS, type Endpoint } from '../mapping/endpoint.js'
+import { methodsOf, type Endpoint } from '../mapping/endpoint.js'
 import type { RouteBody } from '../mapping/route-registry.js'
 import { addRoute, undocumented } from './add-route.js'
 import { CONSTRAINT } from './constraint.js'
@@ -35,11 +35,6 @@ export function addMappingRoutes (scope: FastifyInstance, endpoint: Endpoint, bo
       })
     }
   }
-}
-
-/** Spring answers OPTIONS itself for a mapping that names no method. */
-function methodsOf ({ methods }: Endpoint): readonly string[] {
-  return methods.length > 0 ? methods : USUAL_METHODS.filter((method) => method !== 'OPTIONS')
 }
 
 /** Fastify refuses a body schema on a method that has no body, so those get a route without it. */

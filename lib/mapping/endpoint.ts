@@ -107,3 +107,10 @@ export function withHead (methods: readonly string[]): readonly string[] {
   if (methods.includes('HEAD')) return methods
   return methods.flatMap((method) => method === 'GET' ? [method, 'HEAD'] : method)
 }
+
+/** Those of a controller mapping that names none. Spring answers OPTIONS for it. */
+export const IMPLIED_METHODS: readonly string[] = USUAL_METHODS.filter((method) => method !== 'OPTIONS')
+
+export function methodsOf ({ methods }: Endpoint): readonly string[] {
+  return methods.length > 0 ? methods : IMPLIED_METHODS
+}
