@@ -45,7 +45,8 @@ export function * unusedFilters (survey: Survey): Generator<Finding> {
   const mappedByPathOnly = context.filters.all.filter(({ servletNames }) => servletNames.length === 0)
   const declarations = [...filterDeclarations(mappedByPathOnly), ...interceptorDeclarations(context)]
   for (const { label, patterns } of declarations) {
-    if (patterns.some((pattern) => survey.matchesRoute(pattern))) continue
+    // One that takes every path of the server cannot be mistyped, and a filter runs on unknown paths too.
+    if (patterns.some((pattern) => pattern.takesAll || survey.matchesRoute(pattern))) continue
     yield finding('UNUSED_FILTER', {
       declarations: [label],
       message: `${label} (${describePatterns(patterns)}) matches no route`,

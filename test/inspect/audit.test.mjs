@@ -90,3 +90,10 @@ t.test('findings are logged once at start-up, or stop it', async (t) => {
   const error = await startUpError({ jwt, audit: 'fatal', ...rules(['/none']) })
   t.match(error, { code: 'FST_SERVLET_AUDIT', message: 'UNUSED_RULE' })
 })
+
+t.test('a filter on every path is not called unused, even where there is no route', async (t) => {
+  const app = await build(t, { filters: [{ name: 'f', urlPatterns: '/*', handler: ok }] })
+  await app.ready()
+
+  t.same(app.servlet.audit(), [])
+})
