@@ -84,6 +84,8 @@ export class ReplyGate {
   hold (): Hold {
     this.watch()
     if (this.holds === 0) Object.defineProperty(this.reply, 'sent', ReplyGate.replacedSent)
+    // What answers a timeout, such as a listener of `request.signal`, is not for that timeout to end.
+    if (this.isTimeoutAsking) this.handlerTimeout = 0
     this.state = 'held'
     return ++this.holds
   }
@@ -150,8 +152,11 @@ export class ReplyGate {
     if (this.state === 'open' || this.state === 'failed') return false
     // A forward is under its target's timeout, for as long as the target is at work.
     const isTargetAtWork = this.state === 'forwarding' || (this.hasForwarded && this.reply.raw.headersSent)
-    this.handlerTimeout ??= this.reply.routeOptions.handlerTimeout ?? 0
-    return isTargetAtWork || !isInHandlerTimeout(this.handlerTimeout)
+    return isTargetAtWork || !this.isTimeoutAsking
+  }
+
+  private get isTimeoutAsking (): boolean {
+    return isInHandlerTimeout(this.handlerTimeout ??= this.reply.routeOptions.handlerTimeout ?? 0)
   }
 
   private observeSend (payload: unknown): void {
@@ -176,8 +181,8 @@ export class ReplyGate {
     return this
   }
 
-  private static readonly replacedThen = function (this: FastifyReply, fulfilled: () => void): void {
-    this[kGate]?.awaiters.add(fulfilled)
+  private static readonly replacedThen = function (this: FastifyReply, fulfilled?: () => void): void {
+    if (typeof fulfilled === 'function') this[kGate]?.awaiters.add(fulfilled)
   }
 
   private static readonly replacedSent: PropertyDescriptor = {

@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { asError, Forbidden } from '../common/errors.js'
 import { isPending } from '../common/eventually.js'
+import { discard, keepForLater } from '../fastify/held-payload.js'
 import type { ReplyGate } from '../fastify/reply-gate.js'
 import { whenOver } from '../fastify/reply-state.js'
 import type { Interceptor } from './interceptors.js'
@@ -45,15 +46,16 @@ export async function runInterceptors (interceptors: Interceptors, subject: Inte
 async function postHandle (interceptors: Interceptors, subject: InterceptedRequest, result: unknown): Promise<void> {
   const { request, reply, gate } = subject
   const hold = gate.hold()
-  let payload = result
+  let payload = keepForLater(result)
   try {
     for (const interceptor of interceptors) {
       const returned = interceptor.postHandle?.(request, reply, payload)
       const replacement = isPending(returned) ? await gate.awaiters.notWaitingDuring(returned) : returned
-      if (!gate.isHeldBy(hold)) return
+      if (!gate.isHeldBy(hold)) return discard(payload)
       if (replacement !== undefined) payload = replacement
     }
   } catch (thrown) {
+    discard(payload)
     payload = asError(thrown)
   }
   // Not from inside the `send` that was diverted.

@@ -1,5 +1,5 @@
-import { Readable } from 'node:stream'
 import { asError, Forbidden, Unauthenticated } from '../common/errors.js'
+import { discard, keepForLater } from '../fastify/held-payload.js'
 import type { Hold } from '../fastify/reply-gate.js'
 import type { Exchange } from './exchange.js'
 import type { Flow } from './step-runner.js'
@@ -23,19 +23,18 @@ export class Outgoing {
   hold (): void {
     if (this.ownHold !== undefined) return
     this.ownHold = this.exchange.gate.hold()
-    // A stream that fails while it waits has no listener yet. Fastify still finds the failure afterwards.
-    if (this.payload instanceof Readable) this.payload.on('error', () => {})
+    this.payload = keepForLater(this.payload)
   }
 
   /** How to go on after waiting: not at all, if a timeout has replaced this response meanwhile. */
   afterWaiting (): Flow {
     if (!this.isReplaced) return 'next'
-    this.discardPayload()
+    discard(this.payload)
     return 'stop'
   }
 
   replacePayload (payload: unknown): void {
-    this.discardPayload()
+    discard(this.payload)
     this.payload = payload
   }
 
@@ -46,7 +45,7 @@ export class Outgoing {
 
   fail (error: Error): void {
     const { reply, gate } = this.exchange
-    this.discardPayload()
+    discard(this.payload)
     if (this.isReplaced) return reply.log.error({ err: error }, 'A response failed after a timeout had replaced it')
     this.exchange.error = error
     gate.fail()
@@ -72,10 +71,6 @@ export class Outgoing {
     } catch (thrown) {
       this.fail(asError(thrown))
     }
-  }
-
-  private discardPayload (): void {
-    if (this.payload instanceof Readable) this.payload.destroy()
   }
 }
 

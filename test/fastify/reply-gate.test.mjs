@@ -117,6 +117,18 @@ t.test('what was holding a response cannot send it while the answer to a timeout
   }
 })
 
+t.test("an answer from a listener of the timeout's signal stands, though it is held", async (t) => {
+  const app = await build(t, { filters: [awaiting] }, { handlerTimeout: TIMEOUT })
+  app.get('/', (request, reply) => {
+    request.signal.addEventListener('abort', () => reply.code(504).send('gave up'))
+  })
+
+  const response = await fetch(await listen(app))
+
+  t.equal(response.status, 504)
+  t.equal(await response.text(), 'gave up')
+})
+
 t.test('after a forward it is the timeout of the target that counts, while the target is at work', async (t) => {
   const app = await build(t)
   async function * slowly () {
