@@ -4,7 +4,7 @@ import fastifyJwt from '@fastify/jwt'
 import { Authenticator } from '@fastify/passport'
 import fastifySession from '@fastify/session'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import servlet, { type Rule, type ServletOptions } from 'fastify-servlet'
+import servlet, { type FilterHandler, type Rule, type ServletOptions } from 'fastify-servlet'
 import { redisStore } from 'fastify-servlet/redis'
 import { createClient } from 'redis'
 
@@ -13,6 +13,8 @@ export const BODY = { hello: 'world' }
 export const USER = { name: 'ann', roles: ['STAFF'] }
 
 type Build = (app: FastifyInstance) => Promise<unknown>
+type Done = (error?: Error) => void
+type Hook = (request: FastifyRequest, reply: FastifyReply, done: Done) => void
 
 const handler = async (): Promise<object> => BODY
 
@@ -24,17 +26,28 @@ function rules (count: number): Rule[] {
   return times(count, (n) => ({ path: `/area${n}/**`, auth: { roles: ['STAFF'] } }))
 }
 
-function isStaff (user: unknown): boolean {
-  return Object(user).roles?.includes('STAFF') === true
+function fieldOf (owner: unknown, name: string): unknown {
+  return typeof owner === 'object' && owner !== null ? Reflect.get(owner, name) : undefined
+}
+
+function staffOnly (userOf: (request: FastifyRequest) => unknown): Hook {
+  return (request, _reply, done) => {
+    const roles = fieldOf(userOf(request), 'roles')
+    done(Array.isArray(roles) && roles.includes('STAFF') ? undefined : new Error('Forbidden'))
+  }
+}
+
+function servletPattern (n: number): string {
+  return n % 2 === 0 ? `/area${n}/index` : `/area${n}/*`
 }
 
 function addAreas (app: FastifyInstance, count: number, options: object = {}): void {
   for (let n = 0; n < count; n++) app.get(`/area${n}/items/:id`, options, handler)
 }
 
-function servlets (filter: NonNullable<ServletOptions['filters']>[number]['handler']): Build {
+function servlets (filter: FilterHandler): Build {
   return async (app) => await app.register(servlet, {
-    servlets: times(200, (n) => ({ name: `s${n}`, urlPatterns: n % 2 === 0 ? `/area${n}/index` : `/area${n}/*`, handler })),
+    servlets: times(200, (n) => ({ name: `s${n}`, urlPatterns: servletPattern(n), handler })),
     filters: times(3, (n) => ({ name: `f${n}`, urlPatterns: '/*', handler: filter }))
   })
 }
@@ -51,9 +64,8 @@ function peerTokens (secret: string | { public: string }): Build {
   return async (app) => {
     await app.register(fastifyJwt, { secret, verify: { cache: true } })
     await app.register(fastifyAuth)
-    type Done = (error?: Error) => void
-    const verify = (request: FastifyRequest, _reply: FastifyReply, done: Done): void => request.jwtVerify((error) => done(error ?? undefined))
-    const hasRole = (request: FastifyRequest, _reply: FastifyReply, done: Done): void => done(isStaff(request.user) ? undefined : new Error('Forbidden'))
+    const verify: Hook = (request, _reply, done) => request.jwtVerify((error) => done(error ?? undefined))
+    const hasRole = staffOnly((request) => request.user)
     addAreas(app, 50, { onRequest: app.auth([verify, hasRole], { relation: 'and' }) })
   }
 }
@@ -66,11 +78,17 @@ async function redis (): Promise<ReturnType<typeof createClient>> {
 
 function ourSessions (onRedis: boolean): Build {
   return async (app) => {
-    await app.register(servlet, { session: { store: onRedis ? redisStore(await redis()) : undefined } })
-    app.get('/login', { config: { auth: 'permitAll' } }, (request) => request.login({ ...USER, name: String(Object(request.query).name ?? USER.name) }).then(handler))
-    addAreas(app, 50, { config: { auth: { roles: ['STAFF'] } } })
+    const store = onRedis ? redisStore(await redis()) : undefined
+    await app.register(servlet, { session: { store }, security: { rules: rules(50) } })
+    app.get<{ Querystring: { name?: string } }>('/login', { config: { auth: 'permitAll' } }, async (request) => {
+      await request.login({ ...USER, name: request.query.name ?? USER.name })
+      return BODY
+    })
+    addAreas(app, 50)
   }
 }
+
+const PEER_SESSION = { secret: SECRET, rolling: false, saveUninitialized: false, cookie: { secure: false } }
 
 function many (count: number): Build {
   return async (app) => await app.register(servlet, {
@@ -83,18 +101,26 @@ function many (count: number): Build {
 }
 
 export const CONTENDERS: Record<string, Build> = {
-  'bare routes': async (app) => times(200, (n) => app.get(n % 2 === 0 ? `/area${n}/index` : `/area${n}/*`, handler)),
+  'bare routes': async (app) => times(200, (n) => app.get(servletPattern(n), handler)),
   servlets: servlets((_request, _reply, next) => next()),
-  'servlets, awaiting filters': servlets(async (_request, _reply, next) => { await next() }),
+  'awaiting filters': servlets(async (_request, _reply, next) => { await next() }),
 
   'bare parameters': async (app) => addAreas(app, 200),
   controllers: async (app) => await app.register(servlet, {
-    controllers: times(200, (n) => ({ path: `/area${n}`, mappings: [{ method: 'GET', path: '/items/{id}', params: 'view=full', handler }] }))
+    controllers: times(200, (n) => ({
+      path: `/area${n}`,
+      mappings: [{ method: 'GET', path: '/items/{id}', params: 'view=full', handler }]
+    }))
   }),
 
   'bare 50': async (app) => addAreas(app, 50),
   'HS256 tokens': ourTokens({ jwt: { secret: SECRET } }),
   'HS256 tokens, ambient': ourTokens({ jwt: { secret: SECRET }, ambient: true }),
+  'HS256 tokens, unsettled': ourTokens({
+    jwt: { secret: SECRET },
+    // It takes some paths of every route, so that no plan can be settled.
+    security: { rules: [{ path: '/**/*.css', auth: 'permitAll' }, ...rules(50)] }
+  }),
   'HS256 peers': peerTokens(SECRET),
   'RS256 tokens': ourTokens({ jwt: { publicKey: process.env.BENCH_PUBLIC_KEY } }),
   'RS256 peers': peerTokens({ public: process.env.BENCH_PUBLIC_KEY ?? '' }),
@@ -105,22 +131,21 @@ export const CONTENDERS: Record<string, Build> = {
     passport.registerUserSerializer(async (user) => user)
     passport.registerUserDeserializer(async (user) => user)
     await app.register(fastifyCookie)
-    await app.register(fastifySession, { secret: SECRET, rolling: false, saveUninitialized: false, cookie: { secure: false } })
+    await app.register(fastifySession, PEER_SESSION)
     await app.register(passport.initialize())
     await app.register(passport.secureSession())
     app.get('/login', (request) => request.logIn(USER).then(handler))
-    addAreas(app, 50, { preHandler: (request: FastifyRequest, _reply: FastifyReply, done: (error?: Error) => void) => done(isStaff(request.user) ? undefined : new Error('Forbidden')) })
+    addAreas(app, 50, { preHandler: staffOnly((request) => request.user) })
   },
 
   'Redis sessions': ourSessions(true),
   'Redis peers': async (app) => {
     const { RedisStore } = await import('connect-redis')
     await app.register(fastifyCookie)
-    await app.register(fastifySession, {
-      secret: SECRET, rolling: false, saveUninitialized: false, cookie: { secure: false }, store: new RedisStore({ client: await redis(), disableTouch: true })
-    })
+    const store = new RedisStore({ client: await redis(), disableTouch: true })
+    await app.register(fastifySession, { ...PEER_SESSION, store })
     app.get('/login', (request) => handler().finally(() => Object.assign(request.session, { user: USER })))
-    addAreas(app, 50, { onRequest: (request: FastifyRequest, _reply: FastifyReply, done: (error?: Error) => void) => done(isStaff(Object(request.session).user) ? undefined : new Error('Forbidden')) })
+    addAreas(app, 50, { onRequest: staffOnly((request) => fieldOf(request.session, 'user')) })
   },
 
   '200 mappings': many(200),
@@ -129,6 +154,9 @@ export const CONTENDERS: Record<string, Build> = {
 
   direct: async (app) => await app.register(servlet, { servlets: [{ name: 'target', urlPatterns: '/*', handler }] }),
   forward: async (app) => await app.register(servlet, {
-    servlets: [{ name: 'source', urlPatterns: '/*', handler: (_request, reply) => reply.forward('/WEB-INF/target') }, { name: 'target', urlPatterns: '/WEB-INF/target', handler }]
+    servlets: [
+      { name: 'source', urlPatterns: '/*', handler: (_request, reply) => reply.forward('/WEB-INF/target') },
+      { name: 'target', urlPatterns: '/WEB-INF/target', handler }
+    ]
   })
 }

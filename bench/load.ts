@@ -32,38 +32,60 @@ function request ()
 end
 function done (summary)
   local e = summary.errors
-  print(string.format('RESULT %f %d', summary.requests / summary.duration * 1e6, e.status + e.connect + e.read + e.write + e.timeout))
+  local failures = e.status + e.connect + e.read + e.write + e.timeout
+  print(string.format('RESULT %f %d', summary.requests / summary.duration * 1e6, failures))
 end`
+
+interface Run {
+  origin: string
+  samples: Sample[]
+  seconds: number
+  /** Starts each number that stands for `#`. */
+  mark: string
+}
+
+interface Result {
+  rate: number
+  failures: number
+}
 
 let runs = 0
 
 /** Requests a second. Any failed request fails the run. */
 export async function measure (origin: string, samples: Sample[], seconds: number): Promise<number> {
-  const [rate, failures] = await (GENERATOR === 'wrk' ? withWrk : withAutocannon)(origin, samples, seconds, `${++runs}-`)
+  const generate = GENERATOR === 'wrk' ? withWrk : withAutocannon
+  const { rate, failures } = await generate({ origin, samples, seconds, mark: `${++runs}-` })
   if (failures !== 0 || !(rate > 0)) throw new Error(`${failures} requests to ${origin} failed or had a wrong status`)
   return rate
 }
 
-async function withWrk (origin: string, samples: Sample[], seconds: number, run: string): Promise<[number, number]> {
+function asRequest ({ path, headers }: Sample): string {
+  const fields = Object.entries(headers).map((pair) => pair.join(': '))
+  return [`GET ${path} HTTP/1.1`, 'Host: localhost', ...fields, '', ''].join('\r\n')
+}
+
+async function withWrk ({ origin, samples, seconds, mark }: Run): Promise<Result> {
   const directory = mkdtempSync(join(tmpdir(), 'bench-'))
   try {
-    const requests = samples.map(({ path, headers }) => [`GET ${path} HTTP/1.1`, 'Host: localhost', ...Object.entries(headers).map((pair) => pair.join(': ')), '', ''].join('\r\n'))
-    writeFileSync(join(directory, 'requests'), requests.join(''))
+    writeFileSync(join(directory, 'requests'), samples.map(asRequest).join(''))
     writeFileSync(join(directory, 'script.lua'), WRK_SCRIPT)
-    const { stdout } = await promisify(execFile)('wrk', ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '-s', 'script.lua', origin, '--', 'requests', run], { cwd: directory })
+    const args = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '-s', 'script.lua', origin, '--', 'requests', mark]
+    const { stdout } = await promisify(execFile)('wrk', args, { cwd: directory })
     const [, rate, failures] = /RESULT (\S+) (\d+)/.exec(stdout) ?? []
-    return [Number(rate), Number(failures)]
+    return { rate: Number(rate), failures: Number(failures) }
   } finally {
     rmSync(directory, { recursive: true })
   }
 }
 
-async function withAutocannon (origin: string, samples: Sample[], seconds: number, run: string): Promise<[number, number]> {
+async function withAutocannon ({ origin, samples, seconds, mark }: Run): Promise<Result> {
   let sent = 0
   const setupRequest = (request: autocannon.Request): autocannon.Request => {
     const sample = samples[++sent % samples.length]
-    return { ...request, path: sample?.path.replace('#', run + sent), headers: { host: 'localhost', ...sample?.headers } }
+    const path = sample?.path.replace('#', mark + sent)
+    return { ...request, path, headers: { host: 'localhost', ...sample?.headers } }
   }
-  const result = await autocannon({ url: origin, connections: CONNECTIONS, duration: seconds, requests: [{ setupRequest }] })
-  return [result.requests.total / result.duration, result.non2xx + result.errors]
+  const requests = [{ setupRequest }]
+  const result = await autocannon({ url: origin, connections: CONNECTIONS, duration: seconds, requests })
+  return { rate: result.requests.total / result.duration, failures: result.non2xx + result.errors }
 }

@@ -6,6 +6,7 @@ import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 
 export interface Server {
+  name: string
   origin: string
   startUp: number
   stop: () => Promise<void>
@@ -26,7 +27,7 @@ export function pinSelf (): void {
   if (CAN_PIN) spawnSync('taskset', ['-acp', '1', String(process.pid)])
 }
 
-export async function start (command: string[], ready: RegExp): Promise<{ line: string, stop: () => Promise<void> }> {
+async function start (command: string[], ready: RegExp): Promise<{ line: string, stop: () => Promise<void> }> {
   const [program = '', ...args] = command
   const child = spawn(program, args, { stdio: ['ignore', 'pipe', 'inherit'] })
   children.add(child)
@@ -40,14 +41,22 @@ export async function start (command: string[], ready: RegExp): Promise<{ line: 
 }
 
 export async function startServer (name: string): Promise<Server> {
-  const { line, stop } = await start([...(CAN_PIN ? ['taskset', '-c', '0'] : []), process.execPath, join(__dirname, 'server.js'), name], /origin/)
-  return { ...JSON.parse(line), stop }
+  const pinning = CAN_PIN ? ['taskset', '-c', '0'] : []
+  const { line, stop } = await start([...pinning, process.execPath, join(__dirname, 'server.js'), name], /origin/)
+  return { ...JSON.parse(line), name, stop }
 }
 
-export async function freePort (): Promise<number> {
+export async function startRedis (): Promise<{ url: string, stop: () => Promise<void> }> {
+  const port = String(await freePort())
+  const { stop } = await start(['redis-server', '--port', port, '--bind', '127.0.0.1', '--save', ''], /Ready to accept/)
+  return { url: `redis://127.0.0.1:${port}`, stop }
+}
+
+async function freePort (): Promise<number> {
   const probe = createServer().listen(0, '127.0.0.1')
   await once(probe, 'listening')
-  const { port } = Object(probe.address())
+  const address = probe.address()
   await once(probe.close(), 'close')
-  return port
+  if (address === null || typeof address === 'string') throw new Error('The probe got no port')
+  return address.port
 }
