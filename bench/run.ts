@@ -16,7 +16,8 @@ const { values, positionals: wanted } = parseArgs({
 const PAIRS = Number(values.pairs)
 const ROUNDS = 2
 const SECONDS = Number(values.seconds)
-const WARM_UP_SECONDS = 2
+/** The compiler shares the server's one core, and is still at work in the third second. */
+const WARM_UP_SECONDS = 4
 
 function isWanted (name: string): boolean {
   return wanted.length === 0 || wanted.some((word) => name.toLowerCase().includes(word.toLowerCase()))

@@ -1,5 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import { checkKeys, checkOptionalFunction, choice, refuse, strings } from '../common/declaration.js'
+import { sharedList } from '../common/shared-list.js'
 import type { Authentication } from '../identity/authentication.js'
 import { roleName } from '../identity/role-name.js'
 
@@ -66,8 +67,8 @@ export function compileAccess<Extra extends unknown[]> (
   checkOptionalFunction(subject, 'check', check)
   return {
     kind: 'user',
-    roles: names(subject, 'roles', roles).map(roleName),
-    authorities: names(subject, 'authorities', authorities),
+    roles: sharedList(names(subject, 'roles', roles).map(roleName)),
+    authorities: sharedList(names(subject, 'authorities', authorities)),
     check
   }
 }

@@ -6,7 +6,16 @@ import { kEndpoint } from './route-marks.js'
 export function addRoute (scope: FastifyInstance, url: string, options: Omit<RouteOptions, 'url'>): void {
   // Under the prefix '/v1/' there is no way to write '/v1'.
   if (url.length < scope.prefix.length) return
-  scope.route({ ...options, url: url.slice(scope.prefix.length), prefixTrailingSlash: 'slash' })
+  const config = asDictionary(options.config)
+  scope.route({ ...options, config, url: url.slice(scope.prefix.length), prefixTrailingSlash: 'slash' })
+}
+
+/**
+ * Fastify copies each config. From an ordinary object V8 gives each copy a shape of its own, which makes
+ * `request.routeOptions` slow on a server with many routes. From one that began without a prototype it does not.
+ */
+function asDictionary (config: RouteOptions['config']): RouteOptions['config'] {
+  return Object.setPrototypeOf(Object.assign(Object.create(null), config), Object.prototype)
 }
 
 /** A route of ours that stands for no mapping, and that only its id leads to. */

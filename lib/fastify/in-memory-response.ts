@@ -4,8 +4,6 @@ import { flatHeaders, type HeaderList } from './response-head.js'
 
 export type CapturedBody = Buffer | PassThrough
 
-const OVERRIDDEN = ['writeHead', 'flushHeaders', 'write', 'end', 'destroy'] as const
-
 /**
  * The raw response of a dispatch. It hands what the target writes to the dispatcher, and never emits 'finish':
  * Fastify runs `onResponse` hooks and logs completion on that event, and the client's request completes only once.
@@ -23,7 +21,12 @@ export class InMemoryResponse extends ServerResponse {
 
   constructor (request: IncomingMessage) {
     super(request)
-    for (const method of OVERRIDDEN) makeOwn(this, method)
+    const { writeHead, flushHeaders, write, end, destroy } = this
+    this.writeHead = writeHead
+    this.flushHeaders = flushHeaders
+    this.write = write
+    this.end = end
+    this.destroy = destroy
     this.captured = new Promise((resolve, reject) => {
       this.#deliver = resolve
       this.#abandon = reject
@@ -90,11 +93,6 @@ export class InMemoryResponse extends ServerResponse {
     this.#deliver(stream)
     return stream
   }
-}
-
-function makeOwn<Owner> (owner: Owner, key: keyof Owner): void {
-  const inherited = owner[key]
-  owner[key] = inherited
 }
 
 function ignore (): void {}

@@ -16,7 +16,7 @@ const WITHOUT_BODY = ['GET', 'HEAD', 'TRACE']
 
 /** Adds the Fastify routes that an endpoint consists of. */
 export function addMappingRoutes (scope: FastifyInstance, endpoint: Endpoint, body: RouteBody): void {
-  const { routeId, overflowUrl } = endpoint.address
+  const { routeId, overflowUrl } = endpoint
   const urls = overflowUrl === undefined ? naturalUrls(endpoint) : [staticUrl(overflowUrl)]
   const produces = endpoint.kind === 'controller' && endpoint.conditions.produces.length > 0
   const handler = produces ? settingProducedType(body.handler) : body.handler

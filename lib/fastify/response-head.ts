@@ -6,8 +6,10 @@ type WriteHead = (statusCode: number, message?: string, headers?: HeaderList) =>
 
 /** As names and values in turn, whichever of its forms `writeHead` was given. */
 export function flatHeaders (headers: HeaderList | undefined): Array<OutgoingHttpHeader | undefined> {
-  if (!Array.isArray(headers)) return Object.entries(headers ?? {}).flat()
-  return Array.isArray(headers[0]) ? headers.flat() : headers
+  if (Array.isArray(headers)) return Array.isArray(headers[0]) ? headers.flat() : headers
+  const flat: Array<OutgoingHttpHeader | undefined> = []
+  for (const name in headers) flat.push(name, headers[name])
+  return flat
 }
 
 /** A response's head, at the moment it is written. Names are in lower case. */

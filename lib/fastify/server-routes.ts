@@ -64,7 +64,7 @@ export class ServerRoutes implements RouteRegistry {
 
   /** The placeholder stands at the natural URL, so reaching it shows that no plain route comes first. */
   overflowUrlFor ({ match, method, url, message }: Routing): string | undefined {
-    const overflowUrl = match?.kind === 'mismatch' ? undefined : match?.endpoint.address.overflowUrl
+    const overflowUrl = match?.kind === 'mismatch' ? undefined : match?.endpoint.overflowUrl
     return overflowUrl !== undefined && this.reachesPlaceholder(method, url, message) ? overflowUrl : undefined
   }
 

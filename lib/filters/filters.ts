@@ -49,6 +49,8 @@ export interface MappedFilter extends Selection {
   servletNames: readonly string[]
 }
 
+type MappedFilters = readonly MappedFilter[]
+
 const KEYS = [
   'name', 'urlPatterns', 'path', 'servletNames', 'exclude', 'dispatchers', 'before', 'initParams', 'handler'
 ]
@@ -103,9 +105,9 @@ export class Filters {
    * In Tomcat's order: those matched by URL, then those matched by name.
    * A filter runs if any reading of the path calls for it.
    */
-  select (readings: readonly RequestPath[], servletName: string | undefined, type: DispatchType): MappedFilter[] {
+  select (readings: readonly RequestPath[], servletName: string | undefined, type: DispatchType): MappedFilters {
+    if (this.all.length === 0) return this.all
     const selected: MappedFilter[] = []
-    if (this.all.length === 0) return selected
     for (const path of readings) {
       for (const filter of this.byUrl.matching(path)) include(selected, filter, path, type)
     }
@@ -115,7 +117,9 @@ export class Filters {
       if (!namesServlet(filter, servletName)) continue
       for (const path of readings) include(selected, filter, path, type)
     }
-    return this.hasEarlyStages ? selected.sort((a, b) => a.stage - b.stage) : selected
+    if (this.hasEarlyStages) selected.sort((a, b) => a.stage - b.stage)
+    // Most plans have them all, and one list stays in the processor's cache.
+    return this.all.every((filter, position) => filter === selected[position]) ? this.all : selected
   }
 }
 

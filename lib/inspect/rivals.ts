@@ -58,7 +58,7 @@ export function findRivals (
     if (!takesMethod) return `it does not take ${method}`
     if (typeof candidate === 'string') return `its '${candidate}' condition is not met`
 
-    const lostInRouter = winner === undefined || winner.address.routeId === rival.address.routeId
+    const lostInRouter = winner === undefined || winner.routeId === rival.routeId
     if (lostInRouter && rival.constraints !== '') return `its constraints (${rival.constraints}) are not met`
     const chosen = winner ?? routing.match?.endpoint
     if (chosen === undefined || chosen === rival) return "Fastify's router prefers the plain route"

@@ -46,7 +46,7 @@ export interface RouteAddress {
 }
 
 /** One pattern of one servlet or controller mapping. */
-interface EndpointBase {
+interface EndpointBase extends RouteAddress {
   name: string
   /** For messages, such as "servlet 'reports'". */
   subject: string
@@ -56,7 +56,6 @@ interface EndpointBase {
   auth: FastifyContextConfig['auth']
   /** Fastify's own constraints, as text. Endpoints that differ only in these share an address; the router chooses. */
   constraints: string
-  address: RouteAddress
 }
 
 export interface ServletEndpoint extends EndpointBase {

@@ -4,14 +4,12 @@ import { SecretParameters, takeParameters } from '../paths/secret-parameters.js'
 import type { Message } from './controllers/request-facts.js'
 import type { Endpoint, MappingMatch } from './endpoint.js'
 import type { MappingTable } from './mapping-table.js'
-import type { Routing } from './routing.js'
+import { Routing, type ReadTarget } from './routing.js'
 
 export type RouteParams = Readonly<Record<string, string | undefined>>
 
 /** The parameters of the plain route that takes this request, or null. */
 export type FindPlainRoute = (method: string, url: string, message: Message) => RouteParams | null
-
-type ReadTarget = CanonicalTarget & { problem?: string }
 
 /** Chooses a mapping. One serves all the contexts of a server, and it knows nothing of Fastify. */
 export class Mapper {
@@ -44,27 +42,12 @@ export class Mapper {
   }
 
   route (method: string, sent: string, message: Message): Routing {
-    const { path, url, search, escaped, problem } = this.read(sent)
-    const routing: Routing = {
-      method,
-      message,
-      sent,
-      url,
-      search,
-      path: new RequestPath(path, this.leniency),
-      escaped,
-      problem,
-      match: undefined,
-      routeId: undefined,
-      redirect: undefined,
-      directory: undefined,
-      secrets: undefined
-    }
-    if (search !== '' && !this.secretParameters.isEmpty) this.withdrawSecrets(routing)
+    const routing = new Routing(method, sent, message, this.read(sent), this.leniency)
+    if (routing.search !== '' && !this.secretParameters.isEmpty) this.withdrawSecrets(routing)
 
     const table = this.tableAt(routing.path)
     if (table === undefined) return routing
-    if (problem === undefined) this.map(routing, table)
+    if (routing.problem === undefined) this.map(routing, table)
     if (table.settings.takesUnknownPaths && this.isUnknown(routing)) routing.routeId = table.settings.fallbackRouteId
     return routing
   }
@@ -107,7 +90,7 @@ export class Mapper {
     const isTurnedDown = match.kind === 'mismatch'
     if (isTurnedDown && this.leavesToPlainRoute(routing, match.endpoint)) return
     routing.match = match
-    routing.routeId = isTurnedDown ? match.endpoint.mount.fallbackRouteId : match.endpoint.address.routeId
+    routing.routeId = isTurnedDown ? match.endpoint.mount.fallbackRouteId : match.endpoint.routeId
   }
 
   private isBareContextPath ({ key }: RequestPath, { settings }: MappingTable): boolean {

@@ -11,6 +11,7 @@ import {
 } from './endpoint.js'
 import type { Mounts } from './mounts.js'
 import type { RouteBody, RouteRegistry } from './route-registry.js'
+import { sharedList } from '../common/shared-list.js'
 
 /** What a mapping has unless it brings its own. */
 type Inherited = Pick<Handling, 'auth' | 'errorHandler'>
@@ -21,7 +22,7 @@ interface CheckedController extends Inherited {
 }
 
 /** What all endpoints of one mapping share. */
-type Identity = Pick<Endpoint, 'subject' | 'mount' | 'auth' | 'constraints' | 'address'>
+type Identity = Pick<Endpoint, 'subject' | 'mount' | 'auth' | 'constraints'> & RouteAddress
 
 const NO_ADDRESS_YET: RouteAddress = { routeId: '', overflowUrl: undefined }
 
@@ -44,7 +45,7 @@ export class Mappings {
     const shared = {
       ...identify(subject, mount, body),
       name,
-      methods: declared.length > 0 ? withHead(declared) : USUAL_METHODS,
+      methods: declared.length > 0 ? sharedList(withHead(declared)) : USUAL_METHODS,
       initParams: stringMap(subject, 'initParams', initParams),
       roleRefs: new Map(Object.entries(stringMap(subject, 'roleRefs', roleRefs)))
     }
@@ -103,7 +104,7 @@ export class Mappings {
         kind: 'controller',
         ...identify(subject, mount, body),
         name: name ?? `${declared.join() || 'ANY'} ${joined}`,
-        methods: declared,
+        methods: sharedList(declared),
         conditions,
         spring,
         pattern: compileSpringPattern(spring, { base: mount.base, leniency }),
@@ -121,7 +122,9 @@ export class Mappings {
 
   /** `original` is the endpoint that this one repeats under other constraints. */
   private add (scope: FastifyInstance, endpoint: Endpoint, original: Endpoint | undefined, body: RouteBody): void {
-    endpoint.address = original?.address ?? this.routes.reserve(scope, endpoint)
+    const { routeId, overflowUrl } = original ?? this.routes.reserve(scope, endpoint)
+    endpoint.routeId = routeId
+    endpoint.overflowUrl = overflowUrl
     this.routes.addRoutes(scope, endpoint, body)
     this.endpoints.push(endpoint)
     appendTo(this.byName, endpoint.name, endpoint)
@@ -129,7 +132,7 @@ export class Mappings {
 }
 
 function identify (subject: string, mount: Mount, { config, constraints }: RouteBody): Identity {
-  return { subject, mount, auth: config?.auth, constraints: describeConstraints(constraints), address: NO_ADDRESS_YET }
+  return { subject, mount, auth: config?.auth, constraints: describeConstraints(constraints), ...NO_ADDRESS_YET }
 }
 
 /** Equal for equal constraints, and fit to show. */

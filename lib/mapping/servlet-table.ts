@@ -4,11 +4,10 @@ import { comparisonKey, fold, isWithin, type Leniency, type RequestPath } from '
 import type { MappingMatch, ServletEndpoint, ServletMatched } from './endpoint.js'
 
 /** One pattern at one mount. It holds several servlets only when their Fastify constraints differ. */
-interface Slot {
+interface Slot extends ServletMatched {
   mountKey: string
   endpoints: ServletEndpoint[]
-  methods: string[]
-  found: ServletMatched
+  methods: readonly string[]
 }
 
 export class ServletTable {
@@ -30,8 +29,7 @@ export class ServletTable {
     const taken = this.slots.get(identity)
     if (taken !== undefined) return share(taken, endpoint)
 
-    const found = { kind: 'servlet', endpoint } as const
-    const slot: Slot = { mountKey, endpoints: [endpoint], methods: [...endpoint.methods], found }
+    const slot: Slot = { kind: 'servlet', endpoint, methods: endpoint.methods, mountKey, endpoints: [endpoint] }
     this.slots.set(identity, slot)
     if (byMount) {
       appendTo(this.extensions, key, slot)
@@ -81,10 +79,10 @@ function share (slot: Slot, endpoint: ServletEndpoint): ServletEndpoint {
   if (duplicate !== undefined) throw new DuplicateMapping(duplicate.subject, endpoint.subject, endpoint.pattern.source)
   slot.endpoints.push(endpoint)
   slot.methods = [...new Set([...slot.methods, ...endpoint.methods])]
-  return slot.found.endpoint
+  return slot.endpoint
 }
 
 function admit (slot: Slot | undefined, method: string): MappingMatch | undefined {
-  if (slot === undefined || slot.methods.includes(method)) return slot?.found
-  return { kind: 'mismatch', endpoint: slot.found.endpoint, status: 405, allow: slot.methods }
+  if (slot === undefined || slot.methods.includes(method)) return slot
+  return { kind: 'mismatch', endpoint: slot.endpoint, status: 405, allow: slot.methods }
 }

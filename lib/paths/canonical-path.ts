@@ -86,6 +86,7 @@ export function decode (encoded: string): string | undefined {
 }
 
 export function encodePath (path: string): string {
+  if (!UNUSUAL.test(path)) return path
   return encodeURI(path).replace(/[?#;]/g, (character) => encodeURIComponent(character)).replaceAll('%00', '%2F')
 }
 

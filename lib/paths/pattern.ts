@@ -1,5 +1,5 @@
 import { revealSlashes } from './canonical-path.js'
-import { fold, segmentsOf, type Leniency, type RequestPath } from './request-path.js'
+import { fold, isWithin, segmentsOf, type Leniency, type RequestPath } from './request-path.js'
 
 export type Variables = Record<string, string>
 
@@ -55,6 +55,9 @@ export class Pattern {
   /** Where trailing slashes are ignored `/a` is `/a/`, so a final `*` may have no segment to take. */
   readonly lastIsOptional: boolean
   readonly takesAll: boolean
+  /** The literal segments as text, for the usual pattern: after them come only variables, or only a catch-all. */
+  private readonly start: string | undefined
+  private readonly variablesAfterStart: number
   private readonly leniency: Leniency
   private twin: Pattern | undefined = undefined
   /** For the usual pattern, whose variables are all whole segments: the name at each position. */
@@ -71,6 +74,8 @@ export class Pattern {
     const isPlain = segments.every(({ kind }) => kind === 'literal' || kind === 'any')
     this.plainNames = isPlain ? segments.map(plainNameOf) : undefined
     this.takesAll = this.rest === 0 && segments.length === 1
+    this.start = startOf(segments)
+    this.variablesAfterStart = segments.filter(isVariable).length
   }
 
   /** Whether it takes just one path. */
@@ -92,8 +97,23 @@ export class Pattern {
   matches (path: RequestPath): boolean {
     if (this.takesAll) return true
     if (path.leniency.ignoreCase && !this.ignoresCase) return this.caseless.matches(path)
+    if (this.start !== undefined) return this.fitsAfterStart(path.key, this.start)
     const keys = path.keySegments
     return this.fits(keys, keys.length) || (this.lastIsOptional && this.fits(keys, keys.length + 1))
+  }
+
+  /** It needs no list of the path's segments. */
+  private fitsAfterStart (key: string, start: string): boolean {
+    if (!isWithin(key, start)) return false
+    if (this.rest !== -1) return true
+    let end = start.length
+    for (let variables = this.variablesAfterStart; variables > 0; variables--) {
+      const slash = key.indexOf('/', end + 1)
+      const next = slash === -1 ? key.length : slash
+      if (next <= end + 1) return false
+      end = next
+    }
+    return end === key.length
   }
 
   /** Segments before the catch-all count from the start and those after it from the end, so nothing backtracks. */
@@ -139,6 +159,17 @@ export class Pattern {
     }
     return variables
   }
+}
+
+function isVariable (segment: Segment): boolean {
+  return segment.kind === 'any' && !segment.takesEmpty
+}
+
+function startOf (segments: readonly Segment[]): string | undefined {
+  const literals = segments.filter((segment) => segment.kind === 'literal')
+  const others = segments.slice(literals.length)
+  const isUsual = others.every(isVariable) || (others.length === 1 && others[0]?.kind === 'rest')
+  return isUsual ? literals.map(({ text }) => `/${text}`).join('') : undefined
 }
 
 function caselessSegment (segment: Segment): Segment {

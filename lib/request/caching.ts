@@ -21,12 +21,13 @@ export class Caching {
 
   /** Undefined leaves the header as it is. */
   private choose (head: ResponseHead): string | undefined {
+    const isGuardedFile = this.isGuarded && (this.sendsFile || describesFile(head))
+    if (!isGuardedFile && !this.isPersonal && !this.carriesCookie && !this.hasSecretInUrl) return undefined
+
     const own = head.get('cache-control')
     if (own !== undefined && KEPT_FROM_SHARED_CACHES.test(own) && !/\bpublic\b/i.test(own)) return undefined
     // A shared cache would hand the cookie to others.
     if (this.carriesCookie) return 'no-store'
-
-    const isGuardedFile = this.isGuarded && (this.sendsFile || describesFile(head))
     if (this.isPersonal && !hasChosen(head, own, isGuardedFile)) return 'no-store'
     if (this.hasSecretInUrl) return 'private'
     return isGuardedFile ? asPrivate(own) : undefined

@@ -166,5 +166,7 @@ export class Exchange implements FilteredRequest, ClientRequest {
 
 /** Our constraint never saw this URL, so nothing is known about how the router read it. */
 function unseenRouting ({ method, url, raw }: FastifyRequest, { routes }: Context): Routing {
-  return { ...routes.mapper.route(method, url, raw), problem: 'was not seen by the router' }
+  const routing = routes.mapper.route(method, url, raw)
+  routing.problem = 'was not seen by the router'
+  return routing
 }

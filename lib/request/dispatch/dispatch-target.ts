@@ -8,6 +8,7 @@ import type { Dispatch } from './dispatch-info.js'
 import type { DispatchTarget } from './dispatched-request.js'
 
 const DEEPEST_DISPATCH = 10
+const NOT_YET_A_URL = /[^\x21-\x7e]|#/
 
 /** An included or error page must come whole and as text, whatever the client asked of the resource itself. */
 const NOT_FOR_PAGES = [
@@ -44,9 +45,8 @@ function findTarget (source: Exchange, path: string, kind: DispatchKind): Dispat
 
 /** From the server's root, with the query. */
 function urlOf (source: Exchange, path: string, { type, isExempt }: DispatchKind): string | Error {
-  const isText = typeof path === 'string' && path !== '' && !/\p{Surrogate}/u.test(path)
-  if (!isText) return new DispatchFailed('the path must be text that is not empty')
-  const spelling = path.replace(/#[^]*/, '').replace(/[^\x21-\x7e]+/g, encodeURI)
+  const spelling = asUrl(path)
+  if (spelling === undefined) return new DispatchFailed('the path must be text that is not empty')
   const canonical = canonicalize(spelling[0] === '/' ? spelling : encodePath(directoryOf(source)) + spelling)
   if ('problem' in canonical) return new DispatchFailed(`the path ${canonical.problem}`)
 
@@ -57,8 +57,16 @@ function urlOf (source: Exchange, path: string, { type, isExempt }: DispatchKind
   return encodePath(mounts.pathOnServer(mounts.base + canonical.path)) + search
 }
 
+/** Without a fragment, and with what no URL may hold encoded. Undefined for what is not text. */
+function asUrl (path: string): string | undefined {
+  if (typeof path !== 'string' || path === '') return undefined
+  if (!NOT_YET_A_URL.test(path)) return path
+  return /\p{Surrogate}/u.test(path) ? undefined : path.replace(/#[^]*/, '').replace(/[^\x21-\x7e]+/g, encodeURI)
+}
+
 /** The client's query may be one that was refused for its '#', and is now on its way to an error page. */
 function joinQueries (own: string, clients: string): string {
+  if (own === '' && clients === '') return ''
   const queries = [own.slice(1), clients.slice(1).replaceAll('#', '%23')].filter((query) => query !== '')
   return queries.length > 0 ? `?${queries.join('&')}` : ''
 }
@@ -96,7 +104,7 @@ function directoryOf (exchange: Exchange): string {
 function originOf (root: Exchange): Dispatch['from'] {
   const { mapping, routing: { sent, url, path } } = root
   return Object.freeze({
-    requestUri: withoutOrigin(sent.split('?')[0] ?? ''),
+    requestUri: withoutOrigin(sent.includes('?') ? sent.slice(0, sent.indexOf('?')) : sent),
     url,
     servletPath: mapping?.servletPath ?? revealSlashes(pathInsideContext(root) ?? path.text),
     pathInfo: mapping?.pathInfo ?? null

@@ -1,5 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import type { DispatchType } from '../../filters/dispatch-type.js'
+import type { Endpoint } from '../../mapping/endpoint.js'
 import { isOutsideContextPath } from '../../mapping/mounts.js'
 import type { Routing } from '../../mapping/routing.js'
 import { PatternRelations } from '../../paths/pattern-relations.js'
@@ -11,38 +12,50 @@ import type { Declarations, EarlyAnswer, Plan } from './plan.js'
 import { hasTrailingSlash } from './readings.js'
 import { isUniform } from './uniformity.js'
 
+/** 'varies' is for a route whose paths are not all treated alike. */
+type Settled = Plan | 'varies'
+
 /**
  * The plans of one route. Where all its paths are treated alike, the general way runs once for each method and
  * dispatch type, and that plan is settled: later requests get it as it is.
  */
 class RoutePlans {
+  private readonly endpoint: Endpoint | undefined
   /** The paths that a settled plan holds for. Undefined for a route that always takes the general way. */
   private readonly paths: Pattern | undefined
-  private readonly settled = new Map<string, Plan | 'varies'>()
+  private readonly hasOnePath: boolean
+  /** A client's GET has a field of its own, which spares most requests a look-up. */
+  private forGet: Settled | undefined = undefined
+  private readonly forOthers = new Map<string, Settled>()
 
   constructor (private readonly declared: Declarations, private readonly route: ChosenRoute) {
+    this.endpoint = route.endpoint
     this.paths = ordinaryPathsOf(declared, route)
+    this.hasOnePath = this.paths?.isLiteral === true
   }
 
   planFor (routing: Routing, type: DispatchType): Plan | EarlyAnswer {
     const { declared, route, paths } = this
     if (paths === undefined || !this.isOrdinary(routing, paths)) return planPath(declared, route, routing, type)
 
-    const key = type === 'REQUEST' ? routing.method : `${type} ${routing.method}`
-    const known = this.settled.get(key)
-    if (known !== undefined && known !== 'varies') return known
+    const { method } = routing
+    const isGet = method === 'GET' && type === 'REQUEST'
+    const known = isGet ? this.forGet : this.forOthers.get(`${type} ${method}`)
+    if (typeof known === 'object') return known
+
     const plan = planPath(declared, route, routing, type)
-    if (known === undefined && !('status' in plan)) {
-      this.settled.set(key, isUniform(declared, paths, routing.method) ? { ...plan, readings: undefined } : 'varies')
-    }
+    if (known === 'varies' || 'status' in plan) return plan
+    const settled = isUniform(declared, paths, method) ? { ...plan, readings: undefined } : 'varies'
+    if (isGet) this.forGet = settled
+    else this.forOthers.set(`${type} ${method}`, settled)
     return plan
   }
 
   /** Whether the request has one reading, that lies within `paths`, and nothing else that the general way looks at. */
   private isOrdinary ({ problem, escaped, directory, path, match }: Routing, paths: Pattern): boolean {
-    if (problem !== undefined || escaped || directory !== undefined || mayBeHidden(path)) return false
-    const { endpoint } = this.route
-    if (endpoint !== undefined) return match?.endpoint === endpoint
+    if (problem !== undefined || escaped || directory !== undefined) return false
+    if (!this.hasOnePath && mayBeHidden(path)) return false
+    if (this.endpoint !== undefined) return match?.endpoint === this.endpoint
     // Not taken on trust: an `onRoute` hook can give a route another URL than the one that it reports.
     return !hasTrailingSlash(path.text) && paths.matches(path)
   }
