@@ -4,6 +4,7 @@ import { execFileSync, spawnSync } from 'node:child_process'
 import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { root } from '../support/programs.mjs'
+import { ALLOWING_NEW_EXPORTS, MOVED } from './adaptations.mjs'
 import { CORRECTIONS } from './corrections.mjs'
 import { RELEASE, releaseFolder, suiteFolder } from './release.mjs'
 
@@ -32,9 +33,6 @@ function putTodaysBuildInto (folder) {
   for (const name of ['package.json', 'dist']) cpSync(join(root, name), join(folder, name), { recursive: true })
 }
 
-/** Some of the release's tests name a file of the build, whose place is not part of the package's interface. */
-const MOVED = { 'inspect/cli.js': 'cli/main.js', 'web-xml/index.d.ts': 'java/web-xml/index.d.ts' }
-
 function followMoves (folder) {
   const tests = readdirSync(join(folder, 'test'), { recursive: true }).filter((file) => file.endsWith('.mjs'))
   for (const path of tests.map((file) => join(folder, 'test', file))) {
@@ -56,7 +54,7 @@ const archive = readRelease()
 unpack(archive, suiteFolder)
 putTodaysBuildInto(suiteFolder)
 followMoves(suiteFolder)
-for (const correction of CORRECTIONS) correct(suiteFolder, correction)
+for (const correction of [...ALLOWING_NEW_EXPORTS, ...CORRECTIONS]) correct(suiteFolder, correction)
 run(suiteFolder, 'tsc', '-p', 'example')
 run(suiteFolder, 'tap')
 run(suiteFolder, 'tstyche')
