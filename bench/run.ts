@@ -10,7 +10,7 @@ import { CAN_PIN, isInstalled, pinSelf, startRedis, startServer, type Server } f
 
 const { values, positionals: wanted } = parseArgs({
   allowPositionals: true,
-  options: { pairs: { type: 'string', default: '9' }, seconds: { type: 'string', default: '1' } }
+  options: { pairs: { type: 'string', default: '7' }, seconds: { type: 'string', default: '1' } }
 })
 /** One process can be a tenth faster than its twin for its whole life, so a ratio needs many of them. */
 const PAIRS = Number(values.pairs)
