@@ -20,7 +20,7 @@ export interface Session {
   /** Throws at once for a value that cannot be stored. `undefined` deletes. */
   set<Key extends string> (key: Key, value: ValueOf<Key> | undefined): void
   delete (key: string): void
-  /** Writes the changes now, for a reply that will be hijacked. */
+  /** Writes the changes now. A response that is written to `reply.raw` does not wait for them by itself. */
   save (): Promise<void>
   /** Ends the session, and its login with it. */
   invalidate (): Promise<void>
