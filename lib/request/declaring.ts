@@ -28,45 +28,22 @@ const ADDERS: Readonly<Record<string, Adder>> = {
 
 /** Adds what the options declare, and `app.addServlet` and its kin for the rest. */
 export function acceptDeclarations (context: Context, options: DeclaredInOptions): void {
-  const { app, filters } = context
-  const startUp = new StartUp(context)
+  const { app, filters, mappings } = context
   addFromOptions(context, options)
-  if (filters.all.some(({ servletNames }) => servletNames.length > 0)) startUp.watch()
+
+  let hasStarted = false
+  app.addHook('onReady', async () => {
+    hasStarted = true
+    filters.checkServletNames([...mappings.byName.keys()])
+  })
 
   for (const [name, add] of Object.entries(ADDERS)) {
     app.decorate(name, function (this: FastifyInstance, declaration: never) {
       // Plans are settled on the strength of this.
-      if (startUp.isOver) refuse(`${name}()`, 'the server has started. Declare everything before ready() or listen()')
+      if (hasStarted) refuse(`${name}()`, 'the server has started. Declare everything before ready() or listen()')
       add(context, this, declaration)
       return this
     })
-  }
-}
-
-/** Its hook is added only when needed: when any `onReady` hook times out, Fastify names the one that was added last. */
-class StartUp {
-  private state: 'not watched' | 'under way' | 'over' = 'not watched'
-
-  constructor (private readonly context: Context) {}
-
-  get isOver (): boolean {
-    this.watch()
-    return this.state === 'over'
-  }
-
-  watch (): void {
-    if (this.state !== 'not watched') return
-    const { app, filters, mappings } = this.context
-    try {
-      app.addHook('onReady', async () => {
-        this.state = 'over'
-        filters.checkServletNames([...mappings.byName.keys()])
-      })
-      this.state = 'under way'
-    } catch {
-      // A server that has started takes no more hooks.
-      this.state = 'over'
-    }
   }
 }
 

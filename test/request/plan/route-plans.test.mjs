@@ -4,7 +4,7 @@ import Fastify from 'fastify'
 import t from 'tap'
 import servlet from 'fastify-servlet'
 import { injectAs } from 'fastify-servlet/testing'
-import { build, ok, secret, status } from '../../support/app.mjs'
+import { build, ok, raw, secret, status } from '../../support/app.mjs'
 
 // `explain` always takes the general way, and a request takes the plan that an earlier one has settled.
 
@@ -14,11 +14,14 @@ const SPRING = [
 ]
 const SERVLET = ['/*', '/a', '/a/', '/a/*', '/a/b', '/a/b/*', '/b/*', '*.do', '']
 const PLAIN = ['/', '/a', '/a/', '/a/:id', '/a/:id/b', '/a/*', '/a/b', '/:x/b', '/b/:id?', '/a/b:id', '/b*', '/:x/:y']
-const SEGMENTS = ['a', 'a', 'a', 'b', 'b', 'A', '1', 'x.do', 'b.do', 'WEB-INF', '%61', 'a%2Fb']
+const LAST_SEGMENTS = ['', 'a', 'b', 'B', 'b/', '1', 'x.do', 'b.do', 'WEB-INF', '%62', 'b%2Fb', '1/b']
+const PATHS = ['/', '/a/', '/b/', '/a/b/', '/b/a/'].flatMap((start) => LAST_SEGMENTS.map((last) => start + last))
 const ROLES = ['R0', 'R1', 'R2', 'R3']
 
 const few = (item, maxLength) => fc.array(item, { maxLength })
 const sometimes = (item) => fc.oneof({ arbitrary: fc.constant(undefined), weight: 2 }, item)
+/** With many declarations hardly a route would be settled. */
+const seldom = (item) => sometimes(few(item, 2)).map((items) => items ?? [])
 const spring = fc.constantFrom(...SPRING)
 const selector = fc.oneof(
   fc.record({ path: spring, exclude: sometimes(spring) }),
@@ -36,17 +39,16 @@ const application = fc.record({
   prefix: fc.constantFrom('', '', '', '/a', '/b'),
   welcomeFiles: fc.constantFrom([], ['b']),
   chains: fc.array(chain, { minLength: 1, maxLength: 2 }),
-  filters: few(fc.record({ selector, byName: fc.boolean() }), 2),
-  interceptors: few(fc.record({ path: spring, exclude: sometimes(spring) }), 1),
+  filters: seldom(fc.record({ selector, byName: fc.boolean() })),
+  interceptors: seldom(fc.record({ path: spring, exclude: sometimes(spring) })),
   servlets: fc.subarray([...SERVLET, '/'], { maxLength: 2 }),
   controllers: fc.subarray(SPRING, { maxLength: 3 }),
   routes: fc.subarray(PLAIN, { maxLength: 4 }),
-  routeAuth: sometimes(access)
+  routeAuth: sometimes(access),
+  hasMiddleware: fc.constantFrom(false, false, false, true)
 })
 
-const path = fc.tuple(few(fc.constantFrom(...SEGMENTS), 4), fc.constantFrom('', '', '', '/'))
-  .map(([segments, end]) => segments.map((segment) => `/${segment}`).join('') + end || '/')
-const request = fc.record({ method, url: path, roles: fc.subarray(ROLES, { minLength: 2 }) })
+const request = fc.record({ method, url: fc.constantFrom(...PATHS), roles: fc.subarray(ROLES, { minLength: 2 }) })
 
 function chainOf ({ rules, ...others }) {
   return { ...others, rules: rules.map(({ selector, ...rest }) => ({ ...selector, ...rest })) }
@@ -74,7 +76,10 @@ async function start (shape, seen) {
   app.register(servlet, {
     jwt: { secret }, allowEncodedSlash: true, contextPath, welcomeFiles, security, filters, interceptors
   })
-  app.register(async (scope) => addRoutes(scope, shape, async () => seen.push('handler')), { prefix: shape.prefix })
+  app.register(async (scope) => {
+    if (shape.hasMiddleware) scope.decorate('use', () => {})
+    addRoutes(scope, shape, async () => seen.push('handler'))
+  }, { prefix: shape.prefix })
   try {
     return await app.ready()
   } catch (error) {
@@ -95,13 +100,16 @@ t.test('a settled plan and the general way agree on every request', async (t) =>
       const told = await app.servlet.explain({ method, url, as: user })
       const { statusCode } = await injectAs(app, user, { method, url })
 
+      const ran = seen.splice(0)
+      // Where middleware may answer, `explain` makes no promise.
+      if (told.allowed === null) continue
       const expected = told.allowed ? [...told.filters, ...told.interceptors, 'handler'] : told.filters
-      assert.deepEqual([statusCode, seen.splice(0)], [told.status ?? 200, expected], String(told))
+      assert.deepEqual([statusCode, ran], [told.status ?? 200, expected], String(told))
       tally.served += Number(statusCode === 200)
       tally.denied += Number(statusCode === 403)
     }
     await app.close()
-  }), { seed: Number(process.env.SEED ?? 13), numRuns: Number(process.env.RUNS ?? 250) })
+  }), { seed: 13, numRuns: 250 })
 
   t.ok(tally.served > 1000 && tally.denied > 1000, `both outcomes were tried: ${JSON.stringify(tally)}`)
 })
@@ -109,6 +117,35 @@ t.test('a settled plan and the general way agree on every request', async (t) =>
 function openUnless (path) {
   return { jwt: { secret }, security: { defaultAuth: 'permitAll', rules: [{ path, auth: 'denyAll' }] } }
 }
+
+t.test('a path that is treated otherwise does not get the plan that an earlier one has settled', async (t) => {
+  const openChain = { defaultAuth: 'permitAll' }
+  const withRules = (...rules) => ({ security: { ...openChain, rules } })
+  const closing = (path) => withRules({ path, auth: 'denyAll' })
+  const plain = (url) => (app) => app.get(url, ok)
+  const behindMiddleware = (app) => app.decorate('use', () => {}).get('/a/:id', ok)
+  const cases = {
+    'a chain': [{ security: [{ path: '/a/2', defaultAuth: 'denyAll' }, openChain] }, plain('/a/:id'), '/a/2', 403],
+    'an exclusion': [withRules({ path: '/a/**', exclude: '/a/1', auth: 'denyAll' }), plain('/a/:id'), '/a/2', 403],
+    "another method's rule": [
+      withRules({ path: '/**', method: 'POST', auth: 'permitAll' }, { path: '/a/2', auth: 'denyAll' }),
+      plain('/a/:id'), '/a/2', 403
+    ],
+    'a refused path': [{}, plain('/a/:id'), '/a/2?#', 400],
+    'an encoded slash': [{ ...closing('/a/2/3'), allowEncodedSlash: true }, plain('/a/:id'), '/a/2%2F3', 403],
+    'a welcome file': [{ ...closing('/a/'), welcomeFiles: ['1'] }, plain('/a/1'), '/a/', 403],
+    'a hidden path': [{}, plain('/:area/1'), '/WEB-INF/1', 404],
+    'letter case behind middleware': [closing('/A/B'), behindMiddleware, '/a/b', 403]
+  }
+
+  for (const [name, [options, addRoute, other, expected]] of Object.entries(cases)) {
+    const app = await build(t, { jwt: { secret }, security: openChain, audit: 'off', ...options })
+    addRoute(app)
+
+    t.equal((await raw(app, '/a/1')).status, 200, name)
+    t.equal((await raw(app, other)).status, expected, name)
+  }
+})
 
 t.test('a plan is not shared between the dispatch types of a route', async (t) => {
   const seen = []
@@ -119,6 +156,27 @@ t.test('a plan is not shared between the dispatch types of a route', async (t) =
   for (const url of ['/target', '/go', '/target', '/go']) await app.inject(url)
 
   t.same(seen, ['FORWARD', 'FORWARD'])
+})
+
+t.test('a mapping under a prefix outside the context path is guarded by the path that rules see', async (t) => {
+  const app = await build(t, { ...openUnless('/v1/a/2'), contextPath: '/shop' })
+  const mappings = [{ path: '/a/{id}', handler: ok }]
+  app.register(async (scope) => scope.addController({ mappings }), { prefix: '/v1' })
+
+  t.equal(await status(app, '/v1/shop/a/1'), 200)
+  t.equal(await status(app, '/v1/shop/a/2'), 403)
+})
+
+t.test('nothing can be declared once requests may have settled their plans', async (t) => {
+  const filter = { name: 'late', urlPatterns: '/*', handler: ok }
+  const [untouched, declaring] = [await build(t), await build(t)]
+  declaring.addFilter({ ...filter, name: 'early' })
+
+  for (const app of [untouched, declaring]) {
+    await app.ready()
+
+    t.throws(() => app.addFilter(filter), { code: 'FST_SERVLET_INVALID_DECLARATION', message: /has started/ })
+  }
 })
 
 t.test('a route that an onRoute hook has moved is guarded by the paths that reach it', async (t) => {
@@ -141,9 +199,9 @@ t.test('the root of a plugin with a variable in its prefix meets the rule that n
 t.test('a request that needs no header leaves Node to build none', async (t) => {
   const app = await build(t, { controllers: [{ mappings: [{ path: '/items/{id}', params: 'full', handler: ok }] }] })
   let reads = 0
-  app.server.prependListener('request', (raw) => {
-    const { headers } = raw
-    Object.defineProperty(raw, 'headers', { get: () => ++reads && headers })
+  app.server.prependListener('request', (message) => {
+    const { headers } = message
+    Object.defineProperty(message, 'headers', { get: () => ++reads && headers })
   })
   const origin = await app.listen({ port: 0, host: '127.0.0.1' })
 
