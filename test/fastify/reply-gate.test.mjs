@@ -1,8 +1,8 @@
 import { Readable } from 'node:stream'
 import { setImmediate, setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
-import { memoryStore } from 'fastify-servlet'
-import { build, captureLog, deferred, listen, ok, until } from '../support/app.mjs'
+import servlet, { memoryStore } from 'fastify-servlet'
+import { build, captureLog, deferred, listen, ok, server, until } from '../support/app.mjs'
 import { wrapStore } from '../support/sessions.mjs'
 
 const TIMEOUT = 150
@@ -127,6 +127,38 @@ t.test("an answer from a listener of the timeout's signal stands, though it is h
 
   t.equal(response.status, 504)
   t.equal(await response.text(), 'gave up')
+})
+
+t.test('a store that answers after the timeout leaves the error page for that alone', async (t) => {
+  for (const storeFails of [false, true]) {
+    const timedOut = deferred()
+    const store = wrapStore(memoryStore(), async (call) => {
+      await timedOut.promise
+      if (storeFails) throw new Error('down')
+      return call()
+    })
+    const security = { defaultAuth: 'permitAll' }
+    const app = await build(t, { session: { store }, security, errorPages: { 503: '/page' } })
+    app.get('/page', async () => {
+      timedOut.resolve()
+      return await sleep(20, 'the page for the timeout')
+    })
+    app.get('/', { handlerTimeout: TIMEOUT, preHandler: writeToSession }, async () => 'stale')
+
+    const response = await fetch(await listen(app))
+
+    t.equal(response.status, 503)
+    t.equal(await response.text(), 'the page for the timeout')
+  }
+})
+
+t.test("a timeout's answer survives an onError hook that waits ahead of ours", async (t) => {
+  const app = server(t, { handlerTimeout: TIMEOUT })
+  app.addHook('onError', () => sleep(5))
+  await app.register(servlet, { filters: [awaiting] })
+  app.get('/', { onSend: stallSuccesses }, ok)
+
+  t.equal(await outcomeAt(app, '/'), 503)
 })
 
 t.test('after a forward it is the timeout of the target that counts, while the target is at work', async (t) => {

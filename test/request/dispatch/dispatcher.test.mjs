@@ -4,6 +4,7 @@ import t from 'tap'
 import servlet from 'fastify-servlet'
 import { injectAs } from 'fastify-servlet/testing'
 import { as, build, captureLog, listen, ok, open, raw, secret, server, status } from '../../support/app.mjs'
+import { sessionApp } from '../../support/sessions.mjs'
 
 const forwardTo = (path) => (request, reply) => reply.forward(path)
 const forwardAsAsked = (request, reply) => reply.forward(request.query.to)
@@ -267,4 +268,15 @@ t.test('a dispatch that cannot be made fails with its reason', async (t) => {
   const response = await app.inject('/')
 
   t.equal(response.body, 'first')
+})
+
+t.test('a forward that is made before authentication meets the CSRF check, even under /WEB-INF', async (t) => {
+  const early = { name: 'early', path: '/old', before: 'authentication', handler: forwardTo('/WEB-INF/new') }
+  const { app, client } = await sessionApp(t, {}, { filters: [early] })
+  app.post('/WEB-INF/new', ok)
+  await client.get('/login/ann')
+
+  const response = await client.inject({ method: 'POST', url: '/old', headers: { 'sec-fetch-site': 'cross-site' } })
+
+  t.match(response.json(), { statusCode: 403, code: 'FST_SERVLET_CSRF' })
 })
