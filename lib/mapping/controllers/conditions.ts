@@ -100,9 +100,8 @@ export function joinConditions (controller: Conditions, mapping: Conditions): Co
 }
 
 function share (conditions: Conditions): Conditions {
-  const { params, headers, consumes, produces } = conditions
-  const mediaTexts = [consumes.map(formatMediaExpression), produces.map(formatMediaExpression)]
-  const key = JSON.stringify([params, headers, mediaTexts])
+  const [consumes, produces] = [conditions.consumes, conditions.produces].map((all) => all.map(formatMediaExpression))
+  const key = JSON.stringify({ ...conditions, consumes, produces })
   const shared = sharedConditions.get(key) ?? conditions
   sharedConditions.set(key, shared)
   return shared
