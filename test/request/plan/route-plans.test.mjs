@@ -196,6 +196,14 @@ t.test('the root of a plugin with a variable in its prefix meets the rule that n
   t.equal(await status(app, '/closed'), 403)
 })
 
+t.test('the root of such a plugin, asked for with a slash, meets the rule that names it without', async (t) => {
+  const app = await build(t, openUnless('/closed'))
+  app.register(async (scope) => scope.get('/', { prefixTrailingSlash: 'slash' }, ok), { prefix: '/:tenant' })
+
+  t.equal(await status(app, '/open/'), 200)
+  t.equal(await status(app, '/closed/'), 403)
+})
+
 t.test('a request that needs no header leaves Node to build none', async (t) => {
   const app = await build(t, { controllers: [{ mappings: [{ path: '/items/{id}', params: 'full', handler: ok }] }] })
   let reads = 0
