@@ -75,7 +75,7 @@ export function dryRun (asked: Context, inquiry: Inquiry): DryRun {
 
   const config = route === undefined ? {} : { ...route.options.config, url: route.url }
   const scope = route?.scope ?? context.app
-  const plan = planPath(context, describeRoute(config, scope), routing, 'REQUEST')
+  const plan = planPath(context, describeRoute(config, scope), routing, routing.method, 'REQUEST')
   if ('status' in plan) return { kind: 'answered-early', routing, answer: plan }
   return { kind: 'planned', routing, context, route, scope, plan }
 }

@@ -8,9 +8,12 @@ import { readingsOf, withoutTrailingSlashes } from './readings.js'
 
 const ONLY_BY_DISPATCH = 'is under /WEB-INF or /META-INF, which only a dispatch can reach'
 
-/** The general way to a plan, which is right for any request. `explain` takes it too. */
+/**
+ * The general way to a plan, which is right for any request. `explain` takes it too.
+ * `method` is the one that the handler will see: a hook may have overridden the routing's.
+ */
 export function planPath (
-  declared: Declarations, route: ChosenRoute, routing: Routing, type: DispatchType
+  declared: Declarations, route: ChosenRoute, routing: Routing, method: string, type: DispatchType
 ): PathPlan | EarlyAnswer {
   const { security } = declared
   const early = findEarlyAnswer(declared, route, routing)
@@ -26,7 +29,7 @@ export function planPath (
   const chain = security.chainFor(readings[0])
   const auth = nearest === undefined ? route.auth : nearest.auth
   const needsDefault = auth === undefined && !hidden
-  const list = new GuardList(routing.method, { hidden, needsDefault })
+  const list = new GuardList(method, { hidden, needsDefault })
   if (security.enabled) {
     for (const path of readings) list.addForReading(security.chainFor(path), path)
   }

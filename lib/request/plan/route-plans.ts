@@ -34,16 +34,17 @@ class RoutePlans {
     this.hasOnePath = this.paths?.isLiteral === true
   }
 
-  planFor (routing: Routing, type: DispatchType): Plan | EarlyAnswer {
+  planFor (routing: Routing, method: string, type: DispatchType): Plan | EarlyAnswer {
     const { declared, route, paths } = this
-    if (paths === undefined || !this.isOrdinary(routing, paths)) return planPath(declared, route, routing, type)
+    // An overridden method can be any text of the client's, so nothing is kept under it.
+    const maySettle = paths !== undefined && method === routing.method && this.isOrdinary(routing, paths)
+    if (!maySettle) return planPath(declared, route, routing, method, type)
 
-    const { method } = routing
     const isGet = method === 'GET' && type === 'REQUEST'
     const known = isGet ? this.forGet : this.forOthers.get(`${type} ${method}`)
     if (typeof known === 'object') return known
 
-    const plan = planPath(declared, route, routing, type)
+    const plan = planPath(declared, route, routing, method, type)
     if (known === 'varies' || 'status' in plan) return plan
     const settled = isUniform(declared, paths, method) ? { ...plan, readings: undefined } : 'varies'
     if (isGet) this.forGet = settled
@@ -85,6 +86,6 @@ export class Planner {
       plans = new RoutePlans(this.declared, describeRoute(config, request.server))
       this.byRoute.set(config, plans)
     }
-    return plans.planFor(routing, type)
+    return plans.planFor(routing, request.method, type)
   }
 }

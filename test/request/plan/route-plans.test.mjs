@@ -4,7 +4,7 @@ import Fastify from 'fastify'
 import t from 'tap'
 import servlet from 'fastify-servlet'
 import { injectAs } from 'fastify-servlet/testing'
-import { build, ok, raw, secret, status } from '../../support/app.mjs'
+import { build, ok, raw, secret, server, status } from '../../support/app.mjs'
 
 // `explain` always takes the general way, and a request takes the plan that an earlier one has settled.
 
@@ -156,6 +156,22 @@ t.test('a plan is not shared between the dispatch types of a route', async (t) =
   for (const url of ['/target', '/go', '/target', '/go']) await app.inject(url)
 
   t.same(seen, ['FORWARD', 'FORWARD'])
+})
+
+t.test('rules go by the method that an earlier hook has put in place', async (t) => {
+  const app = server(t)
+  app.addHook('onRequest', async ({ raw, query }) => { raw.method = query._method ?? raw.method })
+  const rules = [{ path: '/items/**', method: 'DELETE', auth: 'denyAll' }]
+  await app.register(servlet, { jwt: { secret }, security: { defaultAuth: 'permitAll', rules } })
+  app.addServlet({ name: 'items', urlPatterns: '/items/*', handler: ok })
+
+  const statuses = []
+  for (const url of ['/items/1?_method=DELETE', '/items/1', '/items/1?_method=DELETE']) {
+    const response = await app.inject({ method: 'POST', url })
+    statuses.push(response.statusCode)
+  }
+
+  t.same(statuses, [403, 200, 403])
 })
 
 t.test('a mapping under a prefix outside the context path is guarded by the path that rules see', async (t) => {
