@@ -20,8 +20,13 @@ type State =
   | 'held'
   /** The answer is to come from the target of a forward. */
   | 'forwarding'
-  /** An error handler may answer. Fastify tells of only the first error, so every later hold ends here too. */
+  /** An error handler may answer. */
   | 'failed'
+  /** An error handler has answered. That may fail too, and Fastify tells of only the first error. */
+  | 'recovered'
+
+/** Once a reply has failed, these take the place of 'open' and 'answered'. */
+const AFTER_FAILURE = { open: 'failed', answered: 'recovered' } as const
 
 /** Names one hold. A `handlerTimeout` ends it, and whoever kept the reply must then leave it alone. */
 export type Hold = number
@@ -36,7 +41,7 @@ export type Hold = number
  */
 export class ReplyGate {
   private state: State = 'open'
-  private hasFailed = false
+  private failures = 0
   private hasForwarded = false
   private holds: Hold = 0
   private fastifySend: FastifyReply['send'] | undefined = undefined
@@ -53,12 +58,16 @@ export class ReplyGate {
 
   /** An error handler may answer although the answer that failed was given. */
   get canAnswer (): boolean {
-    const isFree = this.state === 'open' || this.state === 'failed'
-    return isFree && !this.reply.sent && !this.reply.raw.headersSent
+    return this.isFree && !this.reply.sent && !this.reply.raw.headersSent
   }
 
   get isHeld (): boolean {
     return this.state === 'held' || this.state === 'forwarding'
+  }
+
+  /** Whether the first answer is being kept back, so that any other which reaches `onSend` is one too many. */
+  get holdsFirstAnswer (): boolean {
+    return this.state === 'held' && this.failures === 0
   }
 
   get awaiters (): ReplyAwaiters {
@@ -127,9 +136,9 @@ export class ReplyGate {
 
   /** An error handler is about to answer, and must find the reply free. */
   fail (): void {
-    this.hasFailed = true
+    this.failures++
     this.divertTo = undefined
-    this.leaveFor('failed')
+    this.leaveFor('open')
   }
 
   /** Fastify throws while it writes, for an illegal header say, and counts on its own code to catch that. */
@@ -143,13 +152,17 @@ export class ReplyGate {
     }
   }
 
-  private leaveFor (state: State): void {
-    this.state = this.hasFailed ? 'failed' : state
+  private leaveFor (state: keyof typeof AFTER_FAILURE): void {
+    this.state = this.failures > 0 ? AFTER_FAILURE[state] : state
     this.ownAwaiters?.waitAgain()
   }
 
+  private get isFree (): boolean {
+    return this.state === 'open' || this.state === 'failed'
+  }
+
   private get countsAsSent (): boolean {
-    if (this.state === 'open' || this.state === 'failed') return false
+    if (this.isFree || this.state === 'recovered') return false
     // A forward is under its target's timeout, for as long as the target is at work.
     const isTargetAtWork = this.state === 'forwarding' || (this.hasForwarded && this.reply.raw.headersSent)
     return isTargetAtWork || !this.isTimeoutAsking
@@ -166,12 +179,16 @@ export class ReplyGate {
     } else if (divertTo !== undefined) {
       this.divertTo = undefined
       return divertTo(payload)
-    } else if (payload === undefined && this.state === 'answered' && !reply.sent) {
+    } else if (!this.isFree && !reply.sent) {
+      // Only a timeout finds a held reply unsent. What it answers ends the hold.
+      if (this.isHeld) this.leaveFor('open')
       // Fastify's own call, after an async handler that did not return the reply. It would cut the answer short.
-      return
+      else if (payload === undefined) return
     }
+    const { failures } = this
     this.fastifySend?.call(reply, payload)
-    if (this.state === 'open') this.state = 'answered'
+    const hasAnswered = this.isFree && this.failures === failures && !(payload instanceof Error)
+    if (hasAnswered) this.state = failures > 0 ? 'recovered' : 'answered'
   }
 
   // Shared by all replies, so that watching one makes no function.

@@ -95,6 +95,11 @@ export class Exchange implements FilteredRequest, ClientRequest {
     return (this.ownGate ??= new ReplyGate(this.reply))
   }
 
+  /** It makes no gate, since most requests need none. */
+  get holdsFirstAnswer (): boolean {
+    return this.ownGate?.holdsFirstAnswer === true
+  }
+
   get isGone (): boolean {
     return this.ownReply !== undefined && isGone(this.ownReply)
   }

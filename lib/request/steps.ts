@@ -69,6 +69,8 @@ function onRequestOf (context: Context): RequestHook {
 
 function onSend (request: FastifyRequest, reply: FastifyReply, payload: unknown, done: SendDone): void {
   const exchange = request[kExchange]?.attach(reply)
-  if (exchange === undefined) done()
-  else goOut(new Outgoing(exchange, payload, done))
+  if (exchange === undefined) return done()
+  // A second answer passes Fastify's own check if the first is still in an earlier hook.
+  if (exchange.holdsFirstAnswer) return reply.log.warn('reply.send() was ignored: the request has its answer already')
+  goOut(new Outgoing(exchange, payload, done))
 }

@@ -129,6 +129,17 @@ t.test("an answer from a listener of the timeout's signal stands, though it is h
   t.equal(await response.text(), 'gave up')
 })
 
+t.test("an answer from a listener of the timeout's signal takes the place of one that is held", async (t) => {
+  const stalling = everywhere((request, reply, next) => next().then(never))
+  const app = await build(t, { filters: [stalling] })
+  app.get('/', { handlerTimeout: TIMEOUT }, async (request, reply) => {
+    request.signal.addEventListener('abort', () => reply.code(504).send('gave up'))
+    return 'stale'
+  })
+
+  t.equal(await outcomeAt(app, '/'), 504)
+})
+
 t.test('a store that answers after the timeout leaves the error page for that alone', async (t) => {
   for (const storeFails of [false, true]) {
     const timedOut = deferred()
@@ -251,6 +262,46 @@ t.test('an async handler that sends a stream without returning the reply is not 
 
   t.equal(response.body, 'late')
   t.same(log.lines, [])
+})
+
+t.test('nor is an async error handler that does so', async (t) => {
+  const passing = everywhere((request, reply, next) => next())
+  for (const filter of [passing, awaiting]) {
+    const app = await build(t, { filters: [filter] })
+    let passes = 0
+    app.addHook('onSend', () => sleep(2).then(() => { passes++ }))
+    app.setErrorHandler(async (_error, request, reply) => { reply.code(400).send(Readable.from(slowText())) })
+    app.get('/thrown', () => Promise.reject(new Error('bad')))
+    app.get('/sent', { preHandler: () => setImmediate() }, async (request, reply) => { reply.send(new Error('bad')) })
+
+    for (const path of ['/thrown', '/sent']) t.match(await app.inject(path), { statusCode: 400, body: 'late' }, path)
+    t.equal(passes, 2)
+  }
+})
+
+t.test("an error handler's answer that fails at once leaves the next one free to send nothing", async (t) => {
+  const app = await build(t, { filters: [awaiting] })
+  app.setErrorHandler((_error, request, reply) => { reply.code(502).send() })
+  app.register(async (scope) => {
+    scope.setErrorHandler((_error, request, reply) => { reply.send({ toJSON () { throw new Error('worse') } }) })
+    scope.get('/', () => Promise.reject(new Error('bad')))
+  })
+
+  t.equal(await outcomeAt(app, '/'), 502)
+})
+
+t.test('the first of two answers stands, though both got past an earlier hook', async (t) => {
+  const log = captureLog('warn')
+  const app = server(t, { logger: log.logger })
+  app.addHook('onSend', () => sleep(2))
+  await app.register(servlet, { filters: [everywhere((request, reply, next) => next().then(() => sleep(20)))] })
+  app.get('/', async (request, reply) => {
+    reply.code(403).send('denied')
+    return 'the data'
+  })
+
+  t.match(await app.inject('/'), { statusCode: 403, body: 'denied' })
+  t.match(log.lines, [{ msg: /has its answer already/ }])
 })
 
 async function * slowText () {
