@@ -51,6 +51,27 @@ for (const [holder, options] of Object.entries(WAYS_TO_HOLD)) {
   })
 }
 
+t.test('a stream that was flowing flows for whoever listens to it during a hold, or after', async (t) => {
+  let seen
+  const readers = {
+    data: (stream) => new Promise((resolve) => stream.on('data', resolve)),
+    end: (stream) => new Promise((resolve) => stream.on('end', () => resolve(seen)))
+  }
+  const read = (request, reply, stream) => readers[request.query.event](stream)
+  const interceptors = [{ name: 'i', path: '/during', postHandle: read }]
+  const app = await build(t, { ...WAYS_TO_HOLD['a filter'], interceptors })
+  function handler (request, reply) {
+    const stream = new PassThrough().on('data', (chunk) => { seen = chunk })
+    setTimeout(() => stream.end('whole'), 30)
+    reply.send(stream)
+  }
+  app.get('/during', handler).get('/after', { onSend: read }, handler)
+
+  for (const url of ['/during?event=data', '/during?event=end', '/after?event=data', '/after?event=end']) {
+    t.match(await app.inject(url), { body: 'whole' }, url)
+  }
+})
+
 t.test('a stream that an error replaces is destroyed', async (t) => {
   const failing = () => { throw new Error('late') }
   const holders = [
