@@ -44,6 +44,13 @@ export class ResponseHead {
     this.headers = changed
   }
 
+  /** Once any header is set on `raw`, Node 20 keeps only the last value of a name that `writeHead` is given twice. */
+  joinRepeatedNames (): void {
+    const names = flatHeaders(this.headers).filter((_, at) => at % 2 === 0).map((name) => String(name).toLowerCase())
+    const repeated = new Set(names.filter((name, at) => names.indexOf(name) !== at))
+    for (const name of repeated) this.set(name, givenInList(flatHeaders(this.headers), name) ?? [])
+  }
+
   private given (name: string): OutgoingHttpHeader | undefined {
     const { headers } = this
     if (Array.isArray(headers)) return givenInList(flatHeaders(headers), name)

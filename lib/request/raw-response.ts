@@ -15,6 +15,7 @@ export function saveSessionWithHead (caller: Caller, reply: FastifyReply, head: 
     if (!reply.raw.writableEnded) reply.raw.destroy()
   }
 
+  head.joinRepeatedNames()
   const handlersCookies = head.getAll('set-cookie')
   session.saveAlongside('head').catch(fail)
   const cookies = caller.withOwnCookies(handlersCookies)

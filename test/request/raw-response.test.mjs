@@ -92,6 +92,24 @@ t.test("a handler's own cookie does not push out that of a login", async (t) => 
   t.match((await get(app, '/me', session)).body, '"ann"')
 })
 
+t.test("a session's cookie costs no header that the handler gives twice", async (t) => {
+  const pairs = [['Link', 'x'], ['Set-Cookie', 'a=1'], ['link', 'y'], ['set-cookie', 'b=2']]
+  const forms = { pairs, list: pairs.flat(), object: Object.fromEntries(pairs) }
+  const app = await rawApp(t)
+  app.get('/twice/:form', async (request, reply) => {
+    const session = await request.getSession()
+    session.set('key', 'value')
+    reply.hijack().raw.writeHead(200, forms[request.params.form]).end()
+  })
+
+  for (const form of Object.keys(forms)) {
+    const { headers } = await fetch(`${await listen(app)}/twice/${form}`)
+
+    t.equal(headers.get('link'), 'x, y', form)
+    t.same(headers.getSetCookie().map((cookie) => cookie.split('=')[0]), ['a', 'b', 'SESSION'], form)
+  }
+})
+
 t.test('a session that holds nothing is still neither stored nor sent', async (t) => {
   const { store, calls } = spyOn(memoryStore())
   const app = await rawApp(t, store)
