@@ -2,7 +2,7 @@ import fastifyCookie from '@fastify/cookie'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import { PluginOrder } from '../common/errors.js'
-import { kParsedCookies } from '../session/cookies.js'
+import { kCookieHeader, kParsedCookies } from '../session/cookies.js'
 import { stopStartUp } from './plugin-order.js'
 
 const kPassedOnSend = Symbol('fastify-servlet.passedCookieHook')
@@ -57,11 +57,17 @@ function lazyCookies (app: FastifyInstance, _options: object, done: (error?: Err
   Reflect.apply(fastifyCookie, undefined, [standIn, {}, done])
 }
 
+/** The cookies are those that came, whatever a filter does to the header before they are read. */
+export function keepCookieHeader (request: FastifyRequest): void {
+  if (request[kCookieHeader] === null) request[kCookieHeader] = request.raw.headers.cookie ?? ''
+}
+
 function parseOnFirstRead (app: FastifyInstance): void {
+  app.decorateRequest(kCookieHeader, null)
   app.decorateRequest(kParsedCookies, null)
   app.decorateRequest('cookies', {
     getter () {
-      const header = this.raw.headers.cookie
+      const header = this[kCookieHeader] ?? this.raw.headers.cookie
       return (this[kParsedCookies] ??= header ? app.parseCookie(header) : {})
     },
     setter (cookies) {
@@ -77,7 +83,7 @@ function cookieSetter (method: ReplyMethod, writeCookies: () => Hook | undefined
     const parsed = request[kParsedCookies]
     const result = method.apply(this, args)
     // It parses again, and would undo what the application has changed in `request.cookies`.
-    if (parsed) request[kParsedCookies] = parsed
+    request[kParsedCookies] = parsed
     // It does not know that its `onSend` hook has been and gone.
     if (this[kPassedOnSend] === true) writeCookies()?.(request, this, undefined, () => {})
     return result

@@ -5,10 +5,13 @@ import { messageOf } from '../common/errors.js'
 
 /** Holds `request.cookies` where they are parsed on first use. Null until then. */
 export const kParsedCookies = Symbol('fastify-servlet.parsedCookies')
+/** Holds the header that they are to be parsed from. Null until the request has reached our first step. */
+export const kCookieHeader = Symbol('fastify-servlet.cookieHeader')
 
 declare module 'fastify' {
   interface FastifyRequest {
     [kParsedCookies]?: FastifyRequest['cookies'] | null
+    [kCookieHeader]?: string | null
   }
 }
 
@@ -121,7 +124,7 @@ export function readCookie (request: FastifyRequest, name: string): string | und
   if (header === undefined) return undefined
   const isParsedOnDemand = request[kParsedCookies] !== undefined
   const parsed = isParsedOnDemand ? request[kParsedCookies] : request.cookies
-  const value = parsed ? parsed[name] : findCookie(header, name)
+  const value = parsed ? parsed[name] : findCookie(request[kCookieHeader] ?? header, name)
   return typeof value === 'string' && value !== '' ? value : undefined
 }
 

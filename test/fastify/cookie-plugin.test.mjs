@@ -4,7 +4,7 @@ import t from 'tap'
 import servlet from 'fastify-servlet'
 import { testClient } from 'fastify-servlet/testing'
 import { build, server } from '../support/app.mjs'
-import { nameOf, sessionApp } from '../support/sessions.mjs'
+import { cookiesOf, nameOf, sessionApp } from '../support/sessions.mjs'
 
 const options = { session: true, security: { defaultAuth: 'permitAll' } }
 
@@ -92,6 +92,26 @@ t.test("a session's cookie that a hook puts into request.cookies counts", async 
   const response = await app.inject({ url: '/me', headers: { cookie: 'a=1', 'x-session': client.cookie('SESSION') } })
 
   t.equal(response.body, 'ann')
+})
+
+t.test('the cookies are those that came, whatever a filter does to the header', async (t) => {
+  function handler (request, reply, next) {
+    request.headers.cookie = request.query.cookie
+    reply.setCookie('a', '1')
+    return next()
+  }
+  const filters = [{ name: 'rewrite', path: ['/me', '/read'], before: 'authentication', handler }]
+  const { app, client } = await sessionApp(t, {}, { filters })
+  app.get('/read', async (request) => request.cookies)
+  const { SESSION } = cookiesOf(await client.get('/login/ann'))
+
+  const kept = await client.get('/me?cookie=other=1')
+  const planted = await app.inject({ url: '/me', query: { cookie: `SESSION=${SESSION}` } })
+  const deleted = await app.inject({ url: '/read', cookies: { theme: 'dark' } })
+
+  t.equal(kept.json().name, 'ann')
+  t.equal(planted.json().name, null)
+  t.same(deleted.json(), { theme: 'dark' })
 })
 
 t.test('a late @fastify/cookie is refused in any scope, though app.decorate is left alone', async (t) => {

@@ -1,4 +1,5 @@
 import { BadPath, NotFound } from '../../common/errors.js'
+import { keepCookieHeader } from '../../fastify/cookie-plugin.js'
 import { closeRefusedUpgrade, exposeToViews } from '../../fastify/per-request.js'
 import { addVary } from '../../fastify/vary.js'
 import { FilterChain } from '../../filters/filter-chain.js'
@@ -10,6 +11,7 @@ import type { Flow } from '../step-runner.js'
 export function prepare (exchange: Exchange): Flow {
   const { request, reply } = exchange
   exchange.dispatched?.adopt(request, reply)
+  keepCookieHeader(request)
   exposeToViews(request, reply)
   closeRefusedUpgrade(request, reply)
   if (exchange.routing.secrets !== undefined) exchange.caching.hasSecretInUrl = true
