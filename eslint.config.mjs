@@ -40,6 +40,11 @@ const WAYS_ROUND_THE_TYPES = [
   "MemberExpression[object.name='Reflect'][property.name='set']"
 ].map((selector) => ({ selector, message: 'Give it a type that is true, or cast once at the boundary and say why.' }))
 
+const ASSIGNED_FUNCTION = {
+  selector: "AssignmentExpression[left.type='MemberExpression'] > :function",
+  message: 'V8 makes this function in its old generation, where it keeps a whole request alive. Name it, or bind one.'
+}
+
 export default [
   ...neostandard({ ts: true, filesTs: ['**/*.mts', '**/*.cts'], ignores: resolveIgnoresFromGitignore() }),
   { files: ['**/*.{mjs,cjs,ts,mts,cts}'], rules: { '@stylistic/max-len': ['error', { code: 120 }] } },
@@ -57,6 +62,10 @@ export default [
       'no-restricted-syntax': ['error', ...WAYS_ROUND_THE_TYPES],
       'local/no-import-cycle': 'error'
     }
+  },
+  {
+    files: ['lib/{fastify,filters,request,security,session}/**/*.ts'],
+    rules: { 'no-restricted-syntax': ['error', ...WAYS_ROUND_THE_TYPES, ASSIGNED_FUNCTION] }
   },
   ...FOLDERS.map((folder) => ({
     files: [`lib/${folder}/**/*.ts`],

@@ -42,9 +42,9 @@ export class InMemoryRequest {
     raw.rawHeaders = source.raw.rawHeaders
     raw.complete = true
     raw.headers = routing.message.headers
-    raw._read = () => this.read()
+    raw._read = this.read.bind(this)
     // The inherited one would close the client's socket.
-    raw._destroy = (error, callback) => callback(this.letGo(error))
+    raw._destroy = this.letGo.bind(this)
     this.skipParsing()
   }
 
@@ -90,10 +90,10 @@ export class InMemoryRequest {
     from.resume()
   }
 
-  /** Gives the error if anyone would hear of it. */
-  private letGo (error: Error | null): Error | null {
+  /** Passes the error on if anyone would hear of it. */
+  private letGo (error: Error | null, done: (error: Error | null) => void): void {
     if (this.isPiping) this.source.raw.resume()
-    return this.raw.listenerCount('error') > 0 ? error : null
+    done(this.raw.listenerCount('error') > 0 ? error : null)
   }
 }
 

@@ -67,7 +67,11 @@ export class ResponseHead {
  */
 export function beforeHead (raw: ServerResponse, listener: { beforeHead: (head: ResponseHead) => void }): void {
   const writeHead: WriteHead = raw.writeHead
-  raw.writeHead = function (statusCode: number, second?: string | HeaderList, third?: HeaderList) {
+  raw.writeHead = tellAndWriteHead
+
+  function tellAndWriteHead (
+    this: ServerResponse, statusCode: number, second?: string | HeaderList, third?: HeaderList
+  ): ServerResponse {
     const hasMessage = typeof second === 'string'
     const head = new ResponseHead(this, statusCode, hasMessage ? third : third ?? second)
     listener.beforeHead(head)

@@ -81,12 +81,16 @@ export interface ServletMatched {
   endpoint: ServletEndpoint
 }
 
-export interface ControllerMatched {
-  kind: 'controller'
-  endpoint: ControllerEndpoint
-  produced: MediaExpressions
-  facts: RequestFacts
-  vary: readonly string[]
+/** A class for the same reason as `Routing`, since `facts` leads to the whole request. */
+export class ControllerMatched {
+  readonly kind = 'controller'
+
+  constructor (
+    readonly endpoint: ControllerEndpoint,
+    readonly produced: MediaExpressions,
+    readonly facts: RequestFacts,
+    readonly vary: readonly string[]
+  ) {}
 }
 
 /** The path is mapped, but the request gets this status and no handler. 200 is the automatic answer to OPTIONS. */

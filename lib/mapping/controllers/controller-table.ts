@@ -2,7 +2,7 @@ import { DuplicateMapping } from '../../common/errors.js'
 import { appendTo } from '../../common/values.js'
 import { PatternIndex } from '../../paths/pattern-index.js'
 import { comparisonKey, type Leniency, type RequestPath } from '../../paths/request-path.js'
-import { USUAL_METHODS, withHead, type ControllerEndpoint, type MappingMatch } from '../endpoint.js'
+import { ControllerMatched, USUAL_METHODS, withHead, type ControllerEndpoint, type MappingMatch } from '../endpoint.js'
 import { formatConditions, headersHold, paramsHold } from './conditions.js'
 import { matchConsumes, matchProduces } from './media-conditions.js'
 import { outranks, type Candidate } from './ranking.js'
@@ -42,7 +42,7 @@ export class ControllerTable {
     }
     if (best === undefined) return mismatch(endpoints, facts)
     const vary = endpoints.length === 1 ? best.endpoint.conditions.vary : headersReadBy(endpoints)
-    return { kind: 'controller', endpoint: best.endpoint, produced: best.produced, facts, vary }
+    return new ControllerMatched(best.endpoint, best.produced, facts, vary)
   }
 }
 
