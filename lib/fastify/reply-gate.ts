@@ -67,7 +67,7 @@ export class ReplyGate {
 
   /** Whether the first answer is being kept back, so that any other which reaches `onSend` is one too many. */
   get holdsFirstAnswer (): boolean {
-    return this.state === 'held' && this.failures === 0
+    return this.state === 'held'
   }
 
   get awaiters (): ReplyAwaiters {

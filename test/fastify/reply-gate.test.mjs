@@ -290,18 +290,54 @@ t.test("an error handler's answer that fails at once leaves the next one free to
   t.equal(await outcomeAt(app, '/'), 502)
 })
 
-t.test('the first of two answers stands, though both got past an earlier hook', async (t) => {
-  const log = captureLog('warn')
-  const app = server(t, { logger: log.logger })
-  app.addHook('onSend', () => sleep(2))
-  await app.register(servlet, { filters: [everywhere((request, reply, next) => next().then(() => sleep(20)))] })
-  app.get('/', async (request, reply) => {
-    reply.code(403).send('denied')
-    return 'the data'
-  })
+t.test('an error handler that waits may send nothing, however the answer before it failed', async (t) => {
+  const app = await build(t, { filters: [everywhere((request, reply, next) => next())] })
+  app.setErrorHandler((_error, request, reply) => { setTimeout(() => reply.code(502).send(), 2) })
+  app.get('/unwritable', (request, reply) => { reply.send({ toJSON () { throw new Error('bad') } }) })
+  const errorHandler = (error, request, reply) => { reply.send(error) }
+  app.get('/passed-on', { errorHandler }, () => Promise.reject(new Error('bad')))
 
-  t.match(await app.inject('/'), { statusCode: 403, body: 'denied' })
-  t.match(log.lines, [{ msg: /has its answer already/ }])
+  for (const path of ['/unwritable', '/passed-on']) t.equal(await outcomeAt(app, path), 502, path)
+})
+
+t.test("a reply that was held is still answered when a later hook fails its error handler's answer too", async (t) => {
+  const app = await build(t, { filters: [awaiting] })
+  app.setErrorHandler((_error, request, reply) => { reply.code(502).send('last') })
+  async function onSend (request, reply, payload) {
+    if (payload !== 'last') throw new Error('bad')
+  }
+  app.get('/', { onSend, errorHandler: (_error, request, reply) => { reply.send('second') } }, ok)
+
+  t.equal(await outcomeAt(app, '/'), 502)
+})
+
+t.test("an async error handler that ends after its answer's hold does not cut that short", async (t) => {
+  const app = await build(t, { filters: [awaiting] })
+  const stream = silentStream()
+  app.setErrorHandler(async (_error, request, reply) => {
+    reply.code(400).send(stream)
+    await until(() => stream.readableFlowing)
+    setTimeout(() => stream.push('late') && stream.push(null), 2)
+  })
+  app.get('/', () => Promise.reject(new Error('bad')))
+
+  t.match(await app.inject('/'), { statusCode: 400, body: 'late' })
+})
+
+t.test('the first of two answers stands, though both got past an earlier hook', async (t) => {
+  for (const [first, body] of [['denied', /^denied$/], [new Error('denied'), /"message":"denied"/]]) {
+    const log = captureLog('warn')
+    const app = server(t, { logger: log.logger })
+    app.addHook('onSend', () => sleep(2))
+    await app.register(servlet, { filters: [everywhere((request, reply, next) => next().then(() => sleep(20)))] })
+    app.get('/', async (request, reply) => {
+      reply.code(403).send(first)
+      return 'the data'
+    })
+
+    t.match(await app.inject('/'), { statusCode: 403, body })
+    t.match(log.lines, [{ msg: /has its answer already/ }])
+  }
 })
 
 async function * slowText () {
