@@ -153,8 +153,12 @@ export class ReplyGate {
   }
 
   private leaveFor (state: keyof typeof AFTER_FAILURE): void {
-    this.state = this.failures > 0 ? AFTER_FAILURE[state] : state
+    this.enter(state)
     this.ownAwaiters?.waitAgain()
+  }
+
+  private enter (state: keyof typeof AFTER_FAILURE): void {
+    this.state = this.failures > 0 ? AFTER_FAILURE[state] : state
   }
 
   private get isFree (): boolean {
@@ -188,7 +192,7 @@ export class ReplyGate {
     const { failures } = this
     this.fastifySend?.call(reply, payload)
     const hasAnswered = this.isFree && this.failures === failures && !(payload instanceof Error)
-    if (hasAnswered) this.state = failures > 0 ? 'recovered' : 'answered'
+    if (hasAnswered) this.enter('answered')
   }
 
   // Shared by all replies, so that watching one makes no function.
