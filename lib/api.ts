@@ -3,6 +3,7 @@ import '../types/fastify.js'
 
 export { currentAuthentication, currentRequest, currentUser, runAs } from './ambient/current.js'
 export { secured, Secured, MethodAccess } from './ambient/secured.js'
+export { Duration } from './common/duration.js'
 export { Authentication, Claims, Principal } from './identity/authentication.js'
 export { Authenticator, Toolkit } from './security/authenticator.js'
 export { basic, BasicOptions } from './authenticators/basic.js'

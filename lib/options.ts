@@ -5,7 +5,7 @@ import type { Controller, Servlet } from './mapping/declarations.js'
 import type { ErrorPageOptions } from './request/dispatch/error-pages.js'
 import type { SecurityOptions } from './security/security.js'
 
-/** The plugin's options. Durations are in milliseconds, and a key whose value is `undefined` counts as absent. */
+/** The plugin's options. A key whose value is `undefined` counts as absent. */
 export interface ServletOptions extends SecurityOptions, InspectionOptions {
   /** `''` or a path such as `/shop`. Every pattern and dispatch path is relative to it. Default: `''`. */
   contextPath?: string

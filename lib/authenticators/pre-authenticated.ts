@@ -1,8 +1,9 @@
 import { BlockList, isIP, type IPVersion } from 'node:net'
 import type { FastifyRequest } from 'fastify'
 import {
-  checkKeys, checkOptionalFunction, count, flag, refuse, strings, text, type OneOrMany
+  checkKeys, checkOptionalFunction, flag, refuse, strings, text, type OneOrMany
 } from '../common/declaration.js'
+import { duration, type Duration } from '../common/duration.js'
 import { BadCredentials } from '../common/errors.js'
 import { attempt, consult, type Eventually } from '../common/eventually.js'
 import type { Authentication } from '../identity/authentication.js'
@@ -24,8 +25,8 @@ export interface PreAuthenticatedOptions {
   trustedProxies?: OneOrMany<string>
   /** Signs the user in, so that later requests need no token. Default: false. */
   session?: boolean
-  /** How long `verify` may take before the answer is 503, in milliseconds. Default: 10 seconds. */
-  timeout?: number
+  /** How long `verify` may take before the answer is 503. Default: 10 seconds. */
+  timeout?: Duration
 }
 
 type Verify = NonNullable<PreAuthenticatedOptions['verify']>
@@ -47,7 +48,7 @@ export function preAuthenticated (options: PreAuthenticatedOptions): Authenticat
   const query = options.query === undefined ? undefined : text(SUBJECT, 'query', options.query)
   const proxies = options.trustedProxies === undefined ? undefined : addressList(options.trustedProxies)
   const startsSession = flag(SUBJECT, 'session', options.session)
-  const timeout = count(SUBJECT, 'timeout', options.timeout, 10_000)
+  const timeout = duration(SUBJECT, 'timeout', options.timeout, 10_000)
   if (header === undefined && query === undefined) refuse(SUBJECT, "give 'header' or 'query'")
   const anyoneCanSendIt = proxies === undefined || query !== undefined
   if (verify === undefined && anyoneCanSendIt) {

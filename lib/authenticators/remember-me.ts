@@ -1,5 +1,6 @@
 import type { FastifyRequest } from 'fastify'
-import { checkKeys, count, text } from '../common/declaration.js'
+import { checkKeys, text } from '../common/declaration.js'
+import { duration, type Duration } from '../common/duration.js'
 import { statusOf } from '../common/errors.js'
 import { asksForWebSocket } from '../common/negotiation.js'
 import { isRecord } from '../common/values.js'
@@ -11,16 +12,16 @@ import { cookieSettings, type CookieOptions } from '../session/cookies.js'
 import { groupOf } from '../session/session-records.js'
 import { listAll, removeAll, type Store } from '../store/store.js'
 
-/** The options of `rememberMe()`. Durations are in milliseconds. */
+/** The options of `rememberMe()`. */
 export interface RememberMeOptions {
   /** The field of the sign-in request that asks for it. Default: `remember-me`. */
   field?: string
   /** Default name: `remember-me`. */
   cookie?: Omit<CookieOptions, 'maxAge'>
   /** Counted from the sign-in. Default: 14 days. */
-  lifetime?: number
+  lifetime?: Duration
   /** How long a replaced token still passes, for requests that were sent together. Default: 10 seconds. */
-  grace?: number
+  grace?: Duration
 }
 
 const ASKING = new Set<unknown>([true, 'true', 'on', 'yes', '1'])
@@ -30,8 +31,8 @@ export function rememberMe (options: RememberMeOptions = {}): Authenticator {
   checkKeys('rememberMe()', options, ['field', 'cookie', 'lifetime', 'grace'])
   const field = text('rememberMe()', 'field', options.field, 'remember-me')
   const cookie = cookieSettings('the cookie of rememberMe()', options.cookie, 'remember-me')
-  const lifetime = count('rememberMe()', 'lifetime', options.lifetime, 14 * 86_400_000)
-  const grace = count('rememberMe()', 'grace', options.grace, 10_000, 0)
+  const lifetime = duration('rememberMe()', 'lifetime', options.lifetime, 14 * 86_400_000)
+  const grace = duration('rememberMe()', 'grace', options.grace, 10_000, 0)
 
   async function forget (request: FastifyRequest): Promise<null> {
     const token = toolkitOf(request).readCookie(request, cookie.name)

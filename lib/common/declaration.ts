@@ -86,7 +86,7 @@ export function flag (subject: string, key: string, value: unknown, fallback: bo
 export function count (subject: string, key: string, value: unknown, fallback: number, least: number = 1): number {
   if (value === undefined) return fallback
   if (typeof value === 'number' && Number.isSafeInteger(value) && value >= least) return value
-  return refuse(subject, `'${key}' must be a whole number of at least ${least} (durations are in milliseconds)`)
+  return refuse(subject, `'${key}' must be a whole number of at least ${least}`)
 }
 
 export function choice<Word extends string> (

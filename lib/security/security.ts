@@ -2,6 +2,7 @@ import type { FastifyBaseLogger } from 'fastify'
 import { RoleHierarchy } from '../authorization/role-hierarchy.js'
 import { RouteGuards } from '../authorization/route-guards.js'
 import { checkKeys, count, listOf, optionalStrings, refuse, type OneOrMany } from '../common/declaration.js'
+import { duration, type Duration } from '../common/duration.js'
 import { EventHub } from '../identity/events.js'
 import type { IdentityServices } from '../identity/identity-services.js'
 import { PasswordCheck } from '../identity/passwords/password-check.js'
@@ -36,12 +37,12 @@ export interface SecurityOptions {
   store?: Store
   /** Limits failed sign-ins. `false` turns that off. */
   throttle?: ThrottleOptions | false
-  /** How long to wait for other systems before answering 503, in milliseconds. */
+  /** How long to wait for other systems before answering 503. */
   timeouts?: {
-    /** Default: 1,500. */
-    store?: number
-    /** Default: 10,000. */
-    users?: number
+    /** Default: 1.5 seconds. */
+    store?: Duration
+    /** Default: 10 seconds. */
+    users?: Duration
   }
   /** The port that a rule's `requireHttps` redirects to. Default: 443. */
   httpsPort?: number
@@ -89,9 +90,9 @@ export class Security implements IdentityServices {
 
     this.enabled = jwt !== undefined || sessionOptions !== undefined || security !== undefined
     this.encodedBase = encodePath(where.base)
-    this.store = storeView(store, where.base, count('timeouts', 'store', timeouts.store, 1500))
+    this.store = storeView(store, where.base, duration('timeouts', 'store', timeouts.store, 1500))
     this.sessions = sessionOptions === undefined ? undefined : new SessionRecords(sessionOptions, this.store)
-    this.users = new UserDirectory(options.users, count('timeouts', 'users', timeouts.users, 10_000))
+    this.users = new UserDirectory(options.users, duration('timeouts', 'users', timeouts.users, 10_000))
     this.grantsRevocables = this.sessions !== undefined || (jwt !== undefined && this.users.exists)
     this.events = new EventHub(log)
     this.revocations = new Revocations(this.store, this.users)

@@ -1,6 +1,7 @@
 import fastifyCookie, { type SerializeOptions } from '@fastify/cookie'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { checkKeys, choice, count, flag, localPath, refuse, text } from '../common/declaration.js'
+import { checkKeys, choice, flag, localPath, refuse, text } from '../common/declaration.js'
+import { duration, type Duration } from '../common/duration.js'
 import { messageOf } from '../common/errors.js'
 
 /** Holds `request.cookies` where they are parsed on first use. Null until then. */
@@ -32,8 +33,8 @@ export interface CookieOptions {
   sameSite?: 'lax' | 'strict' | 'none'
   /** Default: false. */
   partitioned?: boolean
-  /** In milliseconds. Default: none, so it lasts until the browser closes. */
-  maxAge?: number
+  /** Default: none, so it lasts until the browser closes. */
+  maxAge?: Duration
 }
 
 export type CookieSettings = CookieOptions & { name: string }
@@ -50,7 +51,7 @@ export function cookieSettings (
   localPath(subject, 'path', given.path, '/')
   const { secure = 'auto', sameSite = 'lax' } = settings
   flag(subject, 'httpOnly', settings.httpOnly)
-  count(subject, 'maxAge', settings.maxAge, 0, 1000)
+  duration(subject, 'maxAge', settings.maxAge, 0, 1000)
   choice(subject, 'sameSite', sameSite, ['lax', 'strict', 'none'])
   if (secure !== 'auto') flag(subject, 'secure', secure)
   try {
@@ -93,7 +94,9 @@ function serialize (settings: CookieSettings, value: string | null, defaultPath:
 
 function lifetimeOf ({ maxAge }: CookieSettings, value: string | null): SerializeOptions {
   if (value === null) return { maxAge: 0, expires: new Date(0) }
-  return maxAge === undefined ? {} : { maxAge: Math.ceil(maxAge / 1000) }
+  if (maxAge === undefined) return {}
+  const milliseconds = typeof maxAge === 'string' ? duration('a cookie', 'maxAge', maxAge, 0, 0) : maxAge
+  return { maxAge: Math.ceil(milliseconds / 1000) }
 }
 
 /**

@@ -1,19 +1,20 @@
 import { BoundedCache } from '../common/bounded-cache.js'
 import { checkKeys, count } from '../common/declaration.js'
+import { duration, type Duration } from '../common/duration.js'
 import { isPending, type Eventually } from '../common/eventually.js'
 import { digest, newSecret } from '../common/secrets.js'
 import { appendTo } from '../common/values.js'
 import { listAll, removeAll, type Fields, type Store } from '../store/store.js'
 import { cookieSettings, type CookieOptions, type CookieSettings } from './cookies.js'
 
-/** The option `session`. Durations are in milliseconds. */
+/** The option `session`. */
 export interface SessionOptions {
   /** Default: `memoryStore()`. Remember-me and refresh tokens and the login throttle use it too. */
   store?: Store
   /** Default: 30 minutes. */
-  idleTimeout?: number
+  idleTimeout?: Duration
   /** Counted from the session's start or its last login. Default: 12 hours. */
-  absoluteTimeout?: number
+  absoluteTimeout?: Duration
   /** Default name: `SESSION`. */
   cookie?: CookieOptions
   /** A login past this number ends the user's oldest session. Default: no limit. */
@@ -68,9 +69,9 @@ export class SessionRecords {
     checkKeys('session', options, ['store', 'idleTimeout', 'absoluteTimeout', 'cookie', 'maxPerUser', 'maxValueSize'])
     this.cookie = cookieSettings('session.cookie', options.cookie, 'SESSION')
     this.maxValueSize = count('session', 'maxValueSize', options.maxValueSize, 65_536)
-    this.idleTimeout = count('session', 'idleTimeout', options.idleTimeout, 30 * 60_000)
+    this.idleTimeout = duration('session', 'idleTimeout', options.idleTimeout, 30 * 60_000)
     const defaultLifetime = Math.max(12 * 3_600_000, this.idleTimeout)
-    this.absoluteTimeout = count('session', 'absoluteTimeout', options.absoluteTimeout, defaultLifetime)
+    this.absoluteTimeout = duration('session', 'absoluteTimeout', options.absoluteTimeout, defaultLifetime)
     this.maxPerUser = count('session', 'maxPerUser', options.maxPerUser, Infinity)
   }
 

@@ -54,6 +54,15 @@ export function captureLog (level = 'debug') {
   return { lines, logger: { level, stream }, text: () => JSON.stringify(lines) }
 }
 
+/** Gives a function that resolves to the process warnings with this code so far. */
+export function collectWarnings (t, code) {
+  const warnings = []
+  const listener = (warning) => { if (warning.code === code) warnings.push(warning) }
+  process.on('warning', listener)
+  t.teardown(() => process.off('warning', listener))
+  return () => new Promise((resolve) => setImmediate(resolve, warnings))
+}
+
 export function sign (claims, { key = Buffer.from(secret), ...header } = {}) {
   const inTenMinutes = Math.floor(Date.now() / 1000) + 600
   const token = new SignJWT({ sub: 'ann', exp: inTenMinutes, ...claims })

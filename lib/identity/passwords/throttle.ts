@@ -1,4 +1,5 @@
 import { checkKeys, count } from '../../common/declaration.js'
+import { duration, type Duration } from '../../common/duration.js'
 import { Throttled } from '../../common/errors.js'
 import { ignoreFailure } from '../../common/eventually.js'
 import { digest } from '../../common/secrets.js'
@@ -11,8 +12,8 @@ export interface ThrottleOptions {
   perName?: number
   /** Failures from one address, over all names. Default: 100. */
   perAddress?: number
-  /** How long after the first failure the count starts anew, in milliseconds. Default: 15 minutes. */
-  window?: number
+  /** How long after the first failure the count starts anew. Default: 15 minutes. */
+  window?: Duration
 }
 
 /** Whose password it is. An OAuth client's failures are counted apart, so that they lock no user out. */
@@ -37,7 +38,7 @@ export class Throttle {
     checkKeys('throttle', options, ['perName', 'perAddress', 'window'])
     this.perName = count('throttle', 'perName', options.perName, 5)
     this.perAddress = count('throttle', 'perAddress', options.perAddress, 100)
-    this.window = count('throttle', 'window', options.window, 15 * 60_000)
+    this.window = duration('throttle', 'window', options.window, 15 * 60_000)
   }
 
   /** Rejects with a 429 if the limit has been reached. */

@@ -1,7 +1,8 @@
 import type { FastifyRequest } from 'fastify'
 import {
-  checkKeys, checkOptionalFunction, choice, count, listOf, refuse, strings, text, type OneOrMany
+  checkKeys, checkOptionalFunction, choice, listOf, refuse, strings, text, type OneOrMany
 } from '../../common/declaration.js'
+import { duration, type Duration } from '../../common/duration.js'
 import { isStringArray } from '../../common/values.js'
 import type { Claims, Principal } from '../authentication.js'
 import type { ClaimName } from './claims.js'
@@ -9,10 +10,7 @@ import { checkProviderUrl } from './fetch-json.js'
 import { RoleClaims, type RolesSeparator } from './role-claims.js'
 import { ALGORITHMS, type Algorithm } from './signing-key.js'
 
-/**
- * The option `jwt`. Give `secret`, `publicKey`, `jwksUri`, or `issuer` alone for discovery. Durations are in
- * milliseconds.
- */
+/** The option `jwt`. Give `secret`, `publicKey`, `jwksUri`, or `issuer` alone for discovery. */
 export interface JwtOptions {
   /**
    * For HS256, HS384 and HS512. Use at least 32 random bytes. `undefined` here is an error, as it is what an unset
@@ -32,7 +30,7 @@ export interface JwtOptions {
   /** Default: all that fit the key. */
   algorithms?: readonly Algorithm[]
   /** Allowed on `exp` and `nbf`. Default: 0. */
-  clockTolerance?: number
+  clockTolerance?: Duration
   /** `false` accepts tokens that never expire. Default: true. */
   requireExp?: boolean
   /** Default: `sub`. */
@@ -56,16 +54,16 @@ export interface JwtOptions {
   /** How a provider's keys are fetched. */
   keySet?: {
     /** How long they serve before they are fetched again. Default: 10 minutes. */
-    maxAge?: number
+    maxAge?: Duration
     /** The least time between fetches for unknown key ids. Default: 10 seconds. */
-    cooldown?: number
+    cooldown?: Duration
     /** For one fetch. Default: 3 seconds. */
-    timeout?: number
+    timeout?: Duration
   }
   /** The life of an issued access token. Default: 15 minutes. */
-  expiresIn?: number
+  expiresIn?: Duration
   /** The life of a family of refresh tokens, from sign-in. Default: 30 days. */
-  refreshExpiresIn?: number
+  refreshExpiresIn?: Duration
   /** Serves RFC 6749's password and refresh grants at this path; `true` is `/oauth/token`. Default: false. */
   tokenEndpoint?: boolean | string
 }
@@ -87,6 +85,8 @@ export interface JwtSettings extends Pick<JwtOptions, TakenAsGiven> {
   keySet: { maxAge: number, cooldown: number, timeout: number }
   expiresIn: number
   refreshExpiresIn: number
+  /** What start-up warns of. */
+  likelySlips: string[]
 }
 
 const KEYS = [
@@ -117,20 +117,29 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
     issuers,
     audiences: options.audience === false ? [] : filled(subject, 'audience', options.audience),
     algorithms: allowedAlgorithms(subject, options),
-    clockTolerance: count(subject, 'clockTolerance', options.clockTolerance, 0, 0),
+    clockTolerance: duration(subject, 'clockTolerance', options.clockTolerance, 0, 0),
     requireExp: options.requireExp !== false,
     nameClaim: text(subject, 'nameClaim', options.nameClaim, 'sub'),
     rolesClaims,
     roles: new RoleClaims(subject, rolesClaims, options.rolesSeparator, usesKeySet),
     tokenType: options.tokenType === undefined ? undefined : text(subject, 'tokenType', options.tokenType),
     keySet: {
-      maxAge: count(subject, 'keySet.maxAge', keySet.maxAge, 600_000),
-      cooldown: count(subject, 'keySet.cooldown', keySet.cooldown, 10_000, 0),
-      timeout: count(subject, 'keySet.timeout', keySet.timeout, 3000)
+      maxAge: duration(subject, 'keySet.maxAge', keySet.maxAge, 600_000),
+      cooldown: duration(subject, 'keySet.cooldown', keySet.cooldown, 10_000, 0),
+      timeout: duration(subject, 'keySet.timeout', keySet.timeout, 3000)
     },
-    expiresIn: count(subject, 'expiresIn', options.expiresIn, 15 * 60_000, 1000),
-    refreshExpiresIn: count(subject, 'refreshExpiresIn', options.refreshExpiresIn, 30 * 86_400_000)
+    expiresIn: duration(subject, 'expiresIn', options.expiresIn, 15 * 60_000, 1000),
+    refreshExpiresIn: duration(subject, 'refreshExpiresIn', options.refreshExpiresIn, 30 * 86_400_000),
+    likelySlips: lifetimesMeantAsSeconds(subject, options)
   }
+}
+
+/** JWT libraries and Spring count in seconds, so that is what a small number was meant in. */
+function lifetimesMeantAsSeconds (subject: string, { expiresIn, refreshExpiresIn }: JwtOptions): string[] {
+  return Object.entries({ expiresIn, refreshExpiresIn })
+    .filter(([, lifetime]) => typeof lifetime === 'number' && lifetime < 60_000)
+    .map(([key, lifetime]) => `${subject}.${key} is ${lifetime} milliseconds, which is under a minute. ` +
+      `For seconds write '${lifetime}s', and to keep it as it is '${lifetime}ms'`)
 }
 
 function checkKeyMaterial (subject: string, options: JwtOptions): void {

@@ -51,6 +51,7 @@ export class TokenVerifier {
     if (all.length > 1 && !haveOwnIssuers(all)) {
       refuse('jwt', "a token's 'iss' chooses among the entries, so give each an 'issuer' of its own")
     }
+    for (const slip of all.flatMap(({ likelySlips }) => likelySlips)) warnOfLifetime(slip, log)
     return new TokenVerifier(await Promise.all(all.map((settings) => trustIssuer(settings, log))))
   }
 
@@ -81,6 +82,13 @@ export class TokenVerifier {
     if (issuer === undefined) throw new InvalidToken('is from an unknown issuer')
     return issuer
   }
+}
+
+function warnOfLifetime (message: string, log: FastifyBaseLogger): void {
+  const code = 'FST_SERVLET_SHORT_LIFETIME'
+  const hasLogger = log.level !== undefined
+  if (hasLogger) log.warn({ code }, message)
+  else process.emitWarning(message, { code })
 }
 
 function haveOwnIssuers (entries: readonly JwtSettings[]): boolean {
