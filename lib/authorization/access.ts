@@ -1,8 +1,8 @@
 import type { FastifyRequest } from 'fastify'
-import { checkKeys, checkOptionalFunction, choice, refuse, strings } from '../common/declaration.js'
+import { checkKeys, checkOptionalFunction, choice, refuse, strings, type OneOrMany } from '../common/declaration.js'
 import { sharedList } from '../common/shared-list.js'
 import type { Authentication } from '../identity/authentication.js'
-import { roleName } from '../identity/role-name.js'
+import { isRoleAuthority, roleName } from '../identity/role-name.js'
 
 const KEYWORDS = ['permitAll', 'denyAll', 'authenticated', 'fullyAuthenticated', 'anonymous'] as const
 
@@ -11,9 +11,11 @@ export type Access<Extra extends unknown[] = [request: FastifyRequest]> =
   | typeof KEYWORDS[number]
   | {
     /** The user needs any one of these. */
-    roles?: readonly string[]
-    /** The user needs all of these permissions or scopes. */
-    authorities?: readonly string[]
+    roles?: OneOrMany<string>
+    /** The user needs all of these permissions or scopes. `ROLE_X` is the role X. */
+    authorities?: OneOrMany<string>
+    /** The user needs any one of these permissions or scopes. `ROLE_X` is the role X. */
+    anyAuthority?: OneOrMany<string>
     /** Allows by returning `true`. Anything else, and a throw, denies. */
     check?: (authentication: Authentication, ...extra: Extra) => boolean | Promise<boolean>
   }
@@ -26,10 +28,11 @@ export type Requirement<Extra extends unknown[] = [request: FastifyRequest]> =
   | UserRequirement<Extra>
   | { kind: 'anyOf' | 'allOf', members: ReadonlyArray<Requirement<Extra>> }
 
-interface UserRequirement<Extra extends unknown[]> {
+export interface UserRequirement<Extra extends unknown[]> {
   kind: 'user'
   roles: readonly string[]
   authorities: readonly string[]
+  anyAuthority: readonly string[]
   check: ((authentication: Authentication, ...extra: Extra) => unknown) | undefined
 }
 
@@ -48,13 +51,13 @@ export function compileAccess<Extra extends unknown[]> (
   subject: string, access: Access<Extra>, depth: number = 0
 ): Requirement<Extra> {
   if (typeof access === 'string') return { kind: choice(subject, 'auth', access, KEYWORDS) }
-  checkKeys(subject, access, ['roles', 'authorities', 'check', 'anyOf', 'allOf'])
+  checkKeys(subject, access, ['roles', 'authorities', 'anyAuthority', 'check', 'anyOf', 'allOf'])
   const keysGiven = Object.values(access).filter((value) => value !== undefined).length
   if (keysGiven === 0) {
     refuse(subject, "'auth' is empty. Write 'authenticated', or give 'roles', 'authorities' or 'check'")
   }
 
-  const { roles, authorities, check, anyOf, allOf }: Written<Extra> = access
+  const { roles, authorities, anyAuthority, check, anyOf, allOf }: Written<Extra> = access
   const members = anyOf === undefined ? allOf : anyOf
   if (members !== undefined) {
     const kind = anyOf === undefined ? 'allOf' : 'anyOf'
@@ -69,6 +72,7 @@ export function compileAccess<Extra extends unknown[]> (
     kind: 'user',
     roles: sharedList(names(subject, 'roles', roles).map(roleName)),
     authorities: sharedList(names(subject, 'authorities', authorities)),
+    anyAuthority: sharedList(names(subject, 'anyAuthority', anyAuthority)),
     check
   }
 }
@@ -93,12 +97,29 @@ export function leavesOf (requirement: AnyRequirement): AnyRequirement[] {
   return 'members' in requirement ? requirement.members.flatMap(leavesOf) : [requirement]
 }
 
+function authoritiesNamedBy (leaf: AnyRequirement): string[] {
+  return leaf.kind === 'user' ? [...leaf.authorities, ...leaf.anyAuthority] : []
+}
+
+export function rolesIn (requirement: AnyRequirement): string[] {
+  return leavesOf(requirement).flatMap((leaf) => [
+    ...leaf.kind === 'user' ? leaf.roles : [],
+    ...authoritiesNamedBy(leaf).filter(isRoleAuthority).map(roleName)
+  ])
+}
+
+/** Those that are not roles. */
+export function authoritiesIn (requirement: AnyRequirement): string[] {
+  return leavesOf(requirement).flatMap(authoritiesNamedBy).filter((authority) => !isRoleAuthority(authority))
+}
+
 export function describeAccess (requirement: AnyRequirement): string {
   if ('members' in requirement) return `${requirement.kind}(${requirement.members.map(describeAccess).join('; ')})`
   if (requirement.kind !== 'user') return requirement.kind
-  const { roles, authorities, check } = requirement
+  const { roles, authorities, anyAuthority, check } = requirement
   const needs = authorities.map((authority) => `authority ${authority}`)
   if (roles.length > 0) needs.unshift(`role ${roles.join(' or ')}`)
+  if (anyAuthority.length > 0) needs.push(`authority ${anyAuthority.join(' or ')}`)
   if (check !== undefined) needs.push(describeCheck(check.name))
   return needs.join(' and ')
 }

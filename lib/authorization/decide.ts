@@ -1,7 +1,8 @@
 import type { FastifyRequest } from 'fastify'
 import { attempt, isPending, type Eventually } from '../common/eventually.js'
 import { REMEMBERED, type Authentication } from '../identity/authentication.js'
-import { constantOutcome, describeAccess, type Requirement } from './access.js'
+import { isRoleAuthority, roleName } from '../identity/role-name.js'
+import { constantOutcome, describeAccess, type Requirement, type UserRequirement } from './access.js'
 import type { RoleHierarchy } from './role-hierarchy.js'
 
 /** A requirement, and where it was declared. */
@@ -94,13 +95,22 @@ function evaluate<Extra extends unknown[]> (
     case 'anyOf': return evaluateMembers(requirement.members, true, false, question)
     case 'allOf': return evaluateMembers(requirement.members, false, true, question)
   }
-  const { roles, authorities, check } = requirement
-  if (authentication === null) return false
-  if (roles.length > 0 && !roles.some((role) => hierarchy.grants(authentication.roles, role))) return false
-  if (!authorities.every((authority) => authentication.authorities.includes(authority))) return false
+  if (authentication === null || !hasRights(authentication, requirement, hierarchy)) return false
+  const { check } = requirement
   if (check === undefined) return true
   if (checkArguments === null) return 'check'
   return attempt<unknown, Answer>(() => check(authentication, ...checkArguments), answerToResult, answerToThrow)
+}
+
+function hasRights (held: Authentication, needed: UserRequirement<never>, hierarchy: RoleHierarchy): boolean {
+  const { roles, authorities, anyAuthority } = needed
+  const hasRole = (role: string): boolean => hierarchy.grants(held.roles, role)
+  const hasAuthority = (name: string): boolean => {
+    return isRoleAuthority(name) ? hasRole(roleName(name)) : held.authorities.includes(name)
+  }
+  if (roles.length > 0 && !roles.some(hasRole)) return false
+  if (anyAuthority.length > 0 && !anyAuthority.some(hasAuthority)) return false
+  return authorities.every(hasAuthority)
 }
 
 function answerToResult (result: unknown): Answer {

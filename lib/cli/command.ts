@@ -3,6 +3,7 @@ import type { Contexts } from './load-application.js'
 export interface Flags {
   json?: boolean
   markdown?: boolean
+  authorities?: boolean
   as?: string
   role?: string[]
   authority?: string[]

@@ -21,6 +21,7 @@ Nothing listens on a port.
 Options:
   --json                  print JSON
   --markdown              routes: print a Markdown table
+  --authorities           routes: add a column for each authority
   --as <name>             explain: the caller, looked up in 'users' unless --role or --authority is given
   --role <role>           explain: a role of the caller; repeatable
   --authority <name>      explain: an authority of the caller; repeatable
@@ -34,6 +35,7 @@ Exit status: 0 on success, 1 when audit has findings other than advice,
 const OPTIONS = {
   json: { type: 'boolean' },
   markdown: { type: 'boolean' },
+  authorities: { type: 'boolean' },
   as: { type: 'string' },
   role: { type: 'string', multiple: true },
   authority: { type: 'string', multiple: true },

@@ -10,7 +10,7 @@ export const routes: Command = {
   operandCounts: [0],
   run (contexts, flags) {
     const format = formatOf(flags)
-    const tables = contexts.map(({ app }) => app.servlet.printAccess({ format }))
+    const tables = contexts.map(({ app }) => app.servlet.printAccess({ format, authorities: flags.authorities }))
     return { output: joinTables(tables, format), status: 0 }
   }
 }

@@ -4,7 +4,8 @@ import { isRecord, isStringArray, parseRecord } from '../common/values.js'
 import { serializeLoosely } from '../session/session-value.js'
 import { frozenCopy } from './frozen-copy.js'
 import { secretsOf } from './password-fields.js'
-import { roleName } from './role-name.js'
+import { isRoleAuthority, roleName } from './role-name.js'
+import { scopesIn, type Claims } from './tokens/claims.js'
 import { plainFieldsOf, type User } from './users.js'
 
 /** Who is calling. Augment it to type your own fields. */
@@ -12,16 +13,13 @@ export interface Principal {
   readonly name: string
 }
 
-/** The payload of a token. */
-export type Claims = Readonly<Record<string, unknown>>
-
 /** `request.authentication`. Frozen, and free of passwords and tokens. */
 export interface Authentication {
   readonly name: string
   readonly principal: Principal
   /** As granted, without `ROLE_` and without what the hierarchy adds. */
   readonly roles: readonly string[]
-  /** Permissions or scopes. */
+  /** Permissions or scopes, as granted. A user's `ROLE_X` among them is in `roles` too. */
   readonly authorities: readonly string[]
   /** The name of the authenticator, or `session` after `request.login()`. */
   readonly scheme: string
@@ -74,7 +72,16 @@ export function authenticationOf (user: User, scheme: string): Authentication {
   const isSecret = secretsOf(user)
   const principal = frozenCopy({ name: user.name, ...Object.fromEntries(fields) }, isSecret)
   const frozenClaims = isRecord(claims) ? frozenCopy(claims, isSecret) : NO_CLAIMS
-  return createAuthentication(principal, roles ?? [], authorities ?? [], scheme, frozenClaims)
+  const granted = withRolesAmong(authorities ?? [], roles ?? [], frozenClaims)
+  return createAuthentication(principal, granted, authorities ?? [], scheme, frozenClaims)
+}
+
+/** A client may choose its scopes, so they stay what they are in a user who was made from a token. */
+function withRolesAmong (authorities: readonly string[], roles: readonly string[], claims: Claims): readonly string[] {
+  const prefixed = authorities.filter(isRoleAuthority)
+  if (prefixed.length === 0) return roles
+  const scopes = scopesIn(claims)
+  return [...roles, ...prefixed.filter((authority) => !scopes.includes(authority))]
 }
 
 /** What a session stores. */
@@ -94,7 +101,9 @@ export function restoreAuthentication (json: string | undefined): Authentication
   if (!isNamed(principal)) return null
   if (!isStringArray(roles) || !isStringArray(authorities)) return null
   if (typeof scheme !== 'string' || !isRecord(claims)) return null
-  const authentication = createAuthentication(frozenCopy(principal), roles, authorities, scheme, frozenCopy(claims))
+  // Version 0.1 leaves such roles among the authorities alone.
+  const granted = withRolesAmong(authorities, roles, claims)
+  const authentication = createAuthentication(frozenCopy(principal), granted, authorities, scheme, frozenCopy(claims))
   if (json.length <= LONGEST_CACHED_TEXT) restored.set(json, authentication)
   return authentication
 }

@@ -1,6 +1,7 @@
-import { describeAccess, leavesOf } from '../authorization/access.js'
+import { authoritiesIn, describeAccess, rolesIn } from '../authorization/access.js'
 import { authenticationOf, type Authentication } from '../identity/authentication.js'
 import { roleName } from '../identity/role-name.js'
+import type { User } from '../identity/users.js'
 import { IMPLIED_METHODS, USUAL_METHODS } from '../mapping/endpoint.js'
 import { NO_CHAIN } from '../request/plan/guards.js'
 import { dryDecision } from './dry-run.js'
@@ -23,41 +24,45 @@ export interface AccessRow {
   authenticated: Cell
   /** Signed in, with only that role. */
   roles: Record<string, Cell>
+  /** Signed in, with only that authority. There with `authorities: true`. */
+  authorities?: Record<string, Cell>
 }
 
 /** What `printAccess({ format: 'json' })` holds. */
 export interface AccessTable {
   roles: string[]
+  /** There with `authorities: true`. */
+  authorities?: string[]
   routes: AccessRow[]
 }
 
-type RowAccess = Pick<AccessRow, 'needs' | 'anonymous' | 'authenticated' | 'roles'>
+type Columns = Omit<AccessTable, 'routes'>
+
+type RowAccess = Pick<AccessRow, 'needs' | 'anonymous' | 'authenticated' | 'roles' | 'authorities'>
 
 const CELLS = { allow: 'yes', deny: 'no', check: 'check' } as const
 
-export function buildAccessTable (survey: Survey): AccessTable {
-  const roles = knownRoles(survey)
-  const rows = survey.targets.flatMap((target) => rowsOf(survey, target, roles))
-  return { roles, routes: distinctInOrder(rows) }
+export function buildAccessTable (survey: Survey, withAuthorities: boolean): AccessTable {
+  const columns = { roles: knownRoles(survey), ...(withAuthorities && { authorities: knownAuthorities(survey) }) }
+  const rows = survey.targets.flatMap((target) => rowsOf(survey, target, columns))
+  return { ...columns, routes: distinctInOrder(rows) }
 }
 
-function knownRoles ({ context, targets }: Survey): string[] {
-  const { hierarchy, declaredRoles, chains } = context.security
-  const guards = [
-    ...chains.flatMap(({ rules, defaultGuard }) => [...rules.all, defaultGuard]),
-    ...targets.flatMap(({ guard }) => guard ?? [])
-  ]
-  const named = guards
-    .flatMap(({ requirement }) => leavesOf(requirement))
-    .flatMap((leaf) => leaf.kind === 'user' ? leaf.roles : [])
+function knownRoles ({ context, demands }: Survey): string[] {
+  const { hierarchy, declaredRoles } = context.security
+  const named = demands.flatMap(({ requirement }) => rolesIn(requirement))
   return [...new Set([...hierarchy.roles, ...declaredRoles.map(roleName), ...named])].sort()
 }
 
+function knownAuthorities ({ demands }: Survey): string[] {
+  return [...new Set(demands.flatMap(({ requirement }) => authoritiesIn(requirement)))].sort()
+}
+
 /** Methods with the same access share a row. */
-function rowsOf (survey: Survey, target: Target, roles: string[]): AccessRow[] {
+function rowsOf (survey: Survey, target: Target, columns: Columns): AccessRow[] {
   const groups = new Map<string, { access: RowAccess, methods: string[] }>()
   for (const method of target.methods) {
-    const access = accessOf(survey, target, method, roles)
+    const access = accessOf(survey, target, method, columns)
     const key = JSON.stringify(access)
     const group = groups.get(key) ?? { access, methods: [] }
     group.methods.push(method)
@@ -83,15 +88,19 @@ function sortKeyOf ({ path, methods, conditions, name, needs }: AccessRow): stri
   return [path, methods.join(), conditions, name, needs].join('\0')
 }
 
-function accessOf (survey: Survey, target: Target, method: string, roles: string[]): RowAccess {
+function accessOf (survey: Survey, target: Target, method: string, { roles, authorities }: Columns): RowAccess {
   const parts = partsOf(survey, target, method)
   const cell = (caller: Authentication | null): Cell => target.hidden ? 'no' : cellFor(survey, parts, caller)
-  const holding = (...held: string[]): Cell => cell(authenticationOf({ name: 'someone', roles: held }, 'session'))
+  const holding = (rights: Partial<User>): Cell => cell(authenticationOf({ name: 'someone', ...rights }, 'session'))
+  const cellsFor = (kind: keyof Columns, names: string[]): Record<string, Cell> => {
+    return Object.fromEntries(names.map((name) => [name, holding({ [kind]: [name] })]))
+  }
   return {
     needs: target.hidden ? 'a dispatch' : describeParts(survey, parts),
     anonymous: cell(null),
-    authenticated: holding(),
-    roles: Object.fromEntries(roles.map((role) => [role, holding(role)]))
+    authenticated: holding({}),
+    roles: cellsFor('roles', roles),
+    ...(authorities !== undefined && { authorities: cellsFor('authorities', authorities) })
   }
 }
 

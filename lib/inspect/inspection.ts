@@ -4,6 +4,7 @@ import type { User } from '../identity/users.js'
 import type { Context } from '../request/context.js'
 import { buildAccessTable } from './access-table.js'
 import { middlewareOrder } from './audit-middleware.js'
+import { undeclaredRoles } from './audit-roles.js'
 import { audit } from './audit.js'
 import { explain, type ExplainRequest, type Explanation } from './explain.js'
 import { formatFinding, type Finding } from './finding.js'
@@ -24,8 +25,11 @@ export interface Inspection {
   explain (request: ExplainRequest): Promise<Explanation>
   /** Declarations that probably do not do what was meant. With `advice`, also what is never fatal. */
   audit (options?: { advice?: boolean }): Finding[]
-  /** Each route against anonymous and each known role, in a stable order. The default format is `text`. */
-  printAccess (options?: { format?: AccessFormat }): string
+  /**
+   * Each route against anonymous and each known role, in a stable order. The default format is `text`.
+   * `authorities` adds a column for each authority.
+   */
+  printAccess (options?: { format?: AccessFormat, authorities?: boolean }): string
 }
 
 export function installInspection (context: Context, declared: InspectionOptions): Inspection {
@@ -35,7 +39,7 @@ export function installInspection (context: Context, declared: InspectionOptions
   checkOptionalFunction('fastify-servlet', 'acceptFinding', acceptFinding)
   const isOpen = (found: Finding): boolean => acceptFinding?.(found) !== true
   const openFindings = (): Finding[] => audit(context).filter(isOpen)
-  const openAdvice = (): Finding[] => middlewareOrder(context).filter(isOpen)
+  const openAdvice = (): Finding[] => [...middlewareOrder(context), ...undeclaredRoles(context)].filter(isOpen)
 
   // Without a logger, warnings would have nowhere to go.
   const hasLogger = app.log.level !== undefined
@@ -49,7 +53,7 @@ export function installInspection (context: Context, declared: InspectionOptions
     })
   }
   // This one leaves paths unguarded, so it is told even where there is no log and no audit.
-  for (const { message, fix } of openAdvice()) {
+  for (const { message, fix } of middlewareOrder(context).filter(isOpen)) {
     process.emitWarning(`${message}. ${fix}`, { code: 'FST_SERVLET_PLUGIN_ORDER' })
   }
 
@@ -60,8 +64,8 @@ export function installInspection (context: Context, declared: InspectionOptions
       return withAdvice ? [...openFindings(), ...openAdvice()] : openFindings()
     },
     printAccess (options = {}) {
-      checkKeys('printAccess()', options, ['format'])
-      const table = buildAccessTable(new Survey(context))
+      checkKeys('printAccess()', options, ['format', 'authorities'])
+      const table = buildAccessTable(new Survey(context), flag('printAccess()', 'authorities', options.authorities))
       const format = choice('printAccess()', 'format', options.format ?? 'text', ACCESS_FORMATS)
       return printAccess(table, format)
     },

@@ -7,13 +7,16 @@ export type AccessFormat = typeof ACCESS_FORMATS[number]
 
 export function printAccess (table: AccessTable, format: AccessFormat): string {
   if (format === 'json') return `${JSON.stringify(table, null, 2)}\n`
-  const head = ['METHOD', 'PATH', 'anonymous', 'signed in', ...table.roles, 'NEEDS']
+  const { roles, authorities = [] } = table
+  const rights = [...roles, ...authorities.map((authority) => `authority ${authority}`)]
+  const head = ['METHOD', 'PATH', 'anonymous', 'signed in', ...rights, 'NEEDS']
   const rows = table.routes.map((row) => [
     row.methods.join(),
     row.conditions === '' ? row.path : `${row.path} [${row.conditions}]`,
     row.anonymous,
     row.authenticated,
-    ...table.roles.map((role) => row.roles[role] ?? ''),
+    ...roles.map((role) => row.roles[role] ?? ''),
+    ...authorities.map((authority) => row.authorities?.[authority] ?? ''),
     row.needs
   ])
   return format === 'markdown' ? asMarkdown(head, rows) : asText([head, ...rows])

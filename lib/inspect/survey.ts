@@ -1,3 +1,4 @@
+import type { Guard } from '../authorization/decide.js'
 import { hasMiddleware } from '../fastify/middleware.js'
 import type { CatalogRoute } from '../fastify/route-catalog.js'
 import { encloses } from '../fastify/scopes.js'
@@ -37,6 +38,13 @@ export class Survey {
     if (!route.isPrefixRoot) return []
     const withSlash = { ...route, url: `${route.url}/` }
     return targetsOfRoute(this.context, this.relations, withSlash).map((twin) => ({ ...twin, route }))
+  }
+
+  /** What the chains and the routes ask of callers, each with the name of its declaration. */
+  get demands (): Array<Pick<Guard, 'source' | 'requirement'>> {
+    const ofChains = this.context.security.chains.flatMap(({ rules, defaultGuard }) => [...rules.all, defaultGuard])
+    const ofRoutes = this.targets.flatMap(({ label, guard }) => guard === undefined ? [] : { ...guard, source: label })
+    return [...ofChains, ...ofRoutes]
   }
 
   anyCovers (patterns: readonly Pattern[], inner: Pattern): boolean {

@@ -31,7 +31,7 @@ export interface SecurityOptions {
   security?: OneOrMany<SecurityChain>
   /** Which roles include which, as in `{ ADMIN: ['STAFF'] }`. */
   roleHierarchy?: Readonly<Record<string, OneOrMany<string>>>
-  /** Roles that the access table shows although no declaration names them. */
+  /** The application's roles. The access table shows them all, and the audit advises on any other. */
   declaredRoles?: readonly string[]
   /** The store of a server without sessions. With them, it is the same as `session.store`. */
   store?: Store

@@ -54,6 +54,8 @@ t.test('it loads a plugin, a builder or a server, without listening or logging',
   }
 
   const plugin = join(directory, 'plugin.mjs')
+  t.same(JSON.parse(run('routes', plugin, '--json', '--authorities').stdout).authorities, [])
+
   const audited = run('audit', plugin)
   t.match(audited, { status: 1, stdout: /^FST_SERVLET_AUDIT_UNUSED_RULE: / })
 

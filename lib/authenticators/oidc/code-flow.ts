@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { messageOf, statusOf } from '../../common/errors.js'
 import { isLocalUrl, isRecord } from '../../common/values.js'
-import type { Claims } from '../../identity/authentication.js'
+import type { Claims } from '../../identity/tokens/claims.js'
 import { isUsable, plainUser } from '../../identity/users.js'
 import { toolkitOf, type Toolkit } from '../../security/authenticator.js'
 import { escapeHtml, renderButtonLink, renderPage, sendPage } from '../browser/page.js'

@@ -1,6 +1,5 @@
 import type { FastifyRequest } from 'fastify'
-import type { Claims } from '../../identity/authentication.js'
-import type { ClaimName } from '../../identity/tokens/claims.js'
+import type { ClaimName, Claims } from '../../identity/tokens/claims.js'
 import type { RolesSeparator } from '../../identity/tokens/role-claims.js'
 import type { User } from '../../identity/users.js'
 

@@ -1,5 +1,7 @@
 import { isRecord } from '../../common/values.js'
-import type { Claims } from '../authentication.js'
+
+/** The payload of a token. */
+export type Claims = Readonly<Record<string, unknown>>
 
 /** A literal key, else a dotted path; or the keys of a path one by one. */
 export type ClaimName = string | readonly string[]

@@ -1,8 +1,7 @@
 import type { FastifyBaseLogger } from 'fastify'
 import { refuse, strings, type OneOrMany } from '../../common/declaration.js'
 import { escapeRegExp } from '../../common/values.js'
-import type { Claims } from '../authentication.js'
-import { namesIn, readClaim, type ClaimName } from './claims.js'
+import { namesIn, readClaim, type ClaimName, type Claims } from './claims.js'
 
 /** What splits a role claim that is one string: some text, several, a pattern, or with `false` nothing. */
 export type RolesSeparator = OneOrMany<string> | RegExp | false

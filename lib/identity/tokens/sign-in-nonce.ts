@@ -1,5 +1,5 @@
 import { newSecret } from '../../common/secrets.js'
-import type { Claims } from '../authentication.js'
+import type { Claims } from './claims.js'
 
 const MARK = 'servlet-sign-in-'
 

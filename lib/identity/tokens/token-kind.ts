@@ -1,5 +1,5 @@
 import { InvalidToken } from '../../common/errors.js'
-import type { Claims } from '../authentication.js'
+import type { Claims } from './claims.js'
 import type { JwtSettings } from './jwt-options.js'
 import { hasSignInNonce } from './sign-in-nonce.js'
 
