@@ -32,7 +32,8 @@ export async function install (app: FastifyInstance, options: ServletOptions): P
   if (security.sessions !== undefined) await provideCookies(app)
   if (security.enabled) refuseLateCors(app)
 
-  const verifier = options.jwt === undefined ? undefined : await TokenVerifier.create(options.jwt, app.log)
+  const { jwt } = options
+  const verifier = jwt === undefined ? undefined : await TokenVerifier.create(jwt, security.users, app.log)
   if (verifier !== undefined) app.addHook('onClose', async () => verifier.close())
   const tokens = new TokenIssuer(verifier?.issuers ?? [], security, timelineFinder(context))
   const openRoutes = new OpenRoutes(context)

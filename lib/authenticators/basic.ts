@@ -23,7 +23,7 @@ export function basic (options: BasicOptions = {}): Authenticator {
     needsCsrfCheck: () => true,
     start: (toolkit) => toolkit.require('users', 'basic()'),
     authenticate (request) {
-      const encoded = credentialsFor('basic', request)
+      const encoded = credentialsFor('basic', request.headers.authorization)
       if (encoded === undefined) return null
       const bytes = Buffer.from(encoded, 'base64')
       const colon = bytes.indexOf(':')

@@ -2,10 +2,15 @@ import type { FastifyRequest } from 'fastify'
 import { checkKeys, text } from '../common/declaration.js'
 import { InvalidToken } from '../common/errors.js'
 import { toolkitOf, type Authenticator } from '../security/authenticator.js'
-import { credentialsFor, realmParameter } from './authorization-header.js'
+import { realmParameter } from './authorization-header.js'
+import { tokenHeader } from './token-header.js'
 
 /** The options of `bearer()`. */
 export interface BearerOptions {
+  /** The word before the token, as in `Authorization: Token …`. Default: `Bearer`, or none if `header` is set. */
+  scheme?: string
+  /** The header that holds the token, in place of `Authorization`. */
+  header?: string
   /** Also takes the token from this cookie. The CSRF check then applies. */
   cookie?: string
   /**
@@ -19,17 +24,18 @@ export interface BearerOptions {
 
 /** Authenticates by a JWT in `Authorization: Bearer`, as the option `jwt` describes (RFC 6750). */
 export function bearer (options: BearerOptions = {}): Authenticator {
-  checkKeys('bearer()', options, ['cookie', 'query', 'realm'])
+  checkKeys('bearer()', options, ['scheme', 'header', 'cookie', 'query', 'realm'])
   const cookie = options.cookie === undefined ? undefined : text('bearer()', 'cookie', options.cookie)
   const query = queryParameterOf(options)
-  const realm = realmParameter('bearer()', options.realm ?? 'api')
+  const { scheme, securityScheme, read: readHeader } = tokenHeader(options)
+  const challenge = `${scheme} ${realmParameter('bearer()', options.realm ?? 'api')}`
 
   function sentOnPurpose (request: FastifyRequest): string | undefined {
-    const inHeader = credentialsFor('bearer', request)
+    const inHeader = readHeader(request)
     if (query === undefined) return inHeader
     const inQuery = toolkitOf(request).hiddenQueryParameter(request, query)
     const timesSent = inQuery.length + Number(inHeader !== undefined)
-    if (timesSent > 1) throw sentMoreThanOnce(realm)
+    if (timesSent > 1) throw sentMoreThanOnce(challenge)
     return inHeader ?? inQuery[0]
   }
 
@@ -41,7 +47,7 @@ export function bearer (options: BearerOptions = {}): Authenticator {
 
   return {
     name: 'bearer',
-    securityScheme: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' },
+    securityScheme,
     accessToken: tokenOf,
     needsCsrfCheck: (request) => cookie !== undefined && sentOnPurpose(request) === undefined,
     start (toolkit) {
@@ -53,7 +59,7 @@ export function bearer (options: BearerOptions = {}): Authenticator {
       return token === undefined ? null : toolkitOf(request).verifyToken(token, request)
     },
     challenge (_request, reply, error) {
-      reply.header('www-authenticate', challengeFor(realm, error))
+      reply.header('www-authenticate', withReason(challenge, error))
     }
   }
 }
@@ -63,12 +69,12 @@ function queryParameterOf ({ query }: BearerOptions): string | undefined {
   return query === true ? 'access_token' : text('bearer()', 'query', query)
 }
 
-function challengeFor (realm: string, error: Error | undefined): string {
-  if (!(error instanceof InvalidToken)) return `Bearer ${realm}`
-  return `Bearer ${realm}, error="invalid_token", error_description="${error.message}"`
+function withReason (challenge: string, error: Error | undefined): string {
+  if (!(error instanceof InvalidToken)) return challenge
+  return `${challenge}, error="invalid_token", error_description="${error.message}"`
 }
 
-function sentMoreThanOnce (realm: string): Error {
-  const headers = { 'www-authenticate': `Bearer ${realm}, error="invalid_request"` }
+function sentMoreThanOnce (challenge: string): Error {
+  const headers = { 'www-authenticate': `${challenge}, error="invalid_request"` }
   return Object.assign(new InvalidToken('was sent more than once'), { statusCode: 400, headers })
 }

@@ -2,7 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { statusOf } from '../common/errors.js'
 import { parseRecord } from '../common/values.js'
 import { authenticationOf } from '../identity/authentication.js'
-import type { IssuedTokens, Tokens } from '../identity/tokens/token-issuer.js'
+import type { IssuedTokens, TokenIssuer } from '../identity/tokens/token-issuer.js'
 import type { Toolkit } from '../security/authenticator.js'
 import { formField } from './browser/form-fields.js'
 
@@ -16,8 +16,9 @@ const UNCACHED = { 'cache-control': 'no-store', pragma: 'no-cache' }
 const BAD_BODY_STATUSES = [400, 413, 415]
 
 /** RFC 6749, sections 4.3, 5 and 6. */
-export function addTokenEndpoint (path: string, toolkit: Toolkit, tokens: Tokens): void {
+export function addTokenEndpoint (path: string, toolkit: Toolkit, tokens: TokenIssuer): void {
   toolkit.require('users', 'jwt.tokenEndpoint')
+  const grantTypes = tokens.refreshes ? ['password', 'refresh_token'] : ['password']
 
   async function grant (request: FastifyRequest): Promise<IssuedTokens> {
     const required = (name: string): string => {
@@ -26,8 +27,8 @@ export function addTokenEndpoint (path: string, toolkit: Toolkit, tokens: Tokens
       return value
     }
     const type = required('grant_type')
+    if (!grantTypes.includes(type)) throw new GrantError('unsupported_grant_type', `Use ${grantTypes.join(' or ')}`)
     if (type === 'refresh_token') return await tokens.refresh(required('refresh_token'), request)
-    if (type !== 'password') throw new GrantError('unsupported_grant_type', 'Use password or refresh_token')
     const user = await toolkit.checkPassword(required('username'), required('password'), request)
     const issued = await tokens.issue(user, {}, request)
     toolkit.emit('login', { name: user.name, authentication: authenticationOf(user, 'bearer'), request })

@@ -5,6 +5,7 @@ import { authenticationOf, restoreAuthentication, type Authentication } from '..
 import { loadCurrentUser } from '../identity/current-user.js'
 import { Timeline, type RequestState } from '../identity/revocation/timeline.js'
 import { signInToSession } from '../identity/session-sign-in.js'
+import { accountBehind } from '../identity/tokens/token-account.js'
 import { isUsable, type CurrentUser, type User } from '../identity/users.js'
 import { readCookie, replaceCookie, writeCookie, type CookieSettings } from '../session/cookies.js'
 import { RequestSession, type SessionClient } from '../session/request-session.js'
@@ -239,14 +240,15 @@ export class Caller implements SessionClient, RequestState, Asker {
   currentUser (request: FastifyRequest): Promise<CurrentUser | null> {
     const { authentication } = this
     if (authentication === null) return Promise.resolve(null)
-    return (this.user ??= this.loadUser(authentication.name, request))
+    return (this.user ??= this.loadUser(authentication, request))
   }
 
-  private loadUser (name: string, request: FastifyRequest): Promise<CurrentUser | null> {
+  private loadUser (authentication: Authentication, request: FastifyRequest): Promise<CurrentUser | null> {
+    const { name } = authentication
     const { users } = this.security
     return loadCurrentUser(
       this.fromSession ? this.session : undefined,
-      async () => (users.exists ? await users.find(name, request) : null) ?? this.standIn,
+      async () => accountBehind(authentication) ?? (users.exists ? await users.find(name, request) : null) ?? this.standIn,
       () => this.currentName === name
     )
   }

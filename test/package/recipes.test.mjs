@@ -1,7 +1,8 @@
 import { generateKeyPairSync } from 'node:crypto'
 import { runInThisContext } from 'node:vm'
 import t from 'tap'
-import { build, sign, withToken } from '../support/app.mjs'
+import servlet from 'fastify-servlet'
+import { build, secret, server, sign, users, whoami, withToken } from '../support/app.mjs'
 import { codeBlocks } from '../support/quick-start.mjs'
 
 const { publicKey, privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 })
@@ -67,3 +68,21 @@ for (const [position, { provider, claims, meaning, change }] of SHAPES.entries()
     t.equal(changed.statusCode, 401)
   })
 }
+
+t.test('the sign-in route gives a token for the right password alone', async (t) => {
+  const source = codeBlocks('docs/tokens.md', 'ts').find((block) => block.includes('/api/login'))
+  const run = runInThisContext(`async (app, servlet, secret, users) => { ${source.replace(/<\{.*\}>/, '')} }`)
+  const names = []
+  const app = server(t)
+  await run(app, servlet, secret, { findByName: (name) => names.push(name) && users.findByName(name) })
+  app.get('/', whoami)
+  const signIn = (username, password) => app.inject({ method: 'POST', url: '/api/login', body: { username, password } })
+
+  for (const [name, password] of [['ann', 'wrong'], [['ann'], 'ann-pw'], [{ $ne: '' }, 'ann-pw'], ['ann', [7]]]) {
+    t.equal((await signIn(name, password)).statusCode, 401)
+  }
+  t.same(names, ['ann', 'ann'], 'only text is looked up')
+
+  const { token } = (await signIn('ann', 'ann-pw')).json()
+  t.same((await app.inject({ url: '/', headers: withToken(token) })).json(), { name: 'ann', scheme: 'bearer' })
+})

@@ -23,7 +23,8 @@ export class PasswordCheck {
 
   async check (typedName: string, password: string, request: FastifyRequest, party: Party): Promise<User> {
     const began = performance.now()
-    const name = typedName.slice(0, LONGEST_NAME + 1)
+    // A JSON body may hold anything, and an array must not reach the application's query.
+    const name = typeof typedName === 'string' ? typedName.slice(0, LONGEST_NAME + 1) : ''
     const attempt = { name, address: request.ip, party }
     const report = (reason: LoginFailureReason): void => {
       if (party === 'user') this.events.emit('loginFailure', { name, reason, request })

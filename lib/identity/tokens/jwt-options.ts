@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import {
-  checkKeys, checkOptionalFunction, choice, listOf, refuse, strings, text, type OneOrMany
+  checkKeys, checkOptionalFunction, choice, flag, listOf, refuse, strings, text, type OneOrMany
 } from '../../common/declaration.js'
 import { duration, type Duration } from '../../common/duration.js'
 import { isStringArray } from '../../common/values.js'
@@ -47,7 +47,12 @@ export interface JwtOptions {
   rolesSeparator?: RolesSeparator
   /** The `typ` header that tokens must have, such as RFC 9068's `at+jwt`. Issued tokens get it. Default: none. */
   tokenType?: string
-  /** Builds the principal, on every request. */
+  /**
+   * Looks the token's name up in `users` on every request. The principal, roles and authorities are then the account's,
+   * and an unknown or unusable account is a 401. Default: false.
+   */
+  loadUser?: boolean
+  /** Builds the principal, on every request. With `loadUser`, its name is the one that is looked up. */
   principal?: (claims: Claims, request: FastifyRequest) => Principal | Promise<Principal>
   /** Runs on every request, and accepts the token by returning `true`. */
   validate?: (claims: Claims, request: FastifyRequest) => boolean | Promise<boolean>
@@ -62,8 +67,8 @@ export interface JwtOptions {
   }
   /** The life of an issued access token. Default: 15 minutes. */
   expiresIn?: Duration
-  /** The life of a family of refresh tokens, from sign-in. Default: 30 days. */
-  refreshExpiresIn?: Duration
+  /** The life of a family of refresh tokens, from sign-in; `false` for no refresh tokens. Default: 30 days. */
+  refreshExpiresIn?: Duration | false
   /** Serves RFC 6749's password and refresh grants at this path; `true` is `/oauth/token`. Default: false. */
   tokenEndpoint?: boolean | string
 }
@@ -78,21 +83,24 @@ export interface JwtSettings extends Pick<JwtOptions, TakenAsGiven> {
   algorithms: readonly Algorithm[]
   clockTolerance: number
   requireExp: boolean
+  loadUser: boolean
   nameClaim: string
   rolesClaims: readonly ClaimName[]
   roles: RoleClaims
   tokenType: string | undefined
   keySet: { maxAge: number, cooldown: number, timeout: number }
   expiresIn: number
-  refreshExpiresIn: number
+  refreshExpiresIn: number | false
   /** What start-up warns of. */
   likelySlips: string[]
 }
 
+const THIRTY_DAYS = 30 * 86_400_000
+
 const KEYS = [
   'secret', 'publicKey', 'privateKey', 'jwksUri', 'issuer', 'audience', 'algorithms', 'clockTolerance', 'requireExp',
   'nameClaim', 'rolesClaim', 'rolesSeparator', 'tokenType', 'principal', 'validate', 'keySet', 'expiresIn',
-  'refreshExpiresIn', 'tokenEndpoint'
+  'refreshExpiresIn', 'tokenEndpoint', 'loadUser'
 ]
 
 export function jwtSettings (subject: string, options: JwtOptions): JwtSettings {
@@ -103,7 +111,7 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
   if (usesKeySet) checkProvider(subject, options, issuers)
   checkOptionalFunction(subject, 'principal', options.principal)
   checkOptionalFunction(subject, 'validate', options.validate)
-  const { keySet = {} } = options
+  const { keySet = {}, refreshExpiresIn } = options
   checkKeys(`${subject}.keySet`, keySet, ['maxAge', 'cooldown', 'timeout'])
 
   const rolesClaims = listOf<ClaimName>(options.rolesClaim ?? 'roles')
@@ -119,6 +127,7 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
     algorithms: allowedAlgorithms(subject, options),
     clockTolerance: duration(subject, 'clockTolerance', options.clockTolerance, 0, 0),
     requireExp: options.requireExp !== false,
+    loadUser: flag(subject, 'loadUser', options.loadUser),
     nameClaim: text(subject, 'nameClaim', options.nameClaim, 'sub'),
     rolesClaims,
     roles: new RoleClaims(subject, rolesClaims, options.rolesSeparator, usesKeySet),
@@ -129,7 +138,7 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
       timeout: duration(subject, 'keySet.timeout', keySet.timeout, 3000)
     },
     expiresIn: duration(subject, 'expiresIn', options.expiresIn, 15 * 60_000, 1000),
-    refreshExpiresIn: duration(subject, 'refreshExpiresIn', options.refreshExpiresIn, 30 * 86_400_000),
+    refreshExpiresIn: refreshExpiresIn !== false && duration(subject, 'refreshExpiresIn', refreshExpiresIn, THIRTY_DAYS),
     likelySlips: lifetimesMeantAsSeconds(subject, options)
   }
 }

@@ -19,7 +19,7 @@ import type { TrustedIssuer } from './trusted-issuer.js'
 /** What `tokens.issue` and `tokens.refresh` give. */
 export interface IssuedTokens {
   accessToken: string
-  /** Only where `users` is set. It works once. */
+  /** Only where `users` is set, and `refreshExpiresIn` is not false. It works once. */
   refreshToken?: string
   /** The life of the access token, in milliseconds. */
   expiresIn: number
@@ -59,11 +59,12 @@ export class TokenIssuer implements Tokens {
     const { refreshExpiresIn } = this.own().settings
     const first = this.sign(user, claims)
     const onset = this.timelineOf(request)?.onsetFor(user)
-    if (!users.exists && onset === undefined) return first
+    const isRefreshable = users.exists && refreshExpiresIn !== false
+    if (!isRefreshable && onset === undefined) return first
 
     const make = async (current: User): Promise<IssuedTokens> => {
       const tokens = current === user ? first : this.sign(current, claims)
-      if (!users.exists) return tokens
+      if (!isRefreshable) return tokens
       const refreshToken = await this.families.start(user.name, refreshExpiresIn, JSON.stringify(claims))
       return { ...tokens, refreshToken }
     }
@@ -72,7 +73,7 @@ export class TokenIssuer implements Tokens {
   }
 
   async refresh (refreshToken: string, request?: FastifyRequest): Promise<IssuedTokens> {
-    this.own()
+    if (!this.refreshes) throw new InvalidToken('is not a live refresh token')
     try {
       return await this.renew(refreshToken, request)
     } catch (error) {
@@ -131,6 +132,10 @@ export class TokenIssuer implements Tokens {
 
   async revoke (refreshToken: string): Promise<void> {
     await this.families.revoke(refreshToken)
+  }
+
+  get refreshes (): boolean {
+    return this.own().settings.refreshExpiresIn !== false
   }
 
   own (): { settings: JwtSettings, signer: SigningKey } {

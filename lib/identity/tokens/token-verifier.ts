@@ -1,16 +1,17 @@
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
 import { BoundedCache } from '../../common/bounded-cache.js'
 import { listOf, refuse, type OneOrMany } from '../../common/declaration.js'
-import { InvalidToken, statusOf, traceOf, withCause } from '../../common/errors.js'
+import { InvalidToken, NotConfigured, statusOf, traceOf, withCause } from '../../common/errors.js'
 import { andThen, attempt, type Eventually } from '../../common/eventually.js'
 import { freezeDeeply, isPlainObject, isRecord, parseRecord } from '../../common/values.js'
 import { createAuthentication, type Authentication, type Principal } from '../authentication.js'
 import { frozenCopy, holdsSecret } from '../frozen-copy.js'
 import { secretsOf } from '../password-fields.js'
-import { plainFieldsOf } from '../users.js'
+import { plainFieldsOf, type UserDirectory } from '../users.js'
 import { readClaim, scopesIn, type Claims } from './claims.js'
 import { jwtSettings, type JwtOptions, type JwtSettings } from './jwt-options.js'
 import type { SigningKey } from './signing-key.js'
+import { loadAccount } from './token-account.js'
 import { checkKind } from './token-kind.js'
 import { trustIssuer, type TrustedIssuer } from './trusted-issuer.js'
 
@@ -42,31 +43,41 @@ const CACHE_KEY_LENGTH = 12
 export class TokenVerifier {
   private readonly verified = new BoundedCache<VerifiedToken>(CACHED_TOKENS)
 
-  private constructor (readonly issuers: readonly TrustedIssuer[]) {}
+  private constructor (readonly issuers: readonly TrustedIssuer[], private readonly users: UserDirectory) {}
 
-  static async create (options: OneOrMany<JwtOptions>, log: FastifyBaseLogger): Promise<TokenVerifier> {
+  static async create (
+    options: OneOrMany<JwtOptions>, users: UserDirectory, log: FastifyBaseLogger
+  ): Promise<TokenVerifier> {
     const declared = listOf(options)
     const all = declared.map((entry, position) => jwtSettings(declared.length > 1 ? `jwt[${position}]` : 'jwt', entry))
     if (all.length === 0) refuse('jwt', 'it is empty. Give it an entry, or leave it out')
     if (all.length > 1 && !haveOwnIssuers(all)) {
       refuse('jwt', "a token's 'iss' chooses among the entries, so give each an 'issuer' of its own")
     }
+    const loadsUsers = all.some(({ loadUser }) => loadUser)
+    if (loadsUsers && !users.exists) throw new NotConfigured('jwt.loadUser', "the option 'users'")
     for (const slip of all.flatMap(({ likelySlips }) => likelySlips)) warnOfLifetime(slip, log)
-    return new TokenVerifier(await Promise.all(all.map((settings) => trustIssuer(settings, log))))
+    return new TokenVerifier(await Promise.all(all.map((settings) => trustIssuer(settings, log))), users)
   }
 
   verify (token: string, request: FastifyRequest): Eventually<Authentication> {
     const known = this.verified.get(token.slice(-CACHE_KEY_LENGTH))
     if (known?.token === token && !known.key.withdrawn) {
       const now = Date.now()
-      if (now < known.expiresAt && known.issuer.keys.isFresh(now)) return applyCallbacks(known, request)
+      if (now < known.expiresAt && known.issuer.keys.isFresh(now)) return this.callerOf(known, request)
     }
     if (token.length > LONGEST_TOKEN) throw new InvalidToken('is too long')
     const issuer = this.issuerOf(token)
     return andThen(verifyAnew(token, issuer), (verified) => {
       this.verified.set(token.slice(-CACHE_KEY_LENGTH), verified)
-      return applyCallbacks(verified, request)
+      return this.callerOf(verified, request)
     })
+  }
+
+  private callerOf (verified: VerifiedToken, request: FastifyRequest): Eventually<Authentication> {
+    const ofToken = applyCallbacks(verified, request)
+    if (!verified.issuer.settings.loadUser) return ofToken
+    return andThen(ofToken, (token) => loadAccount(token, this.users, request))
   }
 
   close (): void {

@@ -1,6 +1,7 @@
 import t from 'tap'
-import { inMemoryUsers } from 'fastify-servlet'
-import { accounts, build, clock, secret, status, withToken } from '../../support/app.mjs'
+import { inMemoryUsers, memoryStore } from 'fastify-servlet'
+import { accounts, build, clock, secret, status, users, withToken } from '../../support/app.mjs'
+import { spyOn } from '../../support/sessions.mjs'
 
 async function issuer (t, jwt) {
   const list = accounts()
@@ -110,4 +111,22 @@ t.test('what a token could not carry faithfully is refused', async (t) => {
   const { tokens, ann } = await issuer(t)
   await t.rejects(tokens.issue({ ...ann, authorities: ['read admin'] }), /holds a space/)
   await t.rejects(tokens.issue(ann, 'claims'), /must be an object/)
+})
+
+t.test('with refreshExpiresIn: false no refresh token is issued, stored or accepted', async (t) => {
+  const { store, calls } = spyOn(memoryStore())
+  const before = await build(t, { jwt: { secret }, users, store })
+  const { refreshToken } = await before.servlet.tokens.issue({ name: 'ann' })
+  const app = await build(t, { jwt: { secret, refreshExpiresIn: false, tokenEndpoint: true }, users, store })
+  const grant = async (payload) => (await app.inject({ method: 'POST', url: '/oauth/token', payload })).json()
+  calls.length = 0
+
+  const issued = await app.servlet.tokens.issue({ name: 'ann' })
+  const granted = await grant({ grant_type: 'password', username: 'ann', password: 'ann-pw' })
+
+  t.same(Object.keys(issued), ['accessToken', 'expiresIn'])
+  t.same(Object.keys(granted), ['access_token', 'token_type', 'expires_in'])
+  t.same(calls.filter(([method]) => method === 'create'), [])
+  t.equal((await grant({ grant_type: 'refresh_token', refresh_token: refreshToken })).error, 'unsupported_grant_type')
+  await t.rejects(app.servlet.tokens.refresh(refreshToken), { statusCode: 401 })
 })
