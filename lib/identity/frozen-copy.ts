@@ -11,7 +11,10 @@ export function plainViewOf (value: object): unknown {
   return 'toJSON' in value && typeof value.toJSON === 'function' ? value.toJSON() : value
 }
 
-/** Copies at every depth, leaving passwords out. The application's own objects stay unfrozen. */
+/**
+ * Copies at every depth, leaving passwords out. The application's own objects stay unfrozen. Each value becomes what
+ * JSON makes of it, so that a field is the same whether or not it has been through a session.
+ */
 export function frozenCopy<Value extends object> (value: Value, isSecret: SecretTest = isPasswordField): Value {
   return copyFields(value, { isSecret, copies: new Map() })
 }
@@ -22,25 +25,41 @@ function copyFields<Value extends object> (value: Value, copying: Copying): Valu
   // eslint-disable-next-line @typescript-eslint/consistent-type-assertions -- a spread gives a plain object
   const fields = copy as Record<string, unknown>
   for (const [field, part] of Object.entries(fields)) {
-    if (copying.isSecret(field, part)) delete fields[field]
-    else if (typeof part === 'object') fields[field] = copyPart(field, part, copying)
+    const copied = copying.isSecret(field, part) ? undefined : copyPart(field, part, copying)
+    if (copied === undefined) delete fields[field]
+    else fields[field] = copied
   }
   return Object.freeze(copy)
 }
 
 function copyPart (field: string, part: unknown, copying: Copying): unknown {
   const { copies, isSecret } = copying
-  if (typeof part !== 'object' || part === null) return part
+  if (typeof part !== 'object' || part === null) return asJsonPrimitive(part)
   if (copies.has(part)) return copies.get(part)
   if (Array.isArray(part)) {
     const harmless = part.filter((item) => !isSecret(field, item))
-    return Object.freeze(harmless.map((item) => copyPart(field, item, copying)))
+    return Object.freeze(harmless.map((item) => copyPart(field, item, copying) ?? null))
   }
-  if (part instanceof Date) return new Date(part)
-  const view = isPlainObject(part) ? part : plainViewOf(part)
+  const view = plainViewOf(part)
   if (view === part) return copyFields(part, copying)
+  // While its view is copied, a way back to it leads nowhere.
   copies.set(part, undefined)
-  return isSecret(field, view) ? undefined : copyPart(field, view, copying)
+  if (isSecret(field, view)) return undefined
+  // A view that was spread from its object has that `toJSON` too.
+  const copy = isPlainObject(view) ? copyFields(view, copying) : copyPart(field, view, copying)
+  copies.set(part, copy)
+  return copy
+}
+
+/** JSON has no bigint, and a number would lose digits of it. An application may have taught JSON its own way. */
+export function asJsonPrimitive (value: unknown): unknown {
+  switch (typeof value) {
+    case 'bigint': return 'toJSON' in BigInt.prototype ? JSON.parse(JSON.stringify(value)) : String(value)
+    case 'number': return Number.isFinite(value) ? value : null
+    case 'function':
+    case 'symbol': return undefined
+    default: return value
+  }
 }
 
 /** Whether sending or logging the value could show a password. */

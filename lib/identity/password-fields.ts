@@ -6,7 +6,7 @@ export type SecretTest = (field: string, value: unknown) => boolean
 const LABEL = /^\{[\w@.-]+\}/
 /** Spring's labelled hashes, the crypt family, and those of Django and Werkzeug. */
 const HASHES = [
-  /^\{[\w@.-]+\}[^\s{}]{16,}\s*$/,
+  /^\{[\w@.-]+\}(\{[^{}]*\})?[^\s{}]{16,}\s*$/,
   /^(argon2|bcrypt\w*\$)?\$(2[abxy]?|argon2\w*|scrypt|pbkdf2[\w-]*|[1567yPH])\$\S{20,}\s*$/,
   /^(pbkdf2|scrypt)[_:$]\S{20,}\s*$/
 ]

@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { checkFunction, checkOptionalFunction, refuse, text } from '../common/declaration.js'
-import { NotConfigured } from '../common/errors.js'
-import { consult } from '../common/eventually.js'
+import { NotConfigured, traceOf } from '../common/errors.js'
+import { attempt, consult, type Eventually } from '../common/eventually.js'
 import { isRecord } from '../common/values.js'
 import { frozenCopy, plainViewOf } from './frozen-copy.js'
 import { secretsOf } from './password-fields.js'
@@ -45,6 +45,11 @@ export interface Users {
    * still stored.
    */
   updatePassword? (name: string, hash: string, previousHash: string, request?: FastifyRequest): unknown
+  /**
+   * Replaces the comparison with `user.password`, and accepts by giving `true`. It gets what `findByName` gave, and
+   * never an unknown user or an empty password. A throw is a 503.
+   */
+  passwordMatches? (user: User, password: string, request: FastifyRequest): boolean | Promise<boolean>
 }
 
 /** Users from a list, for examples and tests. */
@@ -106,6 +111,7 @@ export class UserDirectory {
     if (users === undefined) return
     checkFunction('users', 'findByName', users?.findByName)
     checkOptionalFunction('users', 'updatePassword', users.updatePassword)
+    checkOptionalFunction('users', 'passwordMatches', users.passwordMatches)
   }
 
   get exists (): boolean {
@@ -116,10 +122,22 @@ export class UserDirectory {
     return this.users?.updatePassword !== undefined
   }
 
+  get comparesPasswords (): boolean {
+    return this.users?.passwordMatches !== undefined
+  }
+
   async find (name: string, request: FastifyRequest | undefined): Promise<User | null> {
     const { users } = this
     if (users === undefined) throw new NotConfigured('Looking a user up', "the option 'users'")
     return await consult('user service', this.timeout, () => users.findByName(name, request)) ?? null
+  }
+
+  async passwordMatches (user: User, password: string, request: FastifyRequest): Promise<boolean> {
+    const compare = (): Eventually<unknown> => this.users?.passwordMatches?.(user, password, request)
+    return await consult('user service', this.timeout, () => {
+      // What it throws may quote the password.
+      return attempt(compare, (verdict) => verdict === true, (thrown) => { throw traceOf(thrown) })
+    })
   }
 
   async updatePassword (name: string, hash: string, previousHash: string, request: FastifyRequest): Promise<void> {

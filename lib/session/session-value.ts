@@ -50,13 +50,13 @@ export function parseValue (key: string, json: string): unknown {
   }
 }
 
-/** For users and principals, where a Date becoming its text is what anyone expects. */
+/** For users and principals, which hold only what JSON can by then. */
 export function serializeLoosely (key: string, value: object, maxValueSize: number): string {
   let json: string
   try {
     json = JSON.stringify(value)
   } catch {
-    throw new SessionValue(key, 'it is circular, or holds a bigint')
+    throw new SessionValue(key, 'it is circular')
   }
   return withinSize(key, json, maxValueSize)
 }

@@ -2,14 +2,13 @@ import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto'
 import { InvalidArgument, MissingPeer, UnknownHash, withCause } from '../../common/errors.js'
 import { digest } from '../../common/secrets.js'
 import { loadArgon2, loadBcrypt } from './native-hashes.js'
+import { digestVerifier, ldapVerifier, pbkdf2Verifier, standardVerifier, type Verifier } from './older-hashes.js'
 
 interface ScryptCost {
   logN: number
   r: number
   p: number
 }
-
-type Verifier = (password: string) => Promise<boolean>
 
 /** One of OWASP's equivalent settings: 32 MiB a hash. */
 const COST: ScryptCost = { logN: 15, r: 8, p: 3 }
@@ -19,15 +18,17 @@ const SPRING_SCRYPT = /^\$([0-9a-f]{5,6})\$([\w+/=]+)\$([\w+/=]{22,})$/
 const BCRYPT = /^\$2[aby]\$(0[4-9]|1\d|20)\$[./A-Za-z0-9]{53}$/
 const ARGON2 = /^\$argon2(?:id|i|d)\$(?:v=\d+\$)?m=(\d{1,7}),t=\d{1,2},p=\d{1,2}\$[\w+/]+\$[\w+/]+$/
 /** Spring's `{id}`, which may name a version, as in `{argon2@SpringSecurity_v5_8}`. */
-const LABEL = /^\{(\w+)(?:@[\w.]+)?\}/
+const LABEL = /^\{([\w-]+)(?:@[\w.]+)?\}/
 const MOST_MEMORY = 2 ** 30
+const WEAK_HASH_WARNING = 'A password is stored as an MD5 or SHA digest, which is quick to guess. ' +
+  'Set users.updatePassword, and each is replaced at its next sign-in'
 
-const LONGEST_PASSWORD = 1024
+export const LONGEST_PASSWORD = 1024
 
 /** Verifying against it costs what a real hash costs, and no password matches it. */
 export const DECOY_HASH = `${OWN_PREFIX}${'A'.repeat(22)}$${'A'.repeat(43)}`
 
-let warnedOfPlainText = false
+const warningsGiven = new Set<string>()
 
 /** Hashes with scrypt, off the event loop. The password may have 1,024 characters at most. */
 export async function hashPassword (password: string): Promise<string> {
@@ -40,13 +41,14 @@ export async function hashPassword (password: string): Promise<string> {
 }
 
 /**
- * Checks a password against a hash of `hashPassword`, or Spring's bcrypt, Argon2, scrypt or `{noop}`. Rejects for a
- * hash of any other kind, and for one whose native package cannot be loaded.
+ * Checks a password against a hash of `hashPassword`, or one that Spring's delegating encoder stores, except `{MD4}`.
+ * Rejects for a hash of any other kind, and for one whose native package cannot be loaded.
  */
 export async function verifyPassword (password: string, hash: string): Promise<boolean> {
   const verify = verifierFor(hash)
   if (verify === undefined) throw new UnknownHash()
   if (typeof password !== 'string' || password.length > LONGEST_PASSWORD) return false
+  if (isWeakHash(hash)) warnOnce('FST_SERVLET_WEAK_PASSWORD_HASH', WEAK_HASH_WARNING)
   try {
     return await verify(password)
   } catch (cause) {
@@ -58,6 +60,10 @@ export function isKnownHash (hash: unknown): hash is string {
   return verifierFor(hash) !== undefined
 }
 
+export function isWeakHash (stored: string): boolean {
+  return weakVerifierFor(stored) !== undefined
+}
+
 /** bcrypt reads 72 bytes, so a longer password may have passed with a typo that must not become the real one. */
 export function canUpgrade (hash: string, password: string): boolean {
   if (hash.startsWith(OWN_PREFIX)) return false
@@ -67,16 +73,34 @@ export function canUpgrade (hash: string, password: string): boolean {
 
 function verifierFor (stored: unknown): Verifier | undefined {
   if (typeof stored !== 'string') return undefined
-  const [label = '', id] = LABEL.exec(stored) ?? []
-  const hash = stored.slice(label.length)
+  const { id, hash } = readLabel(stored)
   switch (id) {
     case undefined: return bcryptVerifier(hash) ?? argon2Verifier(hash) ?? ownVerifier(hash) ?? springVerifier(hash)
     case 'bcrypt': return bcryptVerifier(hash)
     case 'argon2': return argon2Verifier(hash)
     case 'scrypt': return springVerifier(hash)
     case 'noop': return async (password) => matchesPlainText(password, hash)
-    default: return undefined
+    case 'pbkdf2': return pbkdf2Verifier(hash)
+    default: return weakVerifierFor(stored)
   }
+}
+
+function weakVerifierFor (stored: string): Verifier | undefined {
+  const { id, hash } = readLabel(stored)
+  switch (id) {
+    case 'sha256': return standardVerifier(hash)
+    case 'MD5': return digestVerifier('md5', hash)
+    case 'SHA-1': return digestVerifier('sha1', hash)
+    case 'SHA-256': return digestVerifier('sha256', hash)
+    // As in Spring, what has no scheme of its own there is plain text.
+    case 'ldap': return hash.startsWith('{') ? ldapVerifier(hash) : async (password) => matchesPlainText(password, hash)
+    default: return ldapVerifier(stored)
+  }
+}
+
+function readLabel (stored: string): { id: string | undefined, hash: string } {
+  const [label = '', id] = LABEL.exec(stored) ?? []
+  return { id, hash: stored.slice(label.length) }
 }
 
 function bcryptVerifier (hash: string): Verifier | undefined {
@@ -132,10 +156,11 @@ function derive (password: string, salt: Buffer, length: number, { logN, r, p }:
 }
 
 function matchesPlainText (password: string, stored: string): boolean {
-  if (!warnedOfPlainText) {
-    const message = 'A {noop} password is stored as plain text. Store what hashPassword() gives'
-    process.emitWarning(message, { code: 'FST_SERVLET_NOOP_PASSWORD' })
-    warnedOfPlainText = true
-  }
+  warnOnce('FST_SERVLET_NOOP_PASSWORD', 'A {noop} password is stored as plain text. Store what hashPassword() gives')
   return timingSafeEqual(Buffer.from(digest(password)), Buffer.from(digest(stored)))
+}
+
+function warnOnce (code: string, message: string): void {
+  if (!warningsGiven.has(code)) process.emitWarning(message, { code })
+  warningsGiven.add(code)
 }

@@ -1,25 +1,27 @@
 import { performance } from 'node:perf_hooks'
 import type { FastifyRequest } from 'fastify'
-import { BadCredentials, statusOf, UnknownHash } from '../../common/errors.js'
+import { BadCredentials, statusOf } from '../../common/errors.js'
 import type { EventHub, LoginFailureReason } from '../events.js'
 import { onsetAt, type Revocations } from '../revocation/revocations.js'
 import { isUsable, type User, type UserDirectory } from '../users.js'
-import { canUpgrade, DECOY_HASH, hashPassword, isKnownHash, verifyPassword } from './hashing.js'
+import { ApplicationComparison, HashComparison, type Comparison } from './comparison.js'
+import { canUpgrade, hashPassword } from './hashing.js'
 import type { Party, Throttle } from './throttle.js'
 
 const LONGEST_NAME = 256
 
 /** Every sign-in by password goes through here. */
 export class PasswordCheck {
-  /** The last real hash, so that an unknown name costs the kind of work that this database's hashes cost. */
-  private decoy = DECOY_HASH
+  private readonly comparison: Comparison
 
   constructor (
     private readonly users: UserDirectory,
     private readonly throttle: Throttle | undefined,
     private readonly revocations: Revocations,
     private readonly events: EventHub
-  ) {}
+  ) {
+    this.comparison = users.comparesPasswords ? new ApplicationComparison(users) : new HashComparison()
+  }
 
   async check (typedName: string, password: string, request: FastifyRequest, party: Party): Promise<User> {
     const began = performance.now()
@@ -32,7 +34,7 @@ export class PasswordCheck {
     try {
       await this.throttle?.admit(attempt)
       const found = couldBeName(name) ? await this.users.find(name, request) : null
-      const user = await this.matches(found, password, request) ? found : null
+      const user = await this.comparison.matches(found, password, request) ? found : null
       if (user === null || !isUsable(user)) {
         await this.throttle?.countFailure(attempt, found?.name ?? name)
         report(user === null ? 'bad-credentials' : 'account-unusable')
@@ -47,24 +49,12 @@ export class PasswordCheck {
     }
   }
 
-  private async matches (user: User | null, password: string, request: FastifyRequest): Promise<boolean> {
-    const hash = user?.password
-    if (!isKnownHash(hash)) {
-      if (typeof hash === 'string') {
-        request.log.error({ err: new UnknownHash(), user: user?.name }, 'A user cannot sign in')
-      }
-      await verifyPassword(password, this.decoy)
-      return false
-    }
-    const matches = await verifyPassword(password, hash)
-    this.decoy = hash
-    return matches && password !== ''
-  }
-
-  private async upgrade ({ name, password: hash }: User, password: string, request: FastifyRequest): Promise<void> {
+  private async upgrade (user: User, password: string, request: FastifyRequest): Promise<void> {
+    const { name, password: hash } = user
     if (!this.users.upgradesPasswords || typeof hash !== 'string' || !canUpgrade(hash, password)) return
     try {
       const upgraded = await hashPassword(password)
+      if (!await this.comparison.understands(upgraded, user, password, request)) return
       // The password may have been reset while we hashed the old one.
       const latest = await this.users.find(name, request)
       if (latest?.password === hash) await this.users.updatePassword(name, upgraded, hash, request)

@@ -5,6 +5,7 @@ import { BadCredentials, InvalidArgument, InvalidToken, NotConfigured } from '..
 import { ignoreFailure } from '../../common/eventually.js'
 import { isRecord, parseRecord } from '../../common/values.js'
 import { authenticationOf } from '../authentication.js'
+import { asJsonPrimitive } from '../frozen-copy.js'
 import type { IdentityServices } from '../identity-services.js'
 import { onsetAt } from '../revocation/revocations.js'
 import type { FindTimeline } from '../revocation/timeline.js'
@@ -53,8 +54,9 @@ export class TokenIssuer implements Tokens {
     this.families = new TokenFamilies(services.store, 'refresh')
   }
 
-  async issue (user: User, claims: Claims = {}, request?: FastifyRequest): Promise<IssuedTokens> {
-    if (!isRecord(claims)) throw new InvalidArgument('tokens.issue(): the claims must be an object')
+  async issue (user: User, given: Claims = {}, request?: FastifyRequest): Promise<IssuedTokens> {
+    if (!isRecord(given)) throw new InvalidArgument('tokens.issue(): the claims must be an object')
+    const claims = withoutBigints(given)
     const { users, revocations } = this.services
     const { refreshExpiresIn } = this.own().settings
     const first = this.sign(user, claims)
@@ -172,6 +174,14 @@ export class TokenIssuer implements Tokens {
     })
     return { accessToken, expiresIn }
   }
+}
+
+/** A user's id is a likely claim. */
+function withoutBigints (claims: Claims): Claims {
+  const entries = Object.entries(claims)
+  return Object.fromEntries(entries.map(([name, value]) => {
+    return [name, typeof value === 'bigint' ? asJsonPrimitive(value) : value]
+  }))
 }
 
 /** A client that tired of waiting tries again with the token that it has, and may have done so already. */

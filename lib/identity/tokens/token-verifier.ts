@@ -201,7 +201,10 @@ function ownPrincipal (built: Principal, tokenName: string): Principal {
   // An instance of the application's class keeps its methods, unless it would show a password.
   const isSecret = secretsOf(built)
   const needsCopy = isPlainObject(built) || !('name' in built) || holdsSecret(built, isSecret)
-  return needsCopy ? frozenCopy({ ...plainFieldsOf(built), name }, isSecret) : built
+  if (!needsCopy) return built
+  const fields = plainFieldsOf(built)
+  const methods = Object.entries(fields).filter(([, value]) => typeof value === 'function')
+  return Object.freeze({ ...Object.fromEntries(methods), ...frozenCopy({ ...fields, name }, isSecret) })
 }
 
 function refuseToken (thrown: unknown): never {
