@@ -65,6 +65,7 @@ function createApi (context: Context, options: ServletOptions, tokens: TokenIssu
   const urlSettings = { byName: mappings.byName, leniency: mounts.leniency, allowEncodedSlash }
   return {
     urlFor: (name, variables = {}, query = {}) => buildUrl(urlSettings, name, variables, query),
+    pathTo: (path) => mounts.pathForClient(path),
     sessions: new SessionAdmin(security, timelineFinder(context)),
     tokens,
     events: security.events,

@@ -12,6 +12,11 @@ export interface ServletApi extends Inspection {
    * Throws for an unknown name or a missing variable.
    */
   urlFor (name: string, variables?: UrlVariables, query?: UrlQuery): string
+  /**
+   * A path of the context as a client must write it, for redirects and links. It may have a query, and what no URL may
+   * hold is encoded. Throws unless it starts with one `/`, and for a dot segment.
+   */
+  pathTo (path: string): string
   readonly sessions: Sessions
   readonly tokens: Tokens
   readonly events: Events

@@ -1,8 +1,11 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { checkKeys, checkOptionalFunction, localPath, refuse, text } from '../common/declaration.js'
 import { statusOf } from '../common/errors.js'
+import type { Eventually } from '../common/eventually.js'
 import { isNavigation } from '../common/negotiation.js'
-import { toolkitOf, type Authenticator, type Toolkit } from '../security/authenticator.js'
+import type { Authentication } from '../identity/authentication.js'
+import { asLocalUrl } from '../paths/written-path.js'
+import { toolkitOf, type Authenticator } from '../security/authenticator.js'
 import { formField, isScripted } from './browser/form-fields.js'
 import { addLogoutRoute } from './browser/logout.js'
 import { sendPage } from './browser/page.js'
@@ -28,8 +31,11 @@ export interface FormLoginOptions {
   failurePage?: string
   /** Where to go after signing in when no page was asked for. Default: `/`. */
   defaultSuccessUrl?: string
-  /** Where to go after signing in, whatever page was asked for. */
-  successUrl?: string
+  /**
+   * Where to go after signing in, whatever page was asked for. A function chooses for each user; with `undefined` it
+   * leaves that to the page that was asked for and `defaultSuccessUrl`.
+   */
+  successUrl?: string | ((authentication: Authentication, request: FastifyRequest) => Eventually<string | undefined>)
   /** Forwards there after signing in. */
   successForward?: string
   /** Default: `loginPath` with `?error`. */
@@ -41,12 +47,10 @@ export interface FormLoginOptions {
 }
 
 const SUBJECT = 'formLogin()'
-const OPTIONAL_PATHS = [
-  'challengePage', 'failurePage', 'successUrl', 'successForward', 'failureUrl', 'failureForward'
-] as const
+const OPTIONAL_PATHS = ['challengePage', 'failurePage', 'successForward', 'failureUrl', 'failureForward'] as const
 const KEYS = [
   'loginPath', 'actionPath', 'logoutPath', 'usernameField', 'passwordField', 'page', 'defaultSuccessUrl',
-  'logoutSuccessUrl', ...OPTIONAL_PATHS
+  'successUrl', 'logoutSuccessUrl', ...OPTIONAL_PATHS
 ]
 
 /**
@@ -70,25 +74,30 @@ export function formLogin (options: FormLoginOptions = {}): Authenticator {
   async function signIn (request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
     const toolkit = toolkitOf(request)
     toolkit.checkOrigin(request)
+    let authentication: Authentication
     try {
       const name = formField(request, form.usernameField) ?? ''
       const password = formField(request, form.passwordField) ?? ''
       const user = await toolkit.checkPassword(name, password, request)
-      await toolkit.login(request, user, 'form')
+      authentication = await toolkit.login(request, user, 'form')
     } catch (error) {
       return await answerFailure(error, request, reply)
     }
     const wanted = await toolkit.takeDestination(request)
     if (successForward !== undefined) return reply.forward(successForward)
-    const redirect = destinationOf(wanted, toolkit)
+    const { contextPath } = toolkit
+    const chosen = await chosenDestination(authentication, request)
+    const redirect = chosen === undefined ? wanted ?? contextPath + defaultSuccessUrl : contextPath + chosen
     if (!isScripted(request)) return reply.redirect(redirect, 302)
-    const { authentication } = request
-    return { name: authentication?.name, roles: authentication?.roles, redirect }
+    return { name: authentication.name, roles: authentication.roles, redirect }
   }
 
-  function destinationOf (wanted: string | undefined, { contextPath }: Toolkit): string {
-    if (successUrl !== undefined) return contextPath + successUrl
-    return wanted ?? contextPath + defaultSuccessUrl
+  async function chosenDestination (
+    authentication: Authentication, request: FastifyRequest
+  ): Promise<string | undefined> {
+    if (typeof successUrl !== 'function') return successUrl
+    const path = await successUrl(authentication, request)
+    return path === undefined ? undefined : asLocalUrl(`successUrl of ${SUBJECT}`, path)
   }
 
   async function answerFailure (error: unknown, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
@@ -138,6 +147,7 @@ function checkOptions (options: FormLoginOptions): void {
   checkKeys(SUBJECT, options, KEYS)
   for (const key of OPTIONAL_PATHS) localPath(SUBJECT, key, options[key], '/')
   const { page, successUrl, successForward, failureUrl, failureForward, failurePage } = options
+  if (typeof successUrl !== 'function') localPath(SUBJECT, 'successUrl', successUrl, '/')
   if (page !== false) checkOptionalFunction(SUBJECT, 'page', page)
   if (successUrl !== undefined && successForward !== undefined) {
     refuse(SUBJECT, "has both 'successUrl' and 'successForward'. Keep one")

@@ -35,6 +35,14 @@ export function isNavigation (headers: IncomingHttpHeaders): boolean {
   return headers['x-requested-with'] !== 'XMLHttpRequest' && names(headers, HTML)
 }
 
+/** An image, a style sheet, a script and the like, or a page that is fetched ahead and may never be shown. */
+export function isAssetRequest (headers: IncomingHttpHeaders): boolean {
+  if (headers['sec-purpose'] !== undefined) return true
+  const destination = headers['sec-fetch-dest']
+  if (destination === undefined) return /^(image\/|text\/css)/.test(headers.accept ?? '') && !names(headers, HTML)
+  return destination !== 'empty' && !PAGE_DESTINATIONS.includes(destination)
+}
+
 export function asksForWebSocket (headers: IncomingHttpHeaders): boolean {
   return headers.upgrade?.toLowerCase() === 'websocket'
 }

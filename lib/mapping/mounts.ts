@@ -1,8 +1,9 @@
 import type { FastifyInstance } from 'fastify'
 import { optionalStrings, refuse } from '../common/declaration.js'
-import { decode } from '../paths/canonical-path.js'
+import { decode, encodePath } from '../paths/canonical-path.js'
 import { fold, isWithin, segmentsOf, type Leniency, type RequestPath } from '../paths/request-path.js'
 import { findUnreachable } from '../paths/servlet-pattern.js'
+import { asLocalUrl } from '../paths/written-path.js'
 import type { Mount } from './endpoint.js'
 import { MappingTable, type TableSettings } from './mapping-table.js'
 import type { RouteRegistry } from './route-registry.js'
@@ -62,11 +63,23 @@ export class Mounts {
 
   /** The server's path for a path of the context. */
   pathOnServer (path: string): string {
+    const mount = this.mountOutsideContextPath(path)
+    return mount === undefined ? path : mount.base + path.slice(mount.baseInContext.length)
+  }
+
+  /** `app.servlet.pathTo()`. */
+  pathForClient (path: string): string {
+    const url = encodePath(this.base) + asLocalUrl('pathTo()', path)
+    const mount = this.mountOutsideContextPath(url.replace(/[?#].*/, ''), encodePath)
+    return mount === undefined ? url : encodePath(mount.base) + url.slice(encodePath(mount.baseInContext).length)
+  }
+
+  /** `spell` writes a mount's path as `path` is written. */
+  private mountOutsideContextPath (path: string, spell: (decoded: string) => string = String): Mount | undefined {
     for (const { mount } of this.byPrefix.values()) {
-      const isUnderIt = isOutsideContextPath(mount) && isWithin(path, mount.baseInContext)
-      if (isUnderIt) return mount.base + path.slice(mount.baseInContext.length)
+      if (isOutsideContextPath(mount) && isWithin(path, spell(mount.baseInContext))) return mount
     }
-    return path
+    return undefined
   }
 
   private mountChild (scope: FastifyInstance, prefix: string, baseInContext: string): MountedTable {

@@ -5,6 +5,7 @@ import { ReplyGate } from '../fastify/reply-gate.js'
 import { isGone } from '../fastify/reply-state.js'
 import { beforeHead, type ResponseHead } from '../fastify/response-head.js'
 import { kRouting } from '../fastify/route-marks.js'
+import type { ViewedRequest } from '../fastify/views.js'
 import type { FilterChain, FilteredRequest } from '../filters/filter-chain.js'
 import { describeMapping } from '../mapping/describe-mapping.js'
 import type { Mapping } from '../mapping/endpoint.js'
@@ -28,7 +29,7 @@ declare module 'fastify' {
 }
 
 /** Our state for one Fastify request: the client's own, or a dispatch. What is seldom used is made on demand. */
-export class Exchange implements FilteredRequest, ClientRequest {
+export class Exchange implements FilteredRequest, ClientRequest, ViewedRequest {
   readonly routing: Routing
   /** The client's own request. */
   readonly root: Exchange
@@ -135,8 +136,20 @@ export class Exchange implements FilteredRequest, ClientRequest {
     return (this.root.ownAttributes ??= new Map())
   }
 
+  get hasSessions (): boolean {
+    return this.context.security.sessions !== undefined
+  }
+
+  get flashValues (): object {
+    return this.caller.session?.flash.values ?? {}
+  }
+
   onCookie (): void {
     this.caching.carriesCookie = true
+  }
+
+  onPersonalContent (): void {
+    if (this.ownReply !== undefined && this.chain?.cacheControl === true) this.caching.isPersonal = true
   }
 
   onSessionOpened (): void {

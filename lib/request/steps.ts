@@ -5,7 +5,7 @@ import type { Context } from './context.js'
 import { Exchange, kExchange } from './exchange.js'
 import { Outgoing, type SendDone } from './outgoing.js'
 import { inSequence } from './step-runner.js'
-import { authenticate, checkOrigin, noteIfPersonal } from './steps/authenticate.js'
+import { authenticate, checkOrigin, noteIfPersonal, readFlashForViews } from './steps/authenticate.js'
 import { authorize, requireHttps } from './steps/authorize.js'
 import { afterParsing, intercept, reenterAmbientScope } from './steps/before-handler.js'
 import { challengeLate, noteError, showErrorPage } from './steps/error-response.js'
@@ -22,6 +22,7 @@ const goIn = inSequence<Exchange>([
   authenticate,
   noteIfPersonal,
   checkOrigin,
+  readFlashForViews,
   runFilters(Stage.beforeAuthorization),
   requireHttps,
   authorize,

@@ -28,6 +28,8 @@ export interface ClientRequest {
   readonly isOpenRoute: boolean
   onCookie: () => void
   onSessionOpened: () => void
+  /** The response may show what is meant for this client alone. */
+  onPersonalContent: () => void
 }
 
 /** Who is behind one client request. Its dispatches share it. */
@@ -58,6 +60,10 @@ export class Caller implements SessionClient, RequestState, Asker {
     const { sessions } = this.security
     const mayHaveOne = sessions !== undefined && this.client.chain?.usesSession === true
     return mayHaveOne ? (this.ownSession ??= new RequestSession(sessions, this)) : this.ownSession
+  }
+
+  get request (): FastifyRequest {
+    return this.client.request
   }
 
   get timeline (): Timeline {
@@ -277,6 +283,11 @@ export class Caller implements SessionClient, RequestState, Asker {
 
   isGone (): boolean {
     return this.client.isGone
+  }
+
+  onFlash (): void {
+    this.client.onSessionOpened()
+    this.client.onPersonalContent()
   }
 
   onSessionEnded (): void {

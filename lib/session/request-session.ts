@@ -1,18 +1,23 @@
+import type { FastifyRequest } from 'fastify'
 import { SessionClosed } from '../common/errors.js'
 import { andThen, attempt, isPending, type Eventually } from '../common/eventually.js'
 import { newSecret } from '../common/secrets.js'
 import type { Fields } from '../store/store.js'
+import { Flash, holdsFlash } from './flash.js'
 import { handOver, type Draft } from './handover.js'
 import { attributesOf, keyOf, type NewSession, type SessionRecords, type StoredSession } from './session-records.js'
 import { SessionAttributes, withChanges, type Changes, type Session, type SessionOwner } from './session.js'
 
 export interface SessionClient {
+  readonly request: FastifyRequest
   readSessionCookie: () => string | undefined
   /** Null clears it. */
   writeSessionCookie: (id: string | null) => void
   /** Whether the response has been written or hijacked. */
   isGone: () => boolean
   onSessionEnded: () => void
+  /** The session holds flash values, so the response may show them and may have to change it. */
+  onFlash: () => void
 }
 
 /** The session of one client request: read at most once, and written only where it changed. */
@@ -30,11 +35,16 @@ export class RequestSession implements SessionOwner {
   /** The id of the anonymous session that is being stored, or that the client has been sent ahead of that. */
   private newId: string | undefined = undefined
   private committed = false
+  private ownFlash: Flash | undefined = undefined
 
   constructor (private readonly records: SessionRecords, private readonly client: SessionClient) {}
 
   get maxValueSize (): number {
     return this.records.maxValueSize
+  }
+
+  get flash (): Flash {
+    return (this.ownFlash ??= new Flash(this.client.request, this.maxValueSize))
   }
 
   load (): Eventually<StoredSession | null> {
@@ -43,8 +53,18 @@ export class RequestSession implements SessionOwner {
     if (id === undefined) return (this.stored = null)
     if (this.reading !== undefined) return this.reading
     const read = this.records.read(id)
-    if (!isPending(read)) return (this.stored = read)
-    return (this.reading = read.then((stored) => (this.stored = stored)))
+    if (!isPending(read)) return this.receive(read)
+    return (this.reading = read.then((stored) => this.receive(stored)))
+  }
+
+  private receive (stored: StoredSession | null): StoredSession | null {
+    this.stored = stored
+    if (stored !== null && holdsFlash(stored.fields) && this.closedBecause() === undefined) {
+      this.attributes = new SessionAttributes(this, stored.fields)
+      this.flash.receive(stored.fields, this.attributes)
+      this.client.onFlash()
+    }
+    return stored
   }
 
   async open (create: boolean): Promise<Session | null> {
@@ -119,6 +139,11 @@ export class RequestSession implements SessionOwner {
 
   save (): Promise<void> {
     return this.inTurn(async () => { await this.writeChanges() })
+  }
+
+  /** Tells where the response sends the client. */
+  noteRedirect (location: string): void {
+    if (this.attributes !== undefined && this.closedBecause() === undefined) this.ownFlash?.aim(location, this.attributes)
   }
 
   /** The last write, before the response leaves. */

@@ -1,5 +1,6 @@
 import { SessionClosed } from '../common/errors.js'
 import type { Fields } from '../store/store.js'
+import type { Flash } from './flash.js'
 import { ATTRIBUTE_PREFIX } from './session-records.js'
 import { parseValue, serializeValue } from './session-value.js'
 
@@ -20,6 +21,10 @@ export interface Session {
   /** Throws at once for a value that cannot be stored. `undefined` deletes. */
   set<Key extends string> (key: Key, value: ValueOf<Key> | undefined): void
   delete (key: string): void
+  /** Leaves a value for the page that this request redirects to, or without a redirect for the next page. */
+  flash (key: string, value: unknown): void
+  /** Gives once what the request before left with `flash`. */
+  flashed (key: string): unknown
   /** Writes the changes now. A response that is written to `reply.raw` does not wait for them by itself. */
   save (): Promise<void>
   /** Ends the session, and its login with it. */
@@ -31,6 +36,7 @@ export type Changes = Readonly<Record<string, string | null>>
 
 export interface SessionOwner {
   readonly maxValueSize: number
+  readonly flash: Flash
   /** Why nothing can be written any more, if that is so. */
   closedBecause: () => string | undefined
   save: () => Promise<void>
@@ -75,6 +81,14 @@ export class SessionAttributes implements Session {
 
   delete (key: string): void {
     this.set(key, undefined)
+  }
+
+  flash (key: string, value: unknown): void {
+    this.#owner.flash.add(key, value, this)
+  }
+
+  flashed (key: string): unknown {
+    return this.#owner.flash.take(key, this)
   }
 
   save (): Promise<void> {

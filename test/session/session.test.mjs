@@ -77,7 +77,7 @@ t.test('a mistaken session option stops start-up', async (t) => {
     { cookie: { name: '__Host-a', path: '/a' } },
     { cookie: { path: 'a' } },
     { cookie: { sameSite: 'none', secure: false } },
-    { idleTimeout: '30m' },
+    { idleTimeout: '30 minutes' },
     { store: {} },
     'yes'
   ]

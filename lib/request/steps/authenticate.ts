@@ -1,4 +1,6 @@
-import { isPending, type Eventually } from '../../common/eventually.js'
+import { ignoreFailure, isPending, type Eventually } from '../../common/eventually.js'
+import { isNavigation } from '../../common/negotiation.js'
+import { hasViews } from '../../fastify/views.js'
 import { refuseOrigin } from '../denial.js'
 import type { Exchange } from '../exchange.js'
 import type { Flow } from '../step-runner.js'
@@ -29,6 +31,15 @@ export function noteIfPersonal (exchange: Exchange): Flow {
   const wantsIt = exchange.root === exchange && exchange.plan?.chain?.cacheControl === true
   if (wantsIt && exchange.caller.isSignedInByBrowser(exchange.request)) exchange.caching.isPersonal = true
   return 'next'
+}
+
+/** A template cannot wait for the store, and Basic or a gateway's header leaves the session unread. */
+export function readFlashForViews (exchange: Exchange): Eventually<Flow> {
+  if (!exchange.hasSessions || !exchange.hasIdentified) return 'next'
+  const { caller, request, reply } = exchange
+  if (caller.source === undefined || request.method !== 'GET' || !hasViews(reply)) return 'next'
+  if (!caller.hasUncheckedSession || !isNavigation(request.headers)) return 'next'
+  return ignoreFailure(() => caller.session?.load()).then(() => 'next')
 }
 
 export function checkOrigin (exchange: Exchange): Flow {

@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { asError } from '../../common/errors.js'
-import { exposeToViews } from '../../fastify/per-request.js'
+import { exposeToViews } from '../../fastify/views.js'
 import { runInterceptors } from '../../filters/interceptor-chain.js'
 import { ambientScopeFor } from '../ambient-storage.js'
 import { kExchange, type Exchange } from '../exchange.js'
@@ -10,7 +10,7 @@ type Done = (error?: Error) => void
 /** The `preValidation` hook. */
 export function afterParsing (request: FastifyRequest, reply: FastifyReply, done: Done): void {
   const exchange = request[kExchange]
-  exposeToViews(request, reply)
+  if (exchange) exposeToViews(exchange, reply)
   const error = exchange?.dispatched?.restoreBody(request)
   const proceed = exchange && mayGrant(exchange) ? followed(exchange, done) : done
   if (exchange?.context.ambient === true) ambientScopeFor(true)?.run(exchange, proceed, error)

@@ -1,7 +1,8 @@
 import { BadPath, NotFound } from '../../common/errors.js'
 import { keepCookieHeader } from '../../fastify/cookie-plugin.js'
-import { closeRefusedUpgrade, exposeToViews } from '../../fastify/per-request.js'
+import { closeRefusedUpgrade } from '../../fastify/per-request.js'
 import { addVary } from '../../fastify/vary.js'
+import { exposeToViews } from '../../fastify/views.js'
 import { FilterChain } from '../../filters/filter-chain.js'
 import type { Exchange } from '../exchange.js'
 import type { EarlyAnswer } from '../plan/plan.js'
@@ -12,7 +13,7 @@ export function prepare (exchange: Exchange): Flow {
   const { request, reply } = exchange
   exchange.dispatched?.adopt(request, reply)
   keepCookieHeader(request)
-  exposeToViews(request, reply)
+  exposeToViews(exchange, reply)
   closeRefusedUpgrade(request, reply)
   if (exchange.routing.secrets !== undefined) exchange.caching.hasSecretInUrl = true
   return 'next'
