@@ -1,7 +1,9 @@
+import type { OneOrMany } from './common/declaration.js'
 import type { Filter } from './filters/filters.js'
 import type { Interceptor } from './filters/interceptors.js'
 import type { InspectionOptions } from './inspect/inspection.js'
 import type { Controller, Servlet } from './mapping/declarations.js'
+import type { ExceptionHandler } from './mapping/exception-handlers.js'
 import type { ErrorPageOptions } from './request/dispatch/error-pages.js'
 import type { SecurityOptions } from './security/security.js'
 
@@ -17,6 +19,8 @@ export interface ServletOptions extends SecurityOptions, InspectionOptions {
   controllers?: readonly Controller[]
   /** As `app.addInterceptor`. */
   interceptors?: readonly Interceptor[]
+  /** Answer for the errors of every route, after a controller's own: Spring's `@ControllerAdvice`. */
+  exceptionHandlers?: OneOrMany<ExceptionHandler>
   errorPages?: ErrorPageOptions
   /** Names to try after a path that ends in `/` and that only the default servlet would take. */
   welcomeFiles?: readonly string[]
@@ -34,6 +38,7 @@ export const MAPPING_KEYS = [
   'filters',
   'controllers',
   'interceptors',
+  'exceptionHandlers',
   'errorPages',
   'welcomeFiles',
   'contextParams',

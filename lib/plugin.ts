@@ -9,12 +9,14 @@ import { TokenIssuer } from './identity/tokens/token-issuer.js'
 import { TokenVerifier } from './identity/tokens/token-verifier.js'
 import { installInspection } from './inspect/inspection.js'
 import { describeSecurityToSwagger } from './inspect/swagger.js'
+import { ExceptionHandlers } from './mapping/exception-handlers.js'
 import { buildUrl } from './mapping/url-for.js'
 import { MAPPING_KEYS, type ServletOptions } from './options.js'
 import type { Context } from './request/context.js'
 import { createContext, makeAmbient } from './request/create-context.js'
 import { acceptDeclarations, checkEachRoutesAuth } from './request/declaring.js'
 import { decorateRequestAndReply } from './request/decorators.js'
+import { chainErrorHandlers } from './request/error-handlers.js'
 import { OpenRoutes } from './request/open-routes.js'
 import { addRequestHooks } from './request/steps.js'
 import { createToolkit, timelineFinder } from './request/toolkit.js'
@@ -28,6 +30,7 @@ export async function install (app: FastifyInstance, options: ServletOptions): P
   checkOptionNames(options)
   const context = createContext(app, options)
   const { security, catalog } = context
+  chainErrorHandlers(context, ExceptionHandlers.of('the options', options.exceptionHandlers))
   keepDispatchesOutOfLog(app)
   if (security.sessions !== undefined) await provideCookies(app)
   if (security.enabled) refuseLateCors(app)

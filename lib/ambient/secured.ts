@@ -69,6 +69,7 @@ function authorize<Args> (source: string, guards: Array<Guard<CheckExtra<Args>>>
     if (failure !== undefined && statusOf(failure) !== 401) throw failure
     if (settled.outcome === 'allow') return
     if (settled.outcome === 'deny' && exchange !== undefined) reportDenial(exchange, settled)
+    if (settled.outcome === 'deny' && settled.error !== undefined) throw settled.error
     throw withCause(errorFor(settled), new Error(settled.reason))
   })
 }

@@ -16,8 +16,11 @@ export type Access<Extra extends unknown[] = [request: FastifyRequest]> =
     authorities?: OneOrMany<string>
     /** The user needs any one of these permissions or scopes. `ROLE_X` is the role X. */
     anyAuthority?: OneOrMany<string>
-    /** Allows by returning `true`. Anything else, and a throw, denies. */
-    check?: (authentication: Authentication, ...extra: Extra) => boolean | Promise<boolean>
+    /**
+     * Allows by returning `true`. Anything else, and a throw, denies. An error that it returns is what the client gets,
+     * if that has a `statusCode` from 400 to 599.
+     */
+    check?: (authentication: Authentication, ...extra: Extra) => boolean | Error | Promise<boolean | Error>
   }
   | { anyOf: ReadonlyArray<Access<Extra>> }
   | { allOf: ReadonlyArray<Access<Extra>> }

@@ -1,4 +1,5 @@
 import type { FastifyRequest } from 'fastify'
+import { isErrorStatus, statusOf } from '../common/errors.js'
 import { attempt, isPending, type Eventually } from '../common/eventually.js'
 import { REMEMBERED, type Authentication } from '../identity/authentication.js'
 import { isRoleAuthority, roleName } from '../identity/role-name.js'
@@ -22,10 +23,12 @@ export type Decision =
 
 export interface Denial {
   outcome: 'deny'
-  status: 401 | 403
+  status: number
   reason: string
   /** What a `check` threw. */
   cause?: unknown
+  /** What a `check` returned, to deny with. */
+  error?: Error
 }
 
 export interface Question<Extra extends unknown[] = [request: FastifyRequest]> {
@@ -40,7 +43,13 @@ interface Thrown {
   cause: unknown
 }
 
-type Answer = boolean | 'check' | Thrown
+/** An error that a `check` returned. */
+interface Returned {
+  error: Error
+  status: number
+}
+
+type Answer = boolean | 'check' | Thrown | Returned
 
 const ALLOW: Decision = { outcome: 'allow' }
 
@@ -76,9 +85,10 @@ function decideFrom<Extra extends unknown[]> (
   return isPending(answer) ? answer.then(conclude) : conclude(answer)
 }
 
-function denial (needs: string, answer: false | Thrown, authentication: Authentication | null): Denial {
+function denial (needs: string, answer: false | Thrown | Returned, authentication: Authentication | null): Denial {
   const status = authentication === null ? 401 : 403
   if (answer === false) return { outcome: 'deny', status, reason: `${needs}, and ${describeCaller(authentication)}` }
+  if ('error' in answer) return { outcome: 'deny', reason: `${needs}, and the check gave a ${answer.status}`, ...answer }
   return { outcome: 'deny', status, reason: `${needs}, and the check threw`, cause: answer.cause }
 }
 
@@ -114,7 +124,9 @@ function hasRights (held: Authentication, needed: UserRequirement<never>, hierar
 }
 
 function answerToResult (result: unknown): Answer {
-  return result === true
+  if (!(result instanceof Error)) return result === true
+  const status = statusOf(result)
+  return isErrorStatus(status) ? { error: result, status } : false
 }
 
 function answerToThrow (cause: unknown): Answer {

@@ -190,6 +190,14 @@ export function statusOf (error: unknown): number | undefined {
   return typeof error.statusCode === 'number' ? error.statusCode : undefined
 }
 
+export function isErrorStatus (status: number | undefined): status is number {
+  return status !== undefined && Number.isInteger(status) && status >= 400 && status <= 599
+}
+
+export function isOurError (thrown: unknown): boolean {
+  return thrown instanceof Error && 'code' in thrown && String(thrown.code).startsWith('FST_SERVLET_')
+}
+
 export function messageOf (thrown: unknown): string {
   return thrown instanceof Error ? thrown.message : String(thrown)
 }

@@ -132,3 +132,5 @@ export function compareAlphabetically (a: MediaType, b: MediaType): number {
     a.parameters.size - b.parameters.size ||
     compareTexts(formatMediaType(a), formatMediaType(b))
 }
+
+export const JSON_SUBTYPE = /(^|\+)json$/

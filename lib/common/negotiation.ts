@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import { BoundedCache } from './bounded-cache.js'
-import { parseAccept, parseMediaType, type MediaType } from './media-type.js'
+import { JSON_SUBTYPE, parseAccept, parseMediaType, type MediaType } from './media-type.js'
 
 const LONGEST_CACHED_HEADER = 512
 
@@ -49,5 +49,5 @@ export function asksForWebSocket (headers: IncomingHttpHeaders): boolean {
 
 /** It names JSON and not HTML. A wildcard beside that, as HTTP libraries send, changes nothing. */
 export function asksForJson (headers: IncomingHttpHeaders): boolean {
-  return names(headers, /(^|\+)json$/) && !names(headers, HTML)
+  return names(headers, JSON_SUBTYPE) && !names(headers, HTML)
 }

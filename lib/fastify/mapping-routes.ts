@@ -1,7 +1,11 @@
-import type { FastifyInstance, FastifySchema } from 'fastify'
+import type { FastifyInstance, FastifySchema, preHandlerHookHandler } from 'fastify'
+import { listOf } from '../common/declaration.js'
+import { isRecord } from '../common/values.js'
 import { negotiateType } from '../mapping/controllers/media-conditions.js'
+import { keepsVariables } from '../mapping/controllers/params-schema.js'
 import { methodsOf, type Endpoint } from '../mapping/endpoint.js'
 import type { RouteBody } from '../mapping/route-registry.js'
+import { variablesOf } from '../paths/spring-pattern.js'
 import { addRoute, undocumented } from './add-route.js'
 import { CONSTRAINT } from './constraint.js'
 import { naturalUrls, staticUrl } from './natural-url.js'
@@ -20,12 +24,15 @@ export function addMappingRoutes (scope: FastifyInstance, endpoint: Endpoint, bo
   const urls = overflowUrl === undefined ? naturalUrls(endpoint) : [staticUrl(overflowUrl)]
   const produces = endpoint.kind === 'controller' && endpoint.conditions.produces.length > 0
   const handler = produces ? settingProducedType(body.handler) : body.handler
+  const mayLoseVariables = endpoint.kind === 'controller' &&
+    !keepsVariables(body.schema?.params, variablesOf(endpoint.spring))
 
   for (const [position, url] of urls.entries()) {
     const isDocumented = position === 0 && overflowUrl === undefined
     for (const { methods, schema } of groupMethods(methodsOf(endpoint), body.schema)) {
       addRoute(scope, url, {
         ...body,
+        ...(mayLoseVariables && { preHandler: [restoringVariables(endpoint), ...listOf(body.preHandler)] }),
         handler,
         schema: isDocumented ? schema : undocumented(schema),
         method: asRouteMethod(methods),
@@ -50,6 +57,16 @@ function groupMethods (methods: readonly string[], schema: FastifySchema | undef
 function asRouteMethod (methods: readonly string[]): string | string[] {
   const named = methods.filter((method) => method !== 'HEAD' || !methods.includes('GET'))
   return named.length === 1 ? named.join() : named
+}
+
+/** Validation may drop the variables that its schema does not name. */
+function restoringVariables ({ pattern }: Endpoint): preHandlerHookHandler {
+  return function restoreVariables (request, _reply, done) {
+    const { params, raw } = request
+    const path = raw[kRouting]?.path
+    if (path !== undefined && isRecord(params)) request.params = { ...pattern.variables(path), ...params }
+    done()
+  }
 }
 
 function settingProducedType (handler: RouteBody['handler']): RouteBody['handler'] {

@@ -40,12 +40,15 @@ export type Hold = number
  * - `then` is replaced, because Fastify's would resolve as soon as `sent` is true.
  */
 export class ReplyGate {
+  /** Whether the answer to the last failure is to stand, in place of an error page. */
+  keepsAnswer = false
   private state: State = 'open'
   private failures = 0
   private hasForwarded = false
   private holds: Hold = 0
   private fastifySend: FastifyReply['send'] | undefined = undefined
   private divertTo: ((payload: unknown) => void) | undefined = undefined
+  private divertErrorTo: ((error: Error) => void) | undefined = undefined
   private ownAwaiters: ReplyAwaiters | undefined = undefined
   private handlerTimeout: number | undefined = undefined
 
@@ -88,6 +91,12 @@ export class ReplyGate {
   divertNextSend (taker: ((payload: unknown) => void) | undefined): void {
     this.watch()
     this.divertTo = taker
+  }
+
+  /** If the next thing that is sent is an error, it goes to `taker` in place of Fastify. */
+  divertNextError (taker: (error: Error) => void): void {
+    this.watch()
+    this.divertErrorTo = taker
   }
 
   hold (): Hold {
@@ -137,7 +146,8 @@ export class ReplyGate {
   /** An error handler is about to answer, and must find the reply free. */
   fail (): void {
     this.failures++
-    this.divertTo = undefined
+    this.keepsAnswer = false
+    this.divertTo = this.divertErrorTo = undefined
     this.leaveFor('open')
   }
 
@@ -177,8 +187,10 @@ export class ReplyGate {
   }
 
   private observeSend (payload: unknown): void {
-    const { reply, divertTo } = this
+    const { reply, divertTo, divertErrorTo } = this
+    this.divertErrorTo = undefined
     if (payload instanceof Error) {
+      if (divertErrorTo !== undefined) return divertErrorTo(payload)
       if (!reply.sent) this.fail()
     } else if (divertTo !== undefined) {
       this.divertTo = undefined

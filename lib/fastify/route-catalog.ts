@@ -12,7 +12,7 @@ export interface CatalogRoute {
   isPrefixRoot: boolean
 }
 
-/** The routes of a server, for inspection only. No request's fate depends on it. */
+/** The routes of a server, for inspection and for `exceptionHandlers`. No request's access depends on it. */
 export class RouteCatalog {
   readonly routes: CatalogRoute[] = []
 

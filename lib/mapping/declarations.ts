@@ -7,6 +7,7 @@ import type { Access } from '../authorization/access.js'
 import type { OneOrMany } from '../common/declaration.js'
 import type { RequestConditions } from './controllers/conditions.js'
 import type { Mapping } from './endpoint.js'
+import type { ExceptionHandler } from './exception-handlers.js'
 
 type RawServer = RawServerDefault
 type RawRequest = RawRequestDefaultExpression
@@ -63,14 +64,22 @@ export interface ControllerMapping<
   path?: OneOrMany<string>
 }
 
-/** A group of mappings that share a path, conditions and `auth`. */
-export interface Controller<
-  Mappings extends readonly unknown[] = readonly ControllerMapping[]
-> extends RequestConditions {
-  /** Spring patterns that every mapping's path is joined to. */
-  path?: OneOrMany<string>
+/** What a controller gives to all its mappings. Its hooks run before theirs, and its `errorHandler` after. */
+export interface SharedHandling extends Pick<Handling, typeof HOOK_KEYS[number] | 'errorHandler'> {
   /** Applies to each mapping that has none of its own. */
   auth?: Access
+  /** Each mapping gets what `params` says of the variables in its path, unless its own `schema.params` names them. */
+  schema?: Pick<FastifySchema, 'params'>
+  /** Asked after a mapping's own `errorHandler`, and before the controller's. */
+  exceptionHandlers?: OneOrMany<ExceptionHandler>
+}
+
+/** A group of mappings that share a path, conditions, `auth`, hooks and error handlers. */
+export interface Controller<
+  Mappings extends readonly unknown[] = readonly ControllerMapping[]
+> extends RequestConditions, SharedHandling {
+  /** Spring patterns that every mapping's path is joined to. */
+  path?: OneOrMany<string>
   mappings: Mappings
 }
 
@@ -79,13 +88,15 @@ const ROUTE_OPTION_KEYS = [
   'handlerTimeout', 'logLevel', 'logSerializers', 'childLoggerFactory', 'config', 'constraints', 'errorHandler'
 ]
 
-const HOOK_KEYS = [
+export const HOOK_KEYS = [
   'onRequest', 'preParsing', 'preValidation', 'preHandler', 'preSerialization', 'onSend', 'onResponse', 'onTimeout',
   'onError', 'onRequestAbort'
-]
+] as const
 
 const KEYS_OF_OFFICIAL_PLUGINS = ['websocket', 'wsHandler', 'compress', 'decompress', 'helmet', 'sse', 'links']
 
 export const HANDLING_KEYS: readonly string[] = [
   'name', 'method', 'auth', 'handler', ...ROUTE_OPTION_KEYS, ...HOOK_KEYS, ...KEYS_OF_OFFICIAL_PLUGINS
 ]
+
+export const SHARED_KEYS: readonly string[] = ['auth', 'schema', 'errorHandler', 'exceptionHandlers', ...HOOK_KEYS]

@@ -1,4 +1,5 @@
 import type { FastifyContextConfig } from 'fastify'
+import { JSON_SUBTYPE } from '../common/media-type.js'
 import type { Pattern } from '../paths/pattern.js'
 import type { ServletMatch } from '../paths/servlet-pattern.js'
 import type { SpringPattern } from '../paths/spring-pattern.js'
@@ -6,6 +7,7 @@ import type { Conditions } from './controllers/conditions.js'
 import type { MediaExpressions } from './controllers/media-conditions.js'
 import type { PatternRank } from './controllers/pattern-rank.js'
 import type { RequestFacts } from './controllers/request-facts.js'
+import type { ErrorStop } from './exception-handlers.js'
 
 /** How a request was mapped, in the terms of `HttpServletMapping`. */
 export interface Mapping {
@@ -54,6 +56,8 @@ interface EndpointBase extends RouteAddress {
   pattern: Pattern
   methods: readonly string[]
   auth: FastifyContextConfig['auth']
+  /** The mapping's and its controller's, in the order they are asked. */
+  errorStops: readonly ErrorStop[]
   /** Fastify's own constraints, as text. Endpoints that differ only in these share an address; the router chooses. */
   constraints: string
 }
@@ -116,4 +120,10 @@ export const IMPLIED_METHODS: readonly string[] = USUAL_METHODS.filter((method) 
 
 export function methodsOf ({ methods }: Endpoint): readonly string[] {
   return methods.length > 0 ? methods : IMPLIED_METHODS
+}
+
+export function producesOnlyJson (endpoint: Endpoint | undefined): boolean {
+  if (endpoint?.kind !== 'controller') return false
+  const produced = endpoint.conditions.produces.filter(({ negated }) => !negated)
+  return produced.length > 0 && produced.every(({ type }) => JSON_SUBTYPE.test(type.subtype))
 }

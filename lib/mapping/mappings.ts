@@ -1,20 +1,22 @@
 import type { FastifyInstance } from 'fastify'
-import { checkFunction, checkKeys, describe, methods, refuse, stringMap, strings, text } from '../common/declaration.js'
+import { checkKeys, describe, listOf, methods, refuse, stringMap, strings, text } from '../common/declaration.js'
+import { sharedList } from '../common/shared-list.js'
 import { appendTo, isRecord } from '../common/values.js'
 import { compileServletPattern, parseServletPattern } from '../paths/servlet-pattern.js'
-import { compileSpringPattern, joinSpringPaths, parseSpringPattern } from '../paths/spring-pattern.js'
+import {
+  compileSpringPattern, joinSpringPaths, parseSpringPattern, variablesOf, type SpringPattern
+} from '../paths/spring-pattern.js'
 import { CONDITION_KEYS, joinConditions, parseConditions, type Conditions } from './controllers/conditions.js'
+import { joinParamsSchemas } from './controllers/params-schema.js'
 import { rankPattern } from './controllers/pattern-rank.js'
-import { HANDLING_KEYS, type Controller, type ControllerMapping, type Handling, type Servlet } from './declarations.js'
+import { HANDLING_KEYS, SHARED_KEYS, type Controller, type ControllerMapping, type Servlet } from './declarations.js'
 import {
   USUAL_METHODS, withHead, type ControllerEndpoint, type Endpoint, type Mount, type RouteAddress, type ServletEndpoint
 } from './endpoint.js'
+import { ExceptionHandlers } from './exception-handlers.js'
 import type { Mounts } from './mounts.js'
+import { asStops, handlingOf, type Handled, type Inherited } from './route-body.js'
 import type { RouteBody, RouteRegistry } from './route-registry.js'
-import { sharedList } from '../common/shared-list.js'
-
-/** What a mapping has unless it brings its own. */
-type Inherited = Pick<Handling, 'auth' | 'errorHandler'>
 
 interface CheckedController extends Inherited {
   paths: readonly string[]
@@ -22,7 +24,7 @@ interface CheckedController extends Inherited {
 }
 
 /** What all endpoints of one mapping share. */
-type Identity = Pick<Endpoint, 'subject' | 'mount' | 'auth' | 'constraints'> & RouteAddress
+type Identity = Pick<Endpoint, 'subject' | 'mount' | 'auth' | 'errorStops' | 'constraints'> & RouteAddress
 
 const NO_ADDRESS_YET: RouteAddress = { routeId: '', overflowUrl: undefined }
 
@@ -33,17 +35,17 @@ export class Mappings {
 
   constructor (private readonly routes: RouteRegistry, private readonly mounts: Mounts) {}
 
-  addServlet (scope: FastifyInstance, servlet: Servlet, errorHandler?: Inherited['errorHandler']): void {
+  addServlet (scope: FastifyInstance, servlet: Servlet, scopeErrorHandler?: RouteBody['errorHandler']): void {
     const subject = describe('servlet', servlet)
     checkKeys(subject, servlet, [...HANDLING_KEYS, 'urlPatterns', 'initParams', 'roleRefs'])
     const { name, urlPatterns, initParams, roleRefs, method, ...handling } = servlet
     const { mount, table } = this.mounts.of(scope, subject)
     const { leniency } = this.mounts
-    const body = routeBodyOf(subject, handling, { errorHandler })
+    const handled = handlingOf(subject, handling, { scopeErrorHandler })
     const declared = methods(subject, 'method', method)
     this.checkName(subject, name, mount)
     const shared = {
-      ...identify(subject, mount, body),
+      ...identify(subject, mount, handled),
       name,
       methods: declared.length > 0 ? sharedList(withHead(declared)) : USUAL_METHODS,
       initParams: stringMap(subject, 'initParams', initParams),
@@ -59,22 +61,26 @@ export class Mappings {
         match: parsed.match,
         value: parsed.value
       }
-      this.add(scope, endpoint, table.servlets.add(endpoint, leniency), body)
+      this.add(scope, endpoint, table.servlets.add(endpoint, leniency), handled.body)
     }
   }
 
-  addController (scope: FastifyInstance, controller: Controller, errorHandler?: Inherited['errorHandler']): void {
+  addController (scope: FastifyInstance, controller: Controller, scopeErrorHandler?: RouteBody['errorHandler']): void {
     const hasPath = isRecord(controller) && controller.path !== undefined
     const subject = hasPath ? `controller '${String(controller.path)}'` : 'a controller'
-    checkKeys(subject, controller, ['path', 'auth', 'mappings', ...CONDITION_KEYS])
+    checkKeys(subject, controller, ['path', 'mappings', ...SHARED_KEYS, ...CONDITION_KEYS])
     if (!Array.isArray(controller.mappings) || controller.mappings.length === 0) {
       refuse(subject, "'mappings' must be an array with at least one mapping")
     }
+    if (controller.schema !== undefined) checkKeys(`the schema of ${subject}`, controller.schema, ['params'])
+    const byClass = ExceptionHandlers.of(subject, controller.exceptionHandlers)
     const checked = {
+      ...controller,
       paths: strings(subject, 'path', controller.path ?? ''),
       conditions: parseConditions(subject, controller),
       auth: controller.auth,
-      errorHandler
+      errorStops: [...listOf(byClass), ...asStops(subject, controller.errorHandler)],
+      scopeErrorHandler
     }
 
     for (const [position, mapping] of controller.mappings.entries()) {
@@ -92,7 +98,7 @@ export class Mappings {
     const { mount, table } = this.mounts.of(scope, subject)
     const { leniency } = this.mounts
     const conditions = joinConditions(controller.conditions, parseConditions(subject, mapping))
-    const body = routeBodyOf(subject, handling, controller)
+    const handled = handlingOf(subject, handling, controller)
     const declared = methods(subject, 'method', method)
     const ownPaths = strings(subject, 'path', path ?? '')
     const paths = controller.paths.flatMap((outer) => ownPaths.map((inner) => joinSpringPaths(subject, outer, inner)))
@@ -102,7 +108,7 @@ export class Mappings {
       const spring = parseSpringPattern(subject, joined)
       const endpoint: ControllerEndpoint = {
         kind: 'controller',
-        ...identify(subject, mount, body),
+        ...identify(subject, mount, handled),
         name: name ?? `${declared.join() || 'ANY'} ${joined}`,
         methods: sharedList(declared),
         conditions,
@@ -110,6 +116,7 @@ export class Mappings {
         pattern: compileSpringPattern(spring, { base: mount.base, leniency }),
         rank: rankPattern(spring, mount.base)
       }
+      const body = withSharedParams(subject, handled.body, controller, spring)
       this.add(scope, endpoint, table.controllers.add(endpoint, leniency), body)
     }
   }
@@ -131,8 +138,9 @@ export class Mappings {
   }
 }
 
-function identify (subject: string, mount: Mount, { config, constraints }: RouteBody): Identity {
-  return { subject, mount, auth: config?.auth, constraints: describeConstraints(constraints), ...NO_ADDRESS_YET }
+function identify (subject: string, mount: Mount, { body, errorStops }: Handled): Identity {
+  const constraints = describeConstraints(body.constraints)
+  return { subject, mount, auth: body.config?.auth, errorStops, constraints, ...NO_ADDRESS_YET }
 }
 
 /** Equal for equal constraints, and fit to show. */
@@ -140,17 +148,9 @@ export function describeConstraints (constraints: RouteBody['constraints']): str
   return Object.entries(constraints ?? {}).map(([key, value]) => `${key} ${String(value)}`).sort().join(', ')
 }
 
-function routeBodyOf (subject: string, handling: Omit<Handling, 'method'>, inherited: Inherited): RouteBody {
-  const { auth, ...options } = handling
-  const { config } = options
-  checkFunction(subject, 'handler', options.handler)
-  if (auth !== undefined && config?.auth !== undefined) {
-    refuse(subject, "has both 'auth' and 'config.auth'. Keep 'auth'")
-  }
-  const access = [auth, config?.auth, inherited.auth].find((given) => given !== undefined)
-  return {
-    ...options,
-    errorHandler: options.errorHandler ?? inherited.errorHandler,
-    config: access === undefined ? config : { ...config, auth: access }
-  }
+/** With the controller's `schema.params` for the variables of one pattern. */
+function withSharedParams (subject: string, body: RouteBody, { schema }: Inherited, spring: SpringPattern): RouteBody {
+  const own = body.schema?.params
+  const params = joinParamsSchemas(subject, schema?.params, own, variablesOf(spring))
+  return params === own ? body : { ...body, schema: { ...body.schema, params } }
 }

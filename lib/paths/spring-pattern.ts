@@ -51,9 +51,13 @@ function readSegments (tokens: readonly string[], fail: Fail): Piece[][] {
   return segments
 }
 
+export function variablesOf ({ segments }: Pick<SpringPattern, 'segments'>): string[] {
+  return segments.flat().flatMap((piece) => 'name' in piece ? piece.name ?? [] : [])
+}
+
 function checkVariables (segments: SpringPattern['segments'], fail: Fail): void {
   const pieces = segments.flat()
-  const names = pieces.map((piece) => 'name' in piece ? piece.name : undefined).filter((name) => name !== undefined)
+  const names = variablesOf({ segments })
   if (new Set(names).size < names.length) fail('names a variable twice. Rename one')
 
   const isCatchAll = ({ kind }: Piece): boolean => kind === 'rest'

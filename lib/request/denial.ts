@@ -11,7 +11,8 @@ export function reportDenial ({ request, caller, context }: Exchange, { status, 
 
 /** For any decision but 'allow'. */
 export function errorFor (decision: Decision): Error {
-  return decision.outcome === 'deny' && decision.status === 401 ? new Unauthenticated() : new Forbidden()
+  if (decision.outcome !== 'deny') return new Forbidden()
+  return decision.error ?? (decision.status === 401 ? new Unauthenticated() : new Forbidden())
 }
 
 /** Reports the refusal, and gives the error to throw. */

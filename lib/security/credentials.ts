@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify'
-import { asError, BadCredentials, statusOf, traceOf, withCause } from '../common/errors.js'
+import { asError, BadCredentials, isOurError, statusOf, traceOf, withCause } from '../common/errors.js'
 import { isPending, type Eventually } from '../common/eventually.js'
 import { isRecord } from '../common/values.js'
 import { authenticationOf, isAuthentication, type Authentication } from '../identity/authentication.js'
@@ -49,8 +49,7 @@ function verdictOn (answer: Answer, { name }: Authenticator): Authentication | n
 /** What the application's own code threw may quote the credentials, so only its trace is kept. */
 function asRefusal (thrown: unknown): Error {
   const status = statusOf(thrown) ?? 0
-  const isOurs = thrown instanceof Error && 'code' in thrown && String(thrown.code).startsWith('FST_SERVLET_')
-  const keepsItsStatus = isOurs || status === 429 || status >= 500
+  const keepsItsStatus = isOurError(thrown) || status === 429 || status >= 500
   return keepsItsStatus ? asError(thrown) : withCause(new BadCredentials(), traceOf(thrown))
 }
 

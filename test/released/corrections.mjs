@@ -2,4 +2,11 @@
  * The assertions of the release that a corrected result changes, as `{ file, was, now, why }`. The text `was` must
  * stand once in the release's file, and is replaced by `now`. Each has its line in docs/upgrading.md.
  */
-export const CORRECTIONS = []
+export const CORRECTIONS = [
+  {
+    file: 'test/session/session.test.mjs',
+    was: "{ idleTimeout: '30m' }",
+    now: "{ idleTimeout: '30 minutes' }",
+    why: 'A duration may be text with a unit'
+  }
+]

@@ -6,7 +6,9 @@ import { asError, DispatchFailed, NotFound, withCause } from '../../common/error
 import { asksForJson } from '../../common/negotiation.js'
 import { InMemoryResponse, type CapturedBody } from '../../fastify/in-memory-response.js'
 import type { Hold } from '../../fastify/reply-gate.js'
+import { kEndpoint } from '../../fastify/route-marks.js'
 import { addVary } from '../../fastify/vary.js'
+import { producesOnlyJson } from '../../mapping/endpoint.js'
 import { kExchange, type Exchange } from '../exchange.js'
 import { pathInsideContext, resolveTarget, type DispatchKind } from './dispatch-target.js'
 import { DispatchedRequest } from './dispatched-request.js'
@@ -17,6 +19,8 @@ interface Outcome {
   /** What the target failed with, if its response is an error response. */
   error: Error | undefined
   challenged: boolean
+  /** Whether no error page may take its place. */
+  isKept: boolean
 }
 
 export interface RenderedPage {
@@ -40,7 +44,14 @@ async function dispatch (source: Exchange, path: string, kind: DispatchKind): Pr
   const body = await response.captured
   const target = dispatched.target?.[kExchange] ?? undefined
   const error = response.statusCode >= 400 ? failureOf(target) : undefined
-  return { response, body, error, challenged: target?.challenged === true }
+  const isKept = error !== undefined && target !== undefined && keepsErrorResponse(target)
+  return { response, body, error, challenged: target?.challenged === true, isKept }
+}
+
+function keepsErrorResponse ({ gate, request, routing }: Exchange): boolean {
+  // A plain route may have taken the request from the mapping that matched.
+  const isRouteOfOurs = request.routeOptions.config[kEndpoint] !== undefined
+  return gate.keepsAnswer || (isRouteOfOurs && producesOnlyJson(routing.match?.endpoint))
 }
 
 function failureOf (target: Exchange | undefined): Error | undefined {
@@ -88,11 +99,12 @@ export function forward (source: Exchange, path: string, isExempt: boolean = fal
 async function relay (source: Exchange, hold: Hold, path: string, kind: DispatchKind): Promise<void> {
   const { gate, reply, request } = source
   try {
-    const { response, body, error, challenged } = await dispatch(source, path, kind)
+    const { response, body, error, challenged, isKept } = await dispatch(source, path, kind)
     copyHeaders(response, reply)
     reply.code(response.statusCode)
     source.error = error
     source.challenged = challenged
+    gate.keepsAnswer = isKept
     gate.resume(hold, payloadOf(body, request.method))
   } catch (thrown) {
     if (!reply.raw.destroyed) gate.resume(hold, asError(thrown))
@@ -120,7 +132,7 @@ export function errorPageFor (exchange: Exchange): string | undefined {
   const page = context.errorPages.find(reply.statusCode)
   if (page === undefined || exchange.dispatch.type !== 'REQUEST' || exchange.showedErrorPage) return undefined
   const isError = exchange.error !== undefined || request.is404
-  if (!isError || pathInsideContext(exchange) === null) return undefined
+  if (!isError || keepsErrorResponse(exchange) || pathInsideContext(exchange) === null) return undefined
   addVary(reply, ['Accept'])
   return asksForJson(request.headers) ? undefined : page
 }

@@ -1,8 +1,8 @@
 import { decide, type Decision, type Denial } from '../../authorization/decide.js'
-import { Forbidden, statusOf, Unauthenticated } from '../../common/errors.js'
+import { Forbidden, statusOf } from '../../common/errors.js'
 import { isPending, type Eventually } from '../../common/eventually.js'
 import { challenge, isRedirect } from '../../security/challenge.js'
-import { reportDenial } from '../denial.js'
+import { errorFor, reportDenial } from '../denial.js'
 import type { Exchange } from '../exchange.js'
 import type { Flow } from '../step-runner.js'
 
@@ -43,15 +43,16 @@ async function enforceLater (exchange: Exchange, decision: PromiseLike<Decision>
 
 /** `failure` is why credentials that came along name nobody. It says more than a plain 401 would. */
 function enforce (exchange: Exchange, decision: Decision, failure: Error | undefined): Eventually<Flow> {
-  if (decision.outcome === 'deny' && decision.status === 403) return forbid(exchange, decision)
+  if (decision.outcome === 'deny' && decision.status !== 401) return forbid(exchange, decision)
   if (failure !== undefined) return refuseCredentials(exchange, failure)
-  if (decision.outcome === 'deny') return askForCredentials(exchange, decision, new Unauthenticated())
+  if (decision.outcome === 'deny') return askForCredentials(exchange, decision, errorFor(decision))
   if (decision.outcome !== 'allow') throw new Forbidden()
   return 'next'
 }
 
 function forbid (exchange: Exchange, denial: Denial): never {
   reportDenial(exchange, denial)
+  if (denial.error !== undefined) throw denial.error
   const hasToken = exchange.caller.authentication?.scheme === 'bearer'
   // RFC 6750, section 3.1.
   if (hasToken) exchange.reply.header('www-authenticate', 'Bearer error="insufficient_scope"')
