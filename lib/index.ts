@@ -1,11 +1,13 @@
 import type { FastifyInstance } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import * as api from './api.js'
+import type { PluginOptions } from './options.js'
 import { install } from './plugin.js'
 
 /** Servlet mapping, filters, controllers and security for the Fastify scope that registers it. */
-async function fastifyServlet (app: FastifyInstance, options: api.ServletOptions): Promise<void> {
-  await install(app, options)
+async function fastifyServlet (app: FastifyInstance, options: PluginOptions): Promise<void> {
+  // eslint-disable-next-line @typescript-eslint/consistent-type-assertions -- what reads a list also takes one value
+  await install(app, options as api.ServletOptions)
 }
 
 // This marks the function itself, and gives it the properties `default` and `fastifyServlet`.

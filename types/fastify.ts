@@ -5,20 +5,18 @@ import type {
 import '@fastify/cookie'
 import type { Authentication, Principal } from '../lib/identity/authentication.js'
 import type { CurrentUser, User } from '../lib/identity/users.js'
+import type { Role } from '../lib/identity/role-name.js'
 import type { Access } from '../lib/authorization/access.js'
 import type { Dispatch } from '../lib/request/dispatch/dispatch-info.js'
 import type { Filter } from '../lib/filters/filters.js'
 import type { Interceptor } from '../lib/filters/interceptors.js'
-import type { Controller, ControllerMapping, Servlet } from '../lib/mapping/declarations.js'
+import type { TakesController } from '../lib/mapping/inference/controller.js'
+import type { InferredServlet } from '../lib/mapping/inference/servlet.js'
+import type { Outlined } from '../lib/mapping/inference/outline.js'
 import type { Mapping } from '../lib/mapping/endpoint.js'
 import type { ServletApi } from '../lib/servlet-api.js'
 // Inside the module 'fastify', the plain name would be that of @fastify/session.
 import type { Session as ServletSession } from '../lib/session/session.js'
-
-/** One mapping for each schema, so that each handler is typed by its own. */
-type MappingsOf<Schemas extends readonly unknown[], Provider extends FastifyTypeProvider> = {
-  [Index in keyof Schemas]: ControllerMapping<Schemas[Index] & FastifySchema, Provider>
-}
 
 declare module 'fastify' {
   interface FastifyContextConfig {
@@ -39,12 +37,11 @@ declare module 'fastify' {
     /** Maps a handler by servlet patterns, with this scope's prefix and hooks. */
     addServlet<
       Route extends RouteGenericInterface = RouteGenericInterface,
-      const Schema extends FastifySchema = FastifySchema
-    > (servlet: Servlet<Schema, TypeProvider, Route>): this
+      const Schema extends FastifySchema = FastifySchema,
+      Outline = unknown
+    > (servlet: InferredServlet<Schema, TypeProvider, Route, NoInfer<Outline>> & Outlined<Outline>): this
     /** Maps handlers by Spring patterns and conditions, with this scope's prefix and hooks. */
-    addController<const Schemas extends readonly unknown[]> (
-      controller: Controller<MappingsOf<Schemas, TypeProvider>>
-    ): this
+    addController: TakesController<TypeProvider, this>
     /** Its patterns are relative to this scope's prefix. */
     addFilter (filter: Filter): this
     /** Its patterns are relative to this scope's prefix. */
@@ -62,7 +59,7 @@ declare module 'fastify' {
     /** The principal, without a null check. Throws a 401 for an anonymous caller. */
     requirePrincipal (): Principal
     /** Follows the role hierarchy. */
-    isUserInRole (role: string): boolean
+    isUserInRole (role: Role): boolean
     /** The caller's account from `users`, loaded once a session, or once a request without one. */
     currentUser (): Promise<CurrentUser | null>
     /** Nothing is stored and no cookie is set until the session holds something. */

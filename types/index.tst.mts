@@ -1,8 +1,11 @@
 import fastifyJwt from '@fastify/jwt'
 import fastifySession from '@fastify/session'
 import type { JsonSchemaToTsProvider } from '@fastify/type-provider-json-schema-to-ts'
-import Fastify from 'fastify'
-import servlet, { secured, Secured, type Access, type Mapping, type Principal } from 'fastify-servlet'
+import Fastify, { type FastifyRequest } from 'fastify'
+import servlet, {
+  inMemoryUsers, secured, Secured, type Access, type CurrentUser, type Duration, type Filter, type Mapping,
+  type Principal, type ServletOptions, type User
+} from 'fastify-servlet'
 import { redisStore } from 'fastify-servlet/redis'
 import { injectAs } from 'fastify-servlet/testing'
 import { Cluster, Redis } from 'ioredis'
@@ -88,6 +91,45 @@ test('secured keeps the type of its function, and its check sees the arguments',
     read (owner: string): string { return owner }
   }
   expect(new Notes().read('a')).type.toBe<string>()
+})
+
+test("@Secured infers its check's arguments from the method", () => {
+  class Notes {
+    @Secured({ check: (_user, _request, args) => Boolean(expect(args).type.toBe<[owner: string, page?: number]>()) })
+    async read (owner: string, page?: number): Promise<string> { return owner + page }
+  }
+  expect(new Notes().read('a')).type.toBe<Promise<string>>()
+})
+
+test('what the manual allows compiles', () => {
+  const row = { name: 'ann', enabled: 1, locked: '0', expired: Buffer.from([0]), id: 7n }
+  app.register(servlet, {
+    jwt: { secret: 's', algorithms: 'HS256', expiresIn: '15m', refreshExpiresIn: false, loadUser: true },
+    session: { idleTimeout: '1.5h', cookie: { maxAge: '30d' } },
+    users: { findByName: async () => row, passwordMatches: (user, password) => user.password === password },
+    declaredRoles: 'ADMIN',
+    welcomeFiles: 'index.html',
+    filters: { name: 'f', path: '/**', handler: (_request, _reply, next) => next() },
+    security: { rules: { path: '/**', auth: { roles: 'ADMIN', authorities: 'read', anyAuthority: 'write' } } }
+  })
+  expect(inMemoryUsers).type.toBeCallableWith([{ name: 'ann', enabled: 1 }])
+  expect<User>().type.toBeAssignableFrom(row)
+  expect<Duration>().type.not.toBeAssignableFrom('15 minutes' as const)
+})
+
+test('what programs read keeps its type', () => {
+  expect<ServletOptions['filters']>().type.toBe<readonly Filter[] | undefined>()
+  expect<CurrentUser['enabled']>().type.toBe<boolean | undefined>()
+  expect<Parameters<FastifyRequest['isUserInRole']>>().type.toBe<[role: string]>()
+})
+
+test('a slip in the options is named', () => {
+  // @ts-expect-error 'sesion' does not exist
+  app.register(servlet, { sesion: true })
+  // @ts-expect-error Did you mean to write 'idleTimeout'?
+  app.register(servlet, { session: { idleTimout: 1 } })
+  // @ts-expect-error Did you mean '"permitAll"'?
+  app.register(servlet, { security: { defaultAuth: 'permitall' } })
 })
 
 test("the application's own jwt and session plugins keep their types", () => {

@@ -3,7 +3,7 @@ import type { FastifyRequest } from 'fastify'
 import { compileAccess, type Access } from '../authorization/access.js'
 import { decide, guardOf, type Decision, type Guard } from '../authorization/decide.js'
 import { RoleHierarchy } from '../authorization/role-hierarchy.js'
-import { checkFunction, refuse } from '../common/declaration.js'
+import { checkFunction } from '../common/declaration.js'
 import { statusOf, withCause } from '../common/errors.js'
 import { andThen, attempt, type Eventually } from '../common/eventually.js'
 import { errorFor, reportDenial } from '../request/denial.js'
@@ -18,11 +18,7 @@ type CheckExtra<Args> = [request: FastifyRequest | null, args: Args]
  */
 export type MethodAccess<Args extends unknown[]> = Access<CheckExtra<Args>>
 
-type Method<This, Args extends unknown[], Result> = (this: This, ...args: Args) => Result
-
-type MethodGuard<Args extends unknown[]> = <This, Own extends Args, Result>(
-  method: Method<This, Own, Result>, context: ClassMethodDecoratorContext<This>
-) => Method<This, Own, Result>
+export type Method<This, Args extends unknown[], Result> = (this: This, ...args: Args) => Result
 
 const FLAT = new RoleHierarchy()
 
@@ -45,16 +41,6 @@ export function secured<This, Args extends unknown[]> (
     return isAsync ? attempt(call, (result) => result, (thrown) => Promise.reject(thrown)) : call()
   }
   return Object.defineProperties(guarded, { name: { value: work.name }, length: { value: work.length } })
-}
-
-/** `secured` as a standard method decorator. */
-export function Secured<Args extends unknown[] = unknown[]> (access: MethodAccess<Args>): MethodGuard<Args> {
-  return (method, context) => {
-    // Under `experimentalDecorators` a silent no-op would leave the method unguarded.
-    if (context?.kind === 'method') return secured(access, method)
-    const cure = "Turn 'experimentalDecorators' off, or use secured()"
-    return refuse('@Secured', `it is a standard decorator for methods. ${cure}`)
-  }
 }
 
 function authorize<Args> (source: string, guards: Array<Guard<CheckExtra<Args>>>, args: Args): Eventually<void> {

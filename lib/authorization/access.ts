@@ -2,28 +2,38 @@ import type { FastifyRequest } from 'fastify'
 import { checkKeys, checkOptionalFunction, choice, refuse, strings, type OneOrMany } from '../common/declaration.js'
 import { sharedList } from '../common/shared-list.js'
 import type { Authentication } from '../identity/authentication.js'
-import { isRoleAuthority, roleName } from '../identity/role-name.js'
+import { isRoleAuthority, roleName, type Role } from '../identity/role-name.js'
 
 const KEYWORDS = ['permitAll', 'denyAll', 'authenticated', 'fullyAuthenticated', 'anonymous'] as const
 
 /** Who may do something. `Extra` is what a `check` gets after the authentication. */
 export type Access<Extra extends unknown[] = [request: FastifyRequest]> =
   | typeof KEYWORDS[number]
-  | {
-    /** The user needs any one of these. */
-    roles?: OneOrMany<string>
-    /** The user needs all of these permissions or scopes. `ROLE_X` is the role X. */
-    authorities?: OneOrMany<string>
-    /** The user needs any one of these permissions or scopes. `ROLE_X` is the role X. */
-    anyAuthority?: OneOrMany<string>
-    /**
-     * Allows by returning `true`. Anything else, and a throw, denies. An error that it returns is what the client gets,
-     * if that has a `statusCode` from 400 to 599.
-     */
-    check?: (authentication: Authentication, ...extra: Extra) => boolean | Error | Promise<boolean | Error>
-  }
-  | { anyOf: ReadonlyArray<Access<Extra>> }
-  | { allOf: ReadonlyArray<Access<Extra>> }
+  | UserAccess<Extra>
+  | AnyOf<Extra>
+  | AllOf<Extra>
+
+interface UserAccess<Extra extends unknown[]> {
+  /** The user needs any one of these. */
+  roles?: OneOrMany<Role>
+  /** The user needs all of these permissions or scopes. `ROLE_X` is the role X. */
+  authorities?: OneOrMany<string>
+  /** The user needs any one of these permissions or scopes. `ROLE_X` is the role X. */
+  anyAuthority?: OneOrMany<string>
+  /**
+   * Allows by returning `true`. Anything else, and a throw, denies. An error that it returns is what the client gets,
+   * if that has a `statusCode` from 400 to 599.
+   */
+  check?: (authentication: Authentication, ...extra: Extra) => boolean | Error | Promise<boolean | Error>
+}
+
+interface AnyOf<Extra extends unknown[]> {
+  anyOf: ReadonlyArray<Access<Extra>>
+}
+
+interface AllOf<Extra extends unknown[]> {
+  allOf: ReadonlyArray<Access<Extra>>
+}
 
 /** A declaration that was found sound. */
 export type Requirement<Extra extends unknown[] = [request: FastifyRequest]> =
@@ -43,10 +53,7 @@ export interface UserRequirement<Extra extends unknown[]> {
 export type AnyRequirement = Requirement<never>
 
 /** An `Access` object as it was written, which may mix the keys of every form. */
-type Written<Extra extends unknown[]> = Extract<Access<Extra>, { roles?: unknown }> & {
-  anyOf?: ReadonlyArray<Access<Extra>>
-  allOf?: ReadonlyArray<Access<Extra>>
-}
+type Written<Extra extends unknown[]> = UserAccess<Extra> & Partial<AnyOf<Extra> & AllOf<Extra>>
 
 const DEEPEST_NESTING = 16
 

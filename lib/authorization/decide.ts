@@ -88,8 +88,8 @@ function decideFrom<Extra extends unknown[]> (
 function denial (needs: string, answer: false | Thrown | Returned, authentication: Authentication | null): Denial {
   const status = authentication === null ? 401 : 403
   if (answer === false) return { outcome: 'deny', status, reason: `${needs}, and ${describeCaller(authentication)}` }
-  if ('error' in answer) return { outcome: 'deny', reason: `${needs}, and the check gave a ${answer.status}`, ...answer }
-  return { outcome: 'deny', status, reason: `${needs}, and the check threw`, cause: answer.cause }
+  if ('cause' in answer) return { outcome: 'deny', status, reason: `${needs}, and the check threw`, ...answer }
+  return { outcome: 'deny', reason: `${needs}, and the check gave a ${answer.status}`, ...answer }
 }
 
 function evaluate<Extra extends unknown[]> (

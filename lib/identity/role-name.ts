@@ -1,5 +1,13 @@
 const PREFIX = 'ROLE_'
 
+/** Augment it with your roles as keys, as in `interface Roles { ADMIN: true }`, to have their names checked. */
+export interface Roles {}
+
+/** A role as a declaration names it: any text, until `Roles` has keys. */
+export type Role = [keyof Roles] extends [never] ? string : keyof Roles | `ROLE_${keyof Roles}`
+
+export type ByRole<Value> = [keyof Roles] extends [never] ? Record<string, Value> : Partial<Record<Role, Value>>
+
 /** `ADMIN` and `ROLE_ADMIN` are one role. */
 export function roleName (written: string): string {
   return written.startsWith(PREFIX) ? written.slice(PREFIX.length) : written

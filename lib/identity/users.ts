@@ -16,8 +16,21 @@ interface SpringFlags {
   credentialsNonExpired?: unknown
 }
 
+/** As database drivers give one. */
+type Flag = boolean | number | bigint | string | Uint8Array | null
+
+/** Apart from `User`, so that an application may declare them there as what its database gives. */
+interface Flags<Value> {
+  /** Default: true. */
+  enabled?: Value
+  /** Default: false. */
+  locked?: Value
+  /** Default: false. */
+  expired?: Value
+}
+
 /** An account. Fields of your own become the principal's; augment the interface to type them. */
-export interface User extends SpringFlags {
+export interface User extends Flags<Flag>, SpringFlags {
   name: string
   /** A hash, as `hashPassword` makes them or Spring stored them. */
   password?: string | null
@@ -25,16 +38,13 @@ export interface User extends SpringFlags {
   authorities?: readonly string[]
   /** Shown as `authentication.claims`. */
   claims?: Readonly<Record<string, unknown>>
-  /** Default: true. */
-  enabled?: boolean
-  /** Default: false. */
-  locked?: boolean
-  /** Default: false. */
-  expired?: boolean
 }
 
 /** What `currentUser()` gives. */
-export type CurrentUser = Omit<User, 'password'>
+export type CurrentUser = Omit<User, 'password' | keyof DeclaredFlags> & DeclaredFlags
+
+/** Booleans, unless the application has declared them otherwise. */
+type DeclaredFlags = { [Name in keyof Flags<never>]?: Flag extends User[Name] ? boolean : User[Name] }
 
 /** The option `users`. */
 export interface Users {

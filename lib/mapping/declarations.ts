@@ -1,7 +1,7 @@
 import type {
   ContextConfigDefault, FastifyInstance, FastifyReply, FastifyRequest, FastifySchema,
   FastifyTypeProvider, FastifyTypeProviderDefault, RawReplyDefaultExpression, RawRequestDefaultExpression,
-  RawServerDefault, RouteGenericInterface, RouteShorthandOptions
+  RawServerDefault, RouteGenericInterface, RouteHandlerMethod, RouteShorthandOptions
 } from 'fastify'
 import type { Access } from '../authorization/access.js'
 import type { OneOrMany } from '../common/declaration.js'
@@ -12,6 +12,25 @@ import type { ExceptionHandler } from './exception-handlers.js'
 type RawServer = RawServerDefault
 type RawRequest = RawRequestDefaultExpression
 type RawReply = RawReplyDefaultExpression
+
+export type MappedRequest<
+  Schema extends FastifySchema, Provider extends FastifyTypeProvider, Route extends RouteGenericInterface
+> = FastifyRequest<Route, RawServer, RawRequest, Schema, Provider> & { mapping: Mapping }
+
+export type MappedReply<
+  Schema extends FastifySchema, Provider extends FastifyTypeProvider, Route extends RouteGenericInterface
+> = FastifyReply<Route, RawServer, RawRequest, RawReply, ContextConfigDefault, Schema, Provider>
+
+/** What a route's handler may return by its response schema, or the reply. */
+export type HandlerResult<
+  Schema extends FastifySchema, Provider extends FastifyTypeProvider, Route extends RouteGenericInterface
+> = OrReply<
+  ReturnType<RouteHandlerMethod<RawServer, RawRequest, RawReply, Route, ContextConfigDefault, Schema, Provider>>
+>
+
+type OrReply<Result> = Result | SomeReply | Promise<Awaited<Result> | SomeReply>
+
+type SomeReply = Pick<FastifyReply, 'raw' | 'sent' | 'elapsedTime'>
 
 /** The route options that a mapping has in another form, or that the plugin decides. */
 type ReplacedOption = 'handler' | 'exposeHeadRoute' | 'prefixTrailingSlash'
@@ -31,10 +50,8 @@ export interface Handling<
   auth?: Access
   /** A Fastify handler whose `request.mapping` is never null. */
   handler (
-    this: FastifyInstance,
-    request: FastifyRequest<Route, RawServer, RawRequest, Schema, Provider> & { mapping: Mapping },
-    reply: FastifyReply<Route, RawServer, RawRequest, RawReply, ContextConfigDefault, Schema, Provider>
-  ): unknown
+    this: FastifyInstance, request: MappedRequest<Schema, Provider, Route>, reply: MappedReply<Schema, Provider, Route>
+  ): HandlerResult<Schema, Provider, Route>
 }
 
 /** A handler mapped by servlet patterns. */
@@ -65,7 +82,7 @@ export interface ControllerMapping<
 }
 
 /** What a controller gives to all its mappings. Its hooks run before theirs, and its `errorHandler` after. */
-export interface SharedHandling extends Pick<Handling, typeof HOOK_KEYS[number] | 'errorHandler'> {
+export interface SharedHandling extends Pick<Handling, HookKey | 'errorHandler'> {
   /** Applies to each mapping that has none of its own. */
   auth?: Access
   /** Each mapping gets what `params` says of the variables in its path, unless its own `schema.params` names them. */
@@ -92,6 +109,8 @@ export const HOOK_KEYS = [
   'onRequest', 'preParsing', 'preValidation', 'preHandler', 'preSerialization', 'onSend', 'onResponse', 'onTimeout',
   'onError', 'onRequestAbort'
 ] as const
+
+export type HookKey = typeof HOOK_KEYS[number]
 
 const KEYS_OF_OFFICIAL_PLUGINS = ['websocket', 'wsHandler', 'compress', 'decompress', 'helmet', 'sse', 'links']
 

@@ -1,5 +1,5 @@
 import { checkFunction, checkOptionalFunction, listOf, refuse } from '../common/declaration.js'
-import { HOOK_KEYS, type Handling, type SharedHandling } from './declarations.js'
+import { HOOK_KEYS, type Handling, type HookKey, type SharedHandling } from './declarations.js'
 import type { ErrorStop } from './exception-handlers.js'
 import type { RouteBody } from './route-registry.js'
 
@@ -39,7 +39,7 @@ export function asStops (subject: string, errorHandler: RouteBody['errorHandler'
   return handler === undefined ? [] : [{ handler }]
 }
 
-type Hooks = Partial<Record<typeof HOOK_KEYS[number], unknown>>
+type Hooks = Partial<Record<HookKey, unknown>>
 
 /** The controller's run first. */
 function joinHooks (outer: Hooks, inner: Hooks): object {

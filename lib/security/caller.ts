@@ -252,9 +252,10 @@ export class Caller implements SessionClient, RequestState, Asker {
   private loadUser (authentication: Authentication, request: FastifyRequest): Promise<CurrentUser | null> {
     const { name } = authentication
     const { users } = this.security
+    const lookUp = async (): Promise<User | null> => users.exists ? await users.find(name, request) : null
     return loadCurrentUser(
       this.fromSession ? this.session : undefined,
-      async () => accountBehind(authentication) ?? (users.exists ? await users.find(name, request) : null) ?? this.standIn,
+      async () => accountBehind(authentication) ?? await lookUp() ?? this.standIn,
       () => this.currentName === name
     )
   }

@@ -9,6 +9,7 @@ import { PasswordCheck } from '../identity/passwords/password-check.js'
 import { Throttle, type ThrottleOptions } from '../identity/passwords/throttle.js'
 import { Revocations } from '../identity/revocation/revocations.js'
 import { RunningRequest } from '../identity/revocation/running-request.js'
+import type { ByRole, Role } from '../identity/role-name.js'
 import type { JwtOptions } from '../identity/tokens/jwt-options.js'
 import { UserDirectory, type Users } from '../identity/users.js'
 import { encodePath } from '../paths/canonical-path.js'
@@ -30,9 +31,9 @@ export interface SecurityOptions {
   /** The first chain whose `path` matches serves the request. A request that none serves is denied. */
   security?: OneOrMany<SecurityChain>
   /** Which roles include which, as in `{ ADMIN: ['STAFF'] }`. */
-  roleHierarchy?: Readonly<Record<string, OneOrMany<string>>>
+  roleHierarchy?: Readonly<ByRole<OneOrMany<Role>>>
   /** The application's roles. The access table shows them all, and the audit advises on any other. */
-  declaredRoles?: readonly string[]
+  declaredRoles?: readonly Role[]
   /** The store of a server without sessions. With them, it is the same as `session.store`. */
   store?: Store
   /** Limits failed sign-ins. `false` turns that off. */

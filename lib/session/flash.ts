@@ -99,7 +99,8 @@ export class Flash {
     if (ownKey === undefined || batch === undefined) return
     const base = URL.parse(`${request.protocol}://${request.host}${request.originalUrl}`)
     const target = base === null ? null : URL.parse(location, base.href)
-    if (target !== null && target.host === base?.host) attributes.set(ownKey, { ...batch, to: targetOf(target.pathname) })
+    const staysHere = target !== null && target.host === base?.host
+    if (staysHere) attributes.set(ownKey, { ...batch, to: targetOf(target.pathname) })
   }
 }
 

@@ -143,7 +143,8 @@ export class RequestSession implements SessionOwner {
 
   /** Tells where the response sends the client. */
   noteRedirect (location: string): void {
-    if (this.attributes !== undefined && this.closedBecause() === undefined) this.ownFlash?.aim(location, this.attributes)
+    const { attributes } = this
+    if (attributes !== undefined && this.closedBecause() === undefined) this.ownFlash?.aim(location, attributes)
   }
 
   /** The last write, before the response leaves. */

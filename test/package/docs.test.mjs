@@ -62,6 +62,8 @@ function samplesOf (page) {
 
 t.test('every sample type-checks', async (t) => {
   const samples = PAGES.flatMap(samplesOf)
+  // Their roles would be the only ones in every other sample too.
+  const namingRoles = samples.filter(([, code]) => code.includes('interface Roles')).map(([file]) => file)
   const compilerOptions = {
     strict: true,
     noEmit: true,
@@ -73,14 +75,17 @@ t.test('every sample type-checks', async (t) => {
   const directory = t.testdir({
     ...Object.fromEntries(samples),
     'surroundings.mts': SURROUNDINGS,
-    'tsconfig.json': JSON.stringify({ compilerOptions })
+    'tsconfig.json': JSON.stringify({ compilerOptions, exclude: namingRoles }),
+    'roles.json': JSON.stringify({ compilerOptions, files: ['surroundings.mts', ...namingRoles] })
   })
   const tsc = join(root, 'node_modules/typescript/bin/tsc')
-
-  const result = spawnSync(process.execPath, [tsc, '-p', directory], { encoding: 'utf8', env: {} })
+  const check = (project) => {
+    return spawnSync(process.execPath, [tsc, '-p', join(directory, project)], { encoding: 'utf8', env: {} })
+  }
 
   t.ok(samples.length > 25)
-  t.match(result, { status: 0, stdout: /^$/ })
+  t.match(check('tsconfig.json'), { status: 0, stdout: /^$/ })
+  t.match(check('roles.json'), { status: 0, stdout: /^$/ })
 })
 
 const HEADING = /^#+ (.*)$/gm

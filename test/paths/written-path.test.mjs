@@ -43,7 +43,8 @@ t.test('it finds a mapping under a prefix outside the context path, also from a 
 
 async function afterSignIn (t, successUrl, username) {
   const authenticators = [formLogin({ successUrl })]
-  const client = testClient(await build(t, { contextPath: '/shop', session: true, users, security: { authenticators } }))
+  const app = await build(t, { contextPath: '/shop', session: true, users, security: { authenticators } })
+  const client = testClient(app)
   await client.inject({ url: '/shop/wanted', headers: html })
   return await client.post('/shop/login', { username, password: `${username}-pw` })
 }

@@ -28,7 +28,7 @@ export interface JwtOptions {
   /** Tokens must then have one of these as `aud`. A key set demands it; `false` waives that. */
   audience?: OneOrMany<string> | false
   /** Default: all that fit the key. */
-  algorithms?: readonly Algorithm[]
+  algorithms?: OneOrMany<Algorithm>
   /** Allowed on `exp` and `nbf`. Default: 0. */
   clockTolerance?: Duration
   /** `false` accepts tokens that never expire. Default: true. */
@@ -95,8 +95,6 @@ export interface JwtSettings extends Pick<JwtOptions, TakenAsGiven> {
   likelySlips: string[]
 }
 
-const THIRTY_DAYS = 30 * 86_400_000
-
 const KEYS = [
   'secret', 'publicKey', 'privateKey', 'jwksUri', 'issuer', 'audience', 'algorithms', 'clockTolerance', 'requireExp',
   'nameClaim', 'rolesClaim', 'rolesSeparator', 'tokenType', 'principal', 'validate', 'keySet', 'expiresIn',
@@ -111,7 +109,7 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
   if (usesKeySet) checkProvider(subject, options, issuers)
   checkOptionalFunction(subject, 'principal', options.principal)
   checkOptionalFunction(subject, 'validate', options.validate)
-  const { keySet = {}, refreshExpiresIn } = options
+  const { keySet = {} } = options
   checkKeys(`${subject}.keySet`, keySet, ['maxAge', 'cooldown', 'timeout'])
 
   const rolesClaims = listOf<ClaimName>(options.rolesClaim ?? 'roles')
@@ -138,9 +136,13 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
       timeout: duration(subject, 'keySet.timeout', keySet.timeout, 3000)
     },
     expiresIn: duration(subject, 'expiresIn', options.expiresIn, 15 * 60_000, 1000),
-    refreshExpiresIn: refreshExpiresIn !== false && duration(subject, 'refreshExpiresIn', refreshExpiresIn, THIRTY_DAYS),
+    refreshExpiresIn: refreshLifetime(subject, options),
     likelySlips: lifetimesMeantAsSeconds(subject, options)
   }
+}
+
+function refreshLifetime (subject: string, { refreshExpiresIn }: JwtOptions): number | false {
+  return refreshExpiresIn === false ? false : duration(subject, 'refreshExpiresIn', refreshExpiresIn, 30 * 86_400_000)
 }
 
 /** JWT libraries and Spring count in seconds, so that is what a small number was meant in. */
