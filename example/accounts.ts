@@ -2,8 +2,13 @@ import { hashPassword, inMemoryUsers, type Users } from 'fastify-servlet'
 
 declare module 'fastify-servlet' {
   interface Principal {
-    /** Absent for a token, which carries only the name and the roles. */
-    displayName?: string
+    displayName: string
+  }
+
+  interface Roles {
+    STUDENT: true
+    TEACHER: true
+    ADMIN: true
   }
 }
 

@@ -1,5 +1,4 @@
-import type { FastifyPluginAsyncJsonSchemaToTs } from '@fastify/type-provider-json-schema-to-ts'
-import type { AccessTable } from 'fastify-servlet'
+import { defineController, type AccessTable } from 'fastify-servlet'
 import { DEMO_ACCOUNTS } from './accounts.js'
 
 const CALLERS = DEMO_ACCOUNTS.map(({ name }) => name)
@@ -26,46 +25,44 @@ const QUESTION = {
 } as const
 
 /** None of these names a role: the rule for /admin/** guards them all. */
-export const admin: FastifyPluginAsyncJsonSchemaToTs = async (app) => {
-  app.addController({
-    path: '/admin',
-    produces: 'text/html',
-    mappings: [
-      {
-        name: 'sessions',
-        method: 'GET',
-        schema: { querystring: PAGE },
-        async handler (request, reply) {
-          const sessions = await app.servlet.sessions.list(undefined, { after: request.query.after })
-          return reply.view('sessions', { title: 'Who is signed in', sessions })
-        }
-      },
-      {
-        name: 'revoke',
-        method: 'POST',
-        path: '/revocations',
-        auth: 'fullyAuthenticated',
-        schema: { body: ACCOUNT },
-        async handler (request, reply) {
-          await app.servlet.sessions.revoke(request.body.name)
-          return reply.redirect(app.servlet.urlFor('sessions'), 303)
-        }
-      },
-      {
-        name: 'access',
-        method: 'GET',
-        path: '/access',
-        schema: { querystring: QUESTION },
-        async handler ({ query }, reply) {
-          const table: AccessTable = JSON.parse(app.servlet.printAccess({ format: 'json' }))
-          const headers = { 'content-type': 'application/json' }
-          const { method, url } = query
-          const caller = query.as || null
-          const explanation = url ? await app.servlet.explain({ method, url, headers, as: caller }) : undefined
-          const form = { query, methods: METHODS, callers: CALLERS }
-          return reply.view('access', { title: 'Who can reach what', table, explanation, ...form })
-        }
+export const admin = defineController({
+  path: '/admin',
+  produces: 'text/html',
+  mappings: [
+    {
+      name: 'sessions',
+      method: 'GET',
+      schema: { querystring: PAGE },
+      async handler (request, reply) {
+        const sessions = await this.servlet.sessions.list(undefined, { after: request.query.after })
+        return reply.view('sessions', { title: 'Who is signed in', sessions })
       }
-    ]
-  })
-}
+    },
+    {
+      name: 'revoke',
+      method: 'POST',
+      path: '/revocations',
+      auth: 'fullyAuthenticated',
+      schema: { body: ACCOUNT },
+      async handler (request, reply) {
+        await this.servlet.sessions.revoke(request.body.name)
+        return reply.redirect(this.servlet.urlFor('sessions'), 303)
+      }
+    },
+    {
+      name: 'access',
+      method: 'GET',
+      path: '/access',
+      schema: { querystring: QUESTION },
+      async handler ({ query }, reply) {
+        const table: AccessTable = JSON.parse(this.servlet.printAccess({ format: 'json' }))
+        const headers = { 'content-type': 'application/json' }
+        const { method, url } = query
+        const caller = query.as || null
+        const explanation = url ? await this.servlet.explain({ method, url, headers, as: caller }) : undefined
+        const form = { query, methods: METHODS, callers: CALLERS }
+        return reply.view('access', { title: 'Who can reach what', table, explanation, ...form })
+      }
+    }
+  ]
+})

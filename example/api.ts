@@ -1,9 +1,5 @@
-import type { FastifyPluginAsyncJsonSchemaToTs } from '@fastify/type-provider-json-schema-to-ts'
-import type { FastifyRequest } from 'fastify'
-import type { Authentication } from 'fastify-servlet'
-import type { Catalogue, Course } from './catalogue.js'
-
-export type CataloguePlugin = FastifyPluginAsyncJsonSchemaToTs<{ Options: { catalogue: Catalogue } }>
+import { defineController, type Authentication, type Controller } from 'fastify-servlet'
+import { NoSuchCourse, type Catalogue, type Course } from './catalogue.js'
 
 export const COURSE_ID = { type: 'object', properties: { id: { type: 'integer' } }, required: ['id'] } as const
 
@@ -18,20 +14,21 @@ function publicView ({ students, ...course }: Course): object {
   return { ...course, enrolled: students.length }
 }
 
-/** Access is decided before validation, so the id is still text here. */
-function courseIdOf ({ params }: FastifyRequest): number {
-  const hasId = typeof params === 'object' && params !== null && 'id' in params
-  return hasId ? Number(params.id) : NaN
-}
-
-export const api: CataloguePlugin = async (app, { catalogue }) => {
-  function ownsCourse ({ name }: Authentication, request: FastifyRequest): boolean {
-    return catalogue.find(courseIdOf(request))?.owner === name
+export function courseApi (catalogue: Catalogue): Controller {
+  /** Access is decided before validation, so the id is still text here. */
+  function ownsCourse ({ name }: Authentication, { params }: { params: { id: string } }): boolean | Error {
+    const course = catalogue.find(Number(params.id))
+    return course === undefined ? new NoSuchCourse() : course.owner === name
   }
 
-  app.addController({
+  return defineController({
     path: '/api/courses',
     produces: 'application/json',
+    schema: { params: COURSE_ID },
+    exceptionHandlers: [{
+      type: NoSuchCourse,
+      handler: (error, _request, reply) => reply.type('application/problem+json').send({ title: error.message })
+    }],
     mappings: [
       { method: 'GET', auth: 'permitAll', handler: () => catalogue.courses.map(publicView) },
       {
@@ -39,17 +36,16 @@ export const api: CataloguePlugin = async (app, { catalogue }) => {
         method: 'GET',
         path: '/{id}',
         auth: 'permitAll',
-        schema: { params: COURSE_ID },
-        handler: (request) => publicView(catalogue.get(request.params.id))
+        handler: ({ params }) => publicView(catalogue.get(params.id))
       },
       {
         method: 'POST',
         consumes: 'application/json',
-        auth: { roles: ['TEACHER'] },
+        auth: { roles: 'TEACHER' },
         schema: { body: DRAFT },
-        handler (request, reply) {
-          const course = catalogue.add({ ...request.body, owner: request.requirePrincipal().name })
-          const location = app.servlet.urlFor('courseResource', { id: course.id })
+        handler ({ body, principal }, reply) {
+          const course = catalogue.add({ ...body, owner: principal.name })
+          const location = this.servlet.urlFor('courseResource', { id: course.id })
           return reply.code(201).header('location', location).send(publicView(course))
         }
       },
@@ -58,27 +54,25 @@ export const api: CataloguePlugin = async (app, { catalogue }) => {
         method: 'PUT',
         path: '/{id}',
         consumes: 'application/json',
-        auth: { roles: ['TEACHER'], check: ownsCourse },
-        schema: { params: COURSE_ID, body: DRAFT },
-        handler: (request) => publicView(Object.assign(catalogue.get(request.params.id), request.body))
+        auth: { roles: 'TEACHER', check: ownsCourse },
+        schema: { body: DRAFT },
+        handler: ({ params, body }) => publicView(catalogue.change(params.id, body))
       }
     ]
   })
+}
 
-  app.addController({
+export function accountApi (catalogue: Catalogue): Controller {
+  return defineController({
     path: '/api',
     mappings: [
       {
         method: 'GET',
         path: '/me',
-        handler: ({ authentication }) => ({ name: authentication?.name, roles: authentication?.roles })
+        auth: 'authenticated',
+        handler: ({ authentication: { name, roles } }) => ({ name, roles })
       },
-      {
-        name: 'stats',
-        method: 'GET',
-        path: '/admin/stats',
-        handler: () => ({ courses: catalogue.courses.length })
-      }
+      { name: 'stats', method: 'GET', path: '/admin/stats', handler: () => ({ courses: catalogue.courses.length }) }
     ]
   })
 }

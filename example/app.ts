@@ -9,9 +9,10 @@ import { redisStore } from 'fastify-servlet/redis'
 import { Redis } from 'ioredis'
 import { demoUsers } from './accounts.js'
 import { admin } from './admin.js'
-import { api } from './api.js'
+import { accountApi, courseApi } from './api.js'
 import { Catalogue } from './catalogue.js'
-import { pages } from './pages.js'
+import { coursePages } from './pages.js'
+import { servlets } from './servlets.js'
 
 const VIEWS = join(__dirname, '../views')
 
@@ -28,9 +29,11 @@ export default async function build (): Promise<FastifyInstance> {
   await app.register(formBody)
   await app.register(view, { engine: { eta: new Eta() }, root: VIEWS, viewExt: 'eta', layout: 'layout' })
 
+  const catalogue = new Catalogue()
   await app.register(servlet, {
+    controllers: [coursePages(catalogue), courseApi(catalogue), accountApi(catalogue), admin],
     // Processes that are to accept each other's tokens need one JWT_SECRET.
-    jwt: { secret: process.env.JWT_SECRET ?? randomBytes(32), tokenEndpoint: '/api/token' },
+    jwt: { secret: process.env.JWT_SECRET ?? randomBytes(32), tokenEndpoint: '/api/token', loadUser: true },
     session: { store: sharedStore(app) },
     users: await demoUsers(),
     roleHierarchy: { ADMIN: ['TEACHER'], TEACHER: ['STUDENT'] },
@@ -54,9 +57,6 @@ export default async function build (): Promise<FastifyInstance> {
     }
   })
 
-  const catalogue = new Catalogue()
-  await app.register(pages, { catalogue })
-  await app.register(api, { catalogue })
-  await app.register(admin)
+  await app.register(servlets, { catalogue })
   return app
 }

@@ -9,6 +9,14 @@ export interface Course {
   students: string[]
 }
 
+export class NoSuchCourse extends Error {
+  readonly statusCode = 404
+
+  constructor () {
+    super('There is no such course')
+  }
+}
+
 const FIRST_COURSES = [
   {
     title: 'HTTP from the Wire Up',
@@ -37,7 +45,7 @@ export class Catalogue {
 
   get (id: number): Course {
     const course = this.find(id)
-    if (course === undefined) throw Object.assign(new Error('There is no such course'), { statusCode: 404 })
+    if (course === undefined) throw new NoSuchCourse()
     return course
   }
 
@@ -47,8 +55,12 @@ export class Catalogue {
     return course
   }
 
+  change (id: number, draft: Pick<Course, 'title' | 'summary'>): Course {
+    return Object.assign(this.get(id), draft)
+  }
+
   /** Guarded here as well as at its route, so that no other caller can forget to. */
-  @Secured({ roles: ['STUDENT'] })
+  @Secured({ roles: 'STUDENT' })
   enrol (id: number): void {
     const { students } = this.get(id)
     const name = currentAuthentication()?.name

@@ -1,6 +1,6 @@
-import { readdirSync, readFileSync } from 'node:fs'
-import { join } from 'node:path'
-import { COURSE_ID, type CataloguePlugin } from './api.js'
+import { defineController, type Controller } from 'fastify-servlet'
+import { COURSE_ID } from './api.js'
+import type { Catalogue } from './catalogue.js'
 
 declare module 'fastify-servlet' {
   interface SessionData {
@@ -8,66 +8,16 @@ declare module 'fastify-servlet' {
   }
 }
 
-const ASSETS = join(__dirname, '../assets')
-
-/** A spreadsheet would run a cell that starts like a formula. */
-function csvCell (value: string | number): string {
-  return `"${String(value).replace(/^[=+\-@\t\r]/, "'$&").replaceAll('"', '""')}"`
-}
-
-function csvLine (cells: Array<string | number>): string {
-  return `${cells.map(csvCell).join(',')}\r\n`
-}
-
-export const pages: CataloguePlugin = async (app, { catalogue }) => {
-  const stylesheets = new Map(readdirSync(ASSETS).map((name) => [`/${name}`, readFileSync(join(ASSETS, name))]))
-
-  app.addServlet({
-    name: 'assets',
-    urlPatterns: ['/assets/*'],
-    method: 'GET',
-    auth: 'permitAll',
-    handler (request, reply) {
-      const file = stylesheets.get(request.mapping.pathInfo ?? '')
-      return file === undefined ? reply.callNotFound() : reply.type('text/css; charset=utf-8').send(file)
-    }
-  })
-
-  app.addServlet({
-    name: 'exports',
-    urlPatterns: ['*.csv'],
-    method: 'GET',
-    auth: { roles: ['TEACHER'] },
-    handler (request, reply) {
-      if (request.mapping.matchValue !== 'courses') return reply.callNotFound()
-      const heading = ['id', 'title', 'enrolled']
-      const rows = catalogue.courses.map(({ id, title, students }) => [id, title, students.length])
-      return reply.type('text/csv; charset=utf-8').send([heading, ...rows].map(csvLine).join(''))
-    }
-  })
-
-  app.addServlet({
-    name: 'home',
-    urlPatterns: ['/'],
-    method: 'GET',
-    auth: 'permitAll',
-    async handler (request, reply) {
-      if (request.mapping.servletPath !== '/') return reply.callNotFound()
-      const session = await request.getSession(false)
-      const lastViewed = session?.get('lastViewed')
-      return reply.view('courses', { title: 'Courses', courses: catalogue.courses, lastViewed })
-    }
-  })
-
-  app.addController({
+export function coursePages (catalogue: Catalogue): Controller {
+  return defineController({
     produces: 'text/html',
+    schema: { params: COURSE_ID },
     mappings: [
       {
         name: 'course',
         method: 'GET',
         path: '/courses/{id}',
         auth: 'permitAll',
-        schema: { params: COURSE_ID },
         async handler (request, reply) {
           const course = catalogue.get(request.params.id)
           const session = await request.getSession(false)
@@ -79,33 +29,24 @@ export const pages: CataloguePlugin = async (app, { catalogue }) => {
         name: 'enrol',
         method: 'POST',
         path: '/courses/{id}/enrolment',
-        auth: { roles: ['STUDENT'] },
-        schema: { params: COURSE_ID },
-        handler (request, reply) {
+        auth: { roles: 'STUDENT' },
+        async handler (request, reply) {
           catalogue.enrol(request.params.id)
-          return reply.redirect(app.servlet.urlFor('myCourses'), 303)
+          const session = await request.getSession()
+          session.flash('notice', `You are enrolled in ${catalogue.get(request.params.id).title}.`)
+          return reply.redirect(this.servlet.urlFor('myCourses'), 303)
         }
       },
       {
         name: 'myCourses',
         method: 'GET',
         path: '/my/courses',
-        handler (request, reply) {
-          const { name } = request.requirePrincipal()
-          const courses = catalogue.courses.filter(({ students }) => students.includes(name))
+        auth: 'authenticated',
+        handler ({ principal }, reply) {
+          const courses = catalogue.courses.filter(({ students }) => students.includes(principal.name))
           return reply.view('courses', { title: 'My courses', courses })
         }
       }
     ]
-  })
-
-  app.addServlet({
-    name: 'errorPage',
-    urlPatterns: ['/WEB-INF/error'],
-    method: 'GET',
-    handler (request, reply) {
-      const status = request.dispatch.error?.statusCode
-      return reply.view('error', { title: status === 403 ? 'No access' : 'Not found', status })
-    }
   })
 }

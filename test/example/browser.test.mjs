@@ -52,6 +52,9 @@ t.test('a browser walks through the example', needsChromium(), async (t) => {
   await press('Enrol')
   const courses = await page.locator('h2').allTextContents()
   t.same(courses, ['HTTP from the Wire Up'], 'remembered, and enrolled in the one course')
+  t.equal(await page.getByRole('status').textContent(), 'You are enrolled in HTTP from the Wire Up.')
+  await page.reload()
+  t.equal(await page.getByRole('status').count(), 0)
 
   const studentCookies = await browser.cookies()
   await browser.clearCookies()
@@ -92,6 +95,8 @@ t.test("only a course's owner may change it", async (t) => {
 
   const own = await fetch(`${origin}/api/courses/1`, change)
   const foreign = await fetch(`${origin}/api/courses/3`, change)
+  const missing = await fetch(`${origin}/api/courses/9`, change)
 
-  t.same([own.status, foreign.status], [200, 403])
+  t.same([own.status, foreign.status, missing.status], [200, 403, 404])
+  t.same(await missing.json(), { title: 'There is no such course' })
 })
