@@ -26,6 +26,7 @@ async function start (t, require, redis, users) {
   })
   addSessionRoutes(app)
   app.get('/authentication', async (request) => request.authentication)
+  app.get('/by-authority', { config: { auth: { authorities: ['ROLE_ADMIN'] } } }, async () => 'ok')
   await app.ready()
   return {
     ...app.servlet,
@@ -73,6 +74,15 @@ async function sharedBy (t, url, [firstName, secondName]) {
     await first.get('/logout', renewed)
     t.equal((await second.get('/me', renewed)).statusCode, 401)
     t.same(await second.sessions.list(), [])
+  })
+
+  await t.test('a role that is stored as an authority opens what it opened', async (t) => {
+    const { first, second, ann } = await pair(t)
+    Object.assign(ann, { roles: [], authorities: ['ROLE_ADMIN'] })
+
+    const cookies = await first.signIn()
+
+    t.equal((await second.get('/by-authority', cookies)).statusCode, 200)
   })
 
   await t.test('a remember-me token rotates back and forth, and its copy is theft', async (t) => {

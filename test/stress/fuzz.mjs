@@ -115,10 +115,22 @@ await check('cookies', cookies, (cookie) => request('/me', { cookie: asHeader(co
 const hashes = text(
   '{noop}', '{bcrypt}', '{argon2}', '{scrypt}', '$',
   '$2a$04$', 'a'.repeat(53),
-  '$scrypt$v=1$ln=2,r=1,p=1$', '$argon2id$v=19$m=8,t=1,p=1$', '$10101$', 'A'.repeat(22)
+  '$scrypt$v=1$ln=2,r=1,p=1$', '$argon2id$v=19$m=8,t=1,p=1$', '$10101$', 'A'.repeat(22),
+  '{pbkdf2}', '{sha256}', '{MD5}', '{SHA-1}', '{ldap}', '{SSHA}', '{', '}', '=', '0f'.repeat(8)
 )
 await check('password hashes', hashes, async (hash) => {
   await verifyPassword('a guess', hash).then((matches) => assert.equal(matches, false), throwUnlessOurs)
+})
+
+const links = text('/', '\\', '.', '%2e', '%', '?', '#', ';', '\t', '\n', '@', ':', 'evil.example')
+await check('pathTo', links, (path) => {
+  try {
+    const written = app.servlet.pathTo(path)
+    assert.match(written, /^[!-~]+$/)
+    assert.equal(new URL(written, 'http://here').host, 'here')
+  } catch (error) {
+    throwUnlessOurs(error)
+  }
 })
 
 const signedIn = await app.inject('/in')
