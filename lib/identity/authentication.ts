@@ -4,7 +4,7 @@ import { isRecord, isStringArray, parseRecord } from '../common/values.js'
 import { serializeLoosely } from '../session/session-value.js'
 import { frozenCopy } from './frozen-copy.js'
 import { secretsOf } from './password-fields.js'
-import { isRoleAuthority, roleName } from './role-name.js'
+import { isRoleAuthority, roleName, withoutFalseRoles } from './role-name.js'
 import { scopesIn, type Claims } from './tokens/claims.js'
 import { plainFieldsOf, type User } from './users.js'
 
@@ -72,16 +72,8 @@ export function authenticationOf (user: User, scheme: string): Authentication {
   const isSecret = secretsOf(user)
   const principal = frozenCopy({ name: user.name, ...Object.fromEntries(fields) }, isSecret)
   const frozenClaims = isRecord(claims) ? frozenCopy(claims, isSecret) : NO_CLAIMS
-  const granted = withRolesAmong(authorities ?? [], roles ?? [], frozenClaims)
+  const granted = [...roles ?? [], ...authorities?.filter(isRoleAuthority) ?? []]
   return createAuthentication(principal, granted, authorities ?? [], scheme, frozenClaims)
-}
-
-/** A client may choose its scopes, so they stay what they are in a user who was made from a token. */
-function withRolesAmong (authorities: readonly string[], roles: readonly string[], claims: Claims): readonly string[] {
-  const prefixed = authorities.filter(isRoleAuthority)
-  if (prefixed.length === 0) return roles
-  const scopes = scopesIn(claims)
-  return [...roles, ...prefixed.filter((authority) => !scopes.includes(authority))]
 }
 
 /** What a session stores. */
@@ -101,9 +93,11 @@ export function restoreAuthentication (json: string | undefined): Authentication
   if (!isNamed(principal)) return null
   if (!isStringArray(roles) || !isStringArray(authorities)) return null
   if (typeof scheme !== 'string' || !isRecord(claims)) return null
-  // Version 0.1 leaves such roles among the authorities alone.
-  const granted = withRolesAmong(authorities, roles, claims)
-  const authentication = createAuthentication(frozenCopy(principal), granted, authorities, scheme, frozenCopy(claims))
+  // Version 0.1 stores a role among the authorities alone, and in a session that was made from a token its scopes too.
+  const scopes = scopesIn(claims)
+  const granted = [...roles, ...authorities.filter((name) => isRoleAuthority(name) && !scopes.includes(name))]
+  const held = withoutFalseRoles(authorities, granted)
+  const authentication = createAuthentication(frozenCopy(principal), granted, held, scheme, frozenCopy(claims))
   if (json.length <= LONGEST_CACHED_TEXT) restored.set(json, authentication)
   return authentication
 }

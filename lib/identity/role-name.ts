@@ -17,3 +17,12 @@ export function roleName (written: string): string {
 export function isRoleAuthority (authority: string): boolean {
   return authority.length > PREFIX.length && authority.startsWith(PREFIX)
 }
+
+/**
+ * A client may choose its scopes. One that is named like a role that the token lacks must not be an authority, or it
+ * would become that role in any user made from it.
+ */
+export function withoutFalseRoles (scopes: readonly string[], roles: readonly string[]): string[] {
+  const held = roles.map(roleName)
+  return scopes.filter((scope) => !isRoleAuthority(scope) || held.includes(roleName(scope)))
+}

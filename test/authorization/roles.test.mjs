@@ -86,8 +86,9 @@ t.test('a session that holds the role only as an authority has it', async (t) =>
 
 t.test("a token's scopes never become roles", async (t) => {
   const app = await guarded(t, { session: true })
-  app.get('/to-session', async (request) => request.login({ ...request.authentication }).then(ok))
-  app.get('/to-token', (request) => app.servlet.tokens.issue(request.authentication))
+  const userOf = ({ authentication: { name, roles, authorities } }) => ({ name, roles, authorities })
+  app.get('/to-session', async (request) => request.login(userOf(request)).then(ok))
+  app.get('/to-token', (request) => app.servlet.tokens.issue(userOf(request)))
 
   for (const claims of [{ scope: 'read ROLE_ADMIN' }, { scp: ['ROLE_ADMIN'] }]) {
     const headers = withToken(await sign(claims))
@@ -101,7 +102,49 @@ t.test("a token's scopes never become roles", async (t) => {
   }
 })
 
-t.test('unless rolesClaim names them', async (t) => {
+t.test('nor do they in a session that holds them as authorities', async (t) => {
+  const store = wrapStore(memoryStore(), (call, method, [, record]) => {
+    if (method === 'create') record.fields.auth = record.fields.auth.replace('"roles":["ADMIN"]', '"roles":[]')
+    return call()
+  })
+  const app = await guarded(t, { session: { store } })
+  const fromToken = { ...springAdmin, claims: { scope: 'ROLE_ADMIN' } }
+  app.get('/login', { config: { auth: 'permitAll' } }, (request) => request.login(fromToken).then(ok))
+  app.get('/renew', (request) => request.login(request.authentication).then(() => request.authentication.authorities))
+  const client = testClient(app)
+
+  await client.get('/login')
+
+  t.same(await statuses((url) => client.get(url)), [403, 403, 403])
+  t.same((await client.get('/renew')).json(), ['write'])
+})
+
+t.test('an account keeps its role beside the claims of its own token', async (t) => {
+  const app = await guarded(t, { session: true, users: inMemoryUsers([springAdmin]) })
+  app.get('/to-session', async (request) => request.login(request.authentication).then(ok))
+  const { accessToken } = await app.servlet.tokens.issue(springAdmin)
+  const client = testClient(app)
+
+  await client.inject({ url: '/to-session', headers: withToken(accessToken) })
+  await app.servlet.sessions.refresh('ann')
+
+  t.same(await statuses((url) => client.get(url)), [200, 200, 200])
+})
+
+t.test('a scope that narrows an issued token takes such a role away, also after a refresh', async (t) => {
+  const app = await guarded(t, { users: inMemoryUsers([springAdmin]) })
+  const { tokens } = app.servlet
+
+  for (const [scope, expected] of [['write', 403], [undefined, 403], ['write ROLE_ADMIN', 200]]) {
+    const issued = await tokens.issue(springAdmin, { scope })
+    const refreshed = await tokens.refresh(issued.refreshToken)
+
+    t.equal(await status(app, '/authority', withToken(issued.accessToken)), expected)
+    if (scope !== undefined) t.equal(await status(app, '/role', withToken(refreshed.accessToken)), expected)
+  }
+})
+
+t.test('a scope is a role where rolesClaim says so', async (t) => {
   const app = await guarded(t, { jwt: { secret, rolesClaim: ['roles', 'scope'] } })
 
   t.equal(await status(app, '/authority', withToken(await sign({ scope: 'ROLE_ADMIN' }))), 200)

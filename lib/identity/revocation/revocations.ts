@@ -20,8 +20,8 @@ export function onsetAt (time: number, account: User | undefined): Onset {
 }
 
 export function haveSameRights (one: User, other: User): boolean {
-  const rightsOf = ({ name, roles, authorities, claims }: User): string => {
-    const normal = authenticationOf({ name, roles, authorities, claims }, 'session')
+  const rightsOf = ({ name, roles, authorities }: User): string => {
+    const normal = authenticationOf({ name, roles, authorities }, 'session')
     return JSON.stringify([normal.roles.toSorted(), normal.authorities.toSorted()])
   }
   return rightsOf(one) === rightsOf(other)

@@ -90,8 +90,8 @@ export class Timeline {
     const { arrival } = this.request
     const candidates = [this.of(user.name).account]
     if (arrival?.bySession === true) {
-      const { principal, roles, authorities, claims } = arrival.authentication
-      candidates.push({ ...principal, roles, authorities, claims })
+      const { principal, roles, authorities } = arrival.authentication
+      candidates.push({ ...principal, roles, authorities })
     }
     return candidates.find((account) => account?.name === user.name && haveSameRights(account, user))
   }

@@ -10,7 +10,7 @@ import type { IdentityServices } from '../identity-services.js'
 import { onsetAt } from '../revocation/revocations.js'
 import type { FindTimeline } from '../revocation/timeline.js'
 import { isUsable, type User } from '../users.js'
-import { claimOf, type Claims } from './claims.js'
+import { claimOf, scopesIn, type Claims } from './claims.js'
 import type { JwtSettings } from './jwt-options.js'
 import { hasSignInNonce } from './sign-in-nonce.js'
 import type { SigningKey } from './signing-key.js'
@@ -30,8 +30,8 @@ export interface IssuedTokens {
 export interface Tokens {
   /**
    * `claims` are added to the token, and to those that its refresh token leads to. A `scope` replaces the user's
-   * authorities; nothing replaces the name, roles, issuer, audience or times. Rejects with a 401 if the user was
-   * revoked since `request` began; the default is the POST whose handler is calling.
+   * authorities, `ROLE_X` among them; nothing replaces the name, `roles`, issuer, audience or times. Rejects with a
+   * 401 if the user was revoked since `request` began; the default is the POST whose handler is calling.
    */
   issue (user: User, claims?: Claims, request?: FastifyRequest): Promise<IssuedTokens>
   /**
@@ -152,7 +152,8 @@ export class TokenIssuer implements Tokens {
     const { nameClaim, audiences, expiresIn } = settings
     const [rolesClaim] = settings.rolesClaims
     const [iss] = settings.issuers
-    const { name, roles, authorities } = authenticationOf(user, 'bearer')
+    const { name, authorities } = authenticationOf(user, 'bearer')
+    const roles = rolesUnder(claims, user)
     if (!isUsable(user)) throw new BadCredentials()
     if (authorities.some((authority) => authority.includes(' '))) {
       throw new InvalidArgument("tokens.issue(): an authority holds a space, and 'scope' would split it in two")
@@ -174,6 +175,13 @@ export class TokenIssuer implements Tokens {
     })
     return { accessToken, expiresIn }
   }
+}
+
+/** A `scope` replaces the user's authorities, and so takes away the roles among them that it does not list. */
+function rolesUnder (claims: Claims, { name, roles, authorities }: User): readonly string[] {
+  const scopes = scopesIn(claims)
+  const kept = 'scope' in claims ? authorities?.filter((authority) => scopes.includes(authority)) : authorities
+  return authenticationOf({ name, roles, authorities: kept }, 'bearer').roles
 }
 
 /** A user's id is a likely claim. */

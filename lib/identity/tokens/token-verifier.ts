@@ -7,6 +7,7 @@ import { freezeDeeply, isPlainObject, isRecord, parseRecord } from '../../common
 import { createAuthentication, type Authentication, type Principal } from '../authentication.js'
 import { frozenCopy, holdsSecret } from '../frozen-copy.js'
 import { secretsOf } from '../password-fields.js'
+import { withoutFalseRoles } from '../role-name.js'
 import { plainFieldsOf, type UserDirectory } from '../users.js'
 import { readClaim, scopesIn, type Claims } from './claims.js'
 import { jwtSettings, type JwtOptions, type JwtSettings } from './jwt-options.js'
@@ -172,7 +173,8 @@ function interpret (claims: Claims, { settings, log }: TrustedIssuer): Meaning {
   if (typeof name !== 'string' || name === '') throw new InvalidToken('names no user')
   const principal = Object.freeze({ name })
   const granted = roles.read(claims, log)
-  const authentication = createAuthentication(principal, granted, scopesIn(claims), 'bearer', freezeDeeply(claims))
+  const scopes = withoutFalseRoles(scopesIn(claims), granted)
+  const authentication = createAuthentication(principal, granted, scopes, 'bearer', freezeDeeply(claims))
   return { authentication, expiresAt }
 }
 
