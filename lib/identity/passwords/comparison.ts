@@ -2,14 +2,14 @@ import { performance } from 'node:perf_hooks'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { FastifyRequest } from 'fastify'
 import { UnknownHash } from '../../common/errors.js'
-import { plainUser, type User, type UserDirectory } from '../users.js'
+import { isUsable, type User, type UserDirectory } from '../users.js'
 import { DECOY_HASH, isKnownHash, isWeakHash, LONGEST_PASSWORD, verifyPassword } from './hashing.js'
 
 /** Tells whether a password is a user's, in a time that does not tell whether there is such a user. */
 export interface Comparison {
   matches: (user: User | null, password: string, request: FastifyRequest) => Promise<boolean>
-  /** Whether the user could still sign in with this hash in place of theirs. */
-  understands: (hash: string, user: User, password: string, request: FastifyRequest) => Promise<boolean>
+  /** Whether this hash of the password that matched may take the place of the user's. */
+  allowsUpgrade: (hash: string, user: User, password: string, request: FastifyRequest) => Promise<boolean>
 }
 
 /** With `user.password`. */
@@ -33,7 +33,7 @@ export class HashComparison implements Comparison {
     return matches && password !== ''
   }
 
-  async understands (): Promise<boolean> {
+  async allowsUpgrade (): Promise<boolean> {
     return true
   }
 }
@@ -42,28 +42,48 @@ const REMEMBERED_DURATIONS = 16
 
 /**
  * By `users.passwordMatches`. That is never called for a decoy, since it may ask another system, which would count a
- * failure against somebody. A failure waits instead, for as long as the slowest of the last calls took.
+ * failure against somebody. A failure waits instead: as long as the slowest of the last calls, or as one of our hashes.
  */
 export class ApplicationComparison implements Comparison {
   private durations: number[] = []
+  private hashDuration: number | undefined = undefined
 
   constructor (private readonly users: UserDirectory) {}
 
   async matches (user: User | null, password: string, request: FastifyRequest): Promise<boolean> {
     const began = performance.now()
+    let matches = false
     if (user !== null && couldBePassword(password)) {
-      const matches = await this.users.passwordMatches(user, password, request)
+      matches = await this.users.passwordMatches(user, password, request)
       this.durations = [...this.durations, performance.now() - began].slice(-REMEMBERED_DURATIONS)
-      if (matches) return true
+      if (matches && isUsable(user)) return true
     }
-    if (this.durations.length === 0) await verifyPassword('', DECOY_HASH)
-    else await sleep(Math.max(0, began + Math.max(...this.durations) - performance.now()))
-    return false
+    this.hashDuration ??= await timeOneHash()
+    const end = began + Math.max(this.hashDuration, ...this.durations)
+    await sleep(Math.max(0, end - performance.now()))
+    return matches
   }
 
-  async understands (hash: string, user: User, password: string, request: FastifyRequest): Promise<boolean> {
-    return await this.users.passwordMatches({ ...plainUser(user), password: hash }, password, request)
+  /**
+   * The application must understand the new hash, or the user is locked out. And it must have been the stored hash that
+   * let them in, or a one-time code or a master password would replace theirs.
+   */
+  async allowsUpgrade (hash: string, user: User, password: string, request: FastifyRequest): Promise<boolean> {
+    const passesAs = (account: User): Promise<boolean> => this.users.passwordMatches(account, password, request)
+    return await passesAs(withHash(user, hash)) && !await passesAs(withHash(user, DECOY_HASH)) && await passesAs(user)
   }
+}
+
+async function timeOneHash (): Promise<number> {
+  const began = performance.now()
+  await verifyPassword('', DECOY_HASH)
+  return performance.now() - began
+}
+
+/** A copy that keeps an entity's methods. */
+function withHash (user: User, hash: string): User {
+  const fields = { ...Object.getOwnPropertyDescriptors(user), password: { value: hash, enumerable: true } }
+  return Object.create(Object.getPrototypeOf(user), fields)
 }
 
 /** A directory takes an empty password for an anonymous bind, and says yes. */

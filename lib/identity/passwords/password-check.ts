@@ -54,7 +54,7 @@ export class PasswordCheck {
     if (!this.users.upgradesPasswords || typeof hash !== 'string' || !canUpgrade(hash, password)) return
     try {
       const upgraded = await hashPassword(password)
-      if (!await this.comparison.understands(upgraded, user, password, request)) return
+      if (!await this.comparison.allowsUpgrade(upgraded, user, password, request)) return
       // The password may have been reset while we hashed the old one.
       const latest = await this.users.find(name, request)
       if (latest?.password === hash) await this.users.updatePassword(name, upgraded, hash, request)

@@ -1,4 +1,3 @@
-import { createHook } from 'node:async_hooks'
 import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
 import { basic, formLogin, verifyPassword } from 'fastify-servlet'
@@ -78,20 +77,31 @@ t.test('a throw or silence is a 503, and the password is not logged', async (t) 
   }
 })
 
-t.test('an unknown name costs a hash at first, and then waits as a real one does', async (t) => {
-  const { signIn } = await comparing(t, { passwordMatches: () => sleep(200, false) })
-  let hashes = 0
-  const hook = createHook({ init (_id, type) { if (type === 'SCRYPTREQUEST') hashes++ } }).enable()
-  t.teardown(() => hook.disable())
+/** Whether the sign-in is still under way after that many milliseconds. It is refused in the end. */
+async function outlasts (t, milliseconds, signingIn) {
+  const first = await Promise.race([signingIn, sleep(milliseconds, 'the wait')])
+  t.equal(await signingIn, 401)
+  return first === 'the wait'
+}
 
-  await signIn('nobody', 'pw')
-  t.equal(hashes, 1)
+t.test("an unknown name, and a closed account's right password, wait as a wrong one does", async (t) => {
+  const passwordMatches = ({ name }) => name === 'bob' || sleep(1200, false)
+  const { accounts, signIn } = await comparing(t, { passwordMatches })
+  accounts.bob.locked = true
 
   await signIn('ann', 'wrong')
-  const shorterWait = sleep(100, 'the shorter wait')
-  const unknown = signIn('nobody', 'pw')
-  t.equal(await Promise.race([unknown, shorterWait]), 'the shorter wait')
-  t.equal(await unknown, 401)
+
+  const waits = await Promise.all(['nobody', 'bob'].map((name) => outlasts(t, 1000, signIn(name, 'pw'))))
+  t.same(waits, [true, true])
+})
+
+t.test('after quick comparisons alone, a failure still takes as long as a hash', async (t) => {
+  const { signIn } = await comparing(t, { passwordMatches: byReversing })
+  await signIn('ann', 'wrong')
+
+  for (let count = 0; count < 20; count++) await signIn('ann', 'ann-pw')
+
+  t.ok(await outlasts(t, 20, signIn('nobody', 'pw')))
 })
 
 t.test('a hash is upgraded only if passwordMatches understands the new one', async (t) => {
@@ -106,6 +116,27 @@ t.test('a hash is upgraded only if passwordMatches understands the new one', asy
     t.same([await signIn('ann', 'ann-pw'), await signIn('ann', 'ann-pw')], [200, 200])
     t.match(accounts.ann.password, stored)
   }
+})
+
+t.test('a master password or a one-time code never replaces the real one', async (t) => {
+  const codes = new Set(['once'])
+  const isExtra = (password) => password === 'master' || codes.delete(password)
+  class Account {
+    name = 'bob'
+    password = '{noop}bob-pw'
+    compare (password) { return isExtra(password) || verifyPassword(password, this.password) }
+  }
+  const bob = new Account()
+  const { signIn } = await comparing(t, {
+    findByName: () => bob,
+    passwordMatches: (user, password) => user.compare(password),
+    updatePassword: (_name, password) => Object.assign(bob, { password })
+  })
+
+  t.same([await signIn('bob', 'master'), await signIn('bob', 'once'), bob.password], [200, 200, '{noop}bob-pw'])
+
+  t.equal(await signIn('bob', 'bob-pw'), 200)
+  t.match(bob.password, /^\$scrypt\$/)
 })
 
 t.test('it must be a function', async (t) => {
