@@ -3,6 +3,7 @@ import { isPasswordField, type SecretTest } from './password-fields.js'
 
 interface Copying {
   isSecret: SecretTest
+  keepsFunctions: boolean
   copies: Map<object, unknown>
 }
 
@@ -16,7 +17,12 @@ export function plainViewOf (value: object): unknown {
  * JSON makes of it, so that a field is the same whether or not it has been through a session.
  */
 export function frozenCopy<Value extends object> (value: Value, isSecret: SecretTest = isPasswordField): Value {
-  return copyFields(value, { isSecret, copies: new Map() })
+  return copyFields(value, { isSecret, keepsFunctions: false, copies: new Map() })
+}
+
+/** For what is built anew on each request, and never stored. */
+export function frozenCopyWithFunctions<Value extends object> (value: Value, isSecret: SecretTest): Value {
+  return copyFields(value, { isSecret, keepsFunctions: true, copies: new Map() })
 }
 
 function copyFields<Value extends object> (value: Value, copying: Copying): Value {
@@ -34,6 +40,7 @@ function copyFields<Value extends object> (value: Value, copying: Copying): Valu
 
 function copyPart (field: string, part: unknown, copying: Copying): unknown {
   const { copies, isSecret } = copying
+  if (typeof part === 'function' && copying.keepsFunctions) return part
   if (typeof part !== 'object' || part === null) return asJsonPrimitive(part)
   if (copies.has(part)) return copies.get(part)
   if (Array.isArray(part)) {
@@ -52,7 +59,7 @@ function copyPart (field: string, part: unknown, copying: Copying): unknown {
 }
 
 /** JSON has no bigint, and a number would lose digits of it. An application may have taught JSON its own way. */
-export function asJsonPrimitive (value: unknown): unknown {
+function asJsonPrimitive (value: unknown): unknown {
   switch (typeof value) {
     case 'bigint': return 'toJSON' in BigInt.prototype ? JSON.parse(JSON.stringify(value)) : String(value)
     case 'number': return Number.isFinite(value) ? value : null

@@ -59,14 +59,14 @@ t.test('a field has one type however the caller signed in', async (t) => {
 })
 
 t.test('what jwt.principal builds is converted too, and keeps its functions', async (t) => {
-  const principal = ({ sub, uid }) => ({ name: sub, uid, since, greet: () => 'hello' })
+  const principal = ({ sub, uid }) => ({ name: sub, uid, since, can: { greet: () => 'hello' } })
   const app = await build(t, { jwt: { secret, principal }, users: { findByName: () => null } })
-  app.get('/', async ({ principal }) => [principal.uid, typeof principal.since, principal.greet()])
+  app.get('/', async ({ principal }) => [principal.uid, typeof principal.since, principal.can.greet()])
 
-  const { accessToken } = await app.servlet.tokens.issue({ name: 'ann' }, { uid: 9007199254740993n })
+  const { accessToken } = await app.servlet.tokens.issue({ name: 'ann' }, { uid: [9007199254740993n] })
   const response = await app.inject({ url: '/', headers: withToken(accessToken) })
 
-  t.same(response.json(), ['9007199254740993', 'string', 'hello'])
+  t.same(response.json(), [['9007199254740993'], 'string', 'hello'])
 })
 
 t.test("an application's own BigInt.prototype.toJSON stands", async (t) => {

@@ -5,7 +5,6 @@ import { BadCredentials, InvalidArgument, InvalidToken, NotConfigured } from '..
 import { ignoreFailure } from '../../common/eventually.js'
 import { isRecord, parseRecord } from '../../common/values.js'
 import { authenticationOf } from '../authentication.js'
-import { asJsonPrimitive } from '../frozen-copy.js'
 import type { IdentityServices } from '../identity-services.js'
 import { onsetAt } from '../revocation/revocations.js'
 import type { FindTimeline } from '../revocation/timeline.js'
@@ -186,10 +185,9 @@ function rolesUnder (claims: Claims, { name, roles, authorities }: User): readon
 
 /** A user's id is a likely claim. */
 function withoutBigints (claims: Claims): Claims {
-  const entries = Object.entries(claims)
-  return Object.fromEntries(entries.map(([name, value]) => {
-    return [name, typeof value === 'bigint' ? asJsonPrimitive(value) : value]
-  }))
+  const asJson = (_name: string, part: unknown): unknown => typeof part === 'bigint' ? String(part) : part
+  // The spread keeps a claim that is undefined, which takes one of ours away.
+  return { ...claims, ...parseRecord(JSON.stringify(claims, asJson)) }
 }
 
 /** A client that tired of waiting tries again with the token that it has, and may have done so already. */

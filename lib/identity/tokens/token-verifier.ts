@@ -5,7 +5,7 @@ import { InvalidToken, NotConfigured, statusOf, traceOf, withCause } from '../..
 import { andThen, attempt, type Eventually } from '../../common/eventually.js'
 import { freezeDeeply, isPlainObject, isRecord, parseRecord } from '../../common/values.js'
 import { createAuthentication, type Authentication, type Principal } from '../authentication.js'
-import { frozenCopy, holdsSecret } from '../frozen-copy.js'
+import { frozenCopyWithFunctions, holdsSecret } from '../frozen-copy.js'
 import { secretsOf } from '../password-fields.js'
 import { withoutFalseRoles } from '../role-name.js'
 import { plainFieldsOf, type UserDirectory } from '../users.js'
@@ -203,10 +203,7 @@ function ownPrincipal (built: Principal, tokenName: string): Principal {
   // An instance of the application's class keeps its methods, unless it would show a password.
   const isSecret = secretsOf(built)
   const needsCopy = isPlainObject(built) || !('name' in built) || holdsSecret(built, isSecret)
-  if (!needsCopy) return built
-  const fields = plainFieldsOf(built)
-  const methods = Object.entries(fields).filter(([, value]) => typeof value === 'function')
-  return Object.freeze({ ...Object.fromEntries(methods), ...frozenCopy({ ...fields, name }, isSecret) })
+  return needsCopy ? frozenCopyWithFunctions({ ...plainFieldsOf(built), name }, isSecret) : built
 }
 
 function refuseToken (thrown: unknown): never {
