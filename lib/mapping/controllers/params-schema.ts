@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import { refuse } from '../../common/declaration.js'
 import { messageOf } from '../../common/errors.js'
 import { isRecord, isStringArray } from '../../common/values.js'
@@ -14,6 +15,10 @@ interface ZodObject {
   and: (other: unknown) => unknown
 }
 
+const NEITHER_KIND = "that takes two JSON Schemas with 'properties', or two zod objects"
+/** The keywords that are joined, or that validate nothing. */
+const MAY_DIFFER = ['properties', 'required', '$id', '$schema', 'title', 'description']
+
 /**
  * The `schema.params` of one pattern: the mapping's own, and for the pattern's other variables the controller's. What
  * the controller's says of a variable that the pattern lacks is left out, or the mapping could never be reached.
@@ -23,16 +28,23 @@ export function joinParamsSchemas (
 ): unknown {
   if (shared === undefined || variables.length === 0) return own
   const names = namesIn(shared)
-  const ownNames = namesIn(own) ?? []
-  const surplus = (names ?? []).filter((name) => !variables.includes(name) || ownNames.includes(name))
-  if (surplus.length > 0 && surplus.length === names?.length) return own
-  const fitsAsItIs = names === undefined || (surplus.length === 0 && names.length === variables.length)
-  if (fitsAsItIs && own === undefined) return shared
+  if (names === undefined) return own === undefined ? shared : refuseToJoin(subject)
 
-  if (isZodObject(shared) && (own === undefined || isZodObject(own))) return joinZod(subject, shared, own, surplus)
-  if (isListing(shared) && (own === undefined || isListing(own))) return joinListings(shared, own, surplus)
-  return refuse(subject, "its 'schema.params' cannot be joined with the controller's. That takes two JSON Schemas " +
-    "with 'properties', or two zod objects. Give each mapping a whole one instead")
+  const ownNames = namesIn(own) ?? []
+  const unwanted = names.filter((name) => !variables.includes(name) || ownNames.includes(name))
+  const addsNothing = names.length > 0 && unwanted.length === names.length
+  const namesJustTheVariables = unwanted.length === 0 && names.length === variables.length
+  if (addsNothing) return own
+  if (namesJustTheVariables && own === undefined) return shared
+
+  if (isZodObject(shared) && (own === undefined || isZodObject(own))) return joinZod(subject, shared, own, unwanted)
+  if (isListing(shared) && (own === undefined || isListing(own))) return joinListings(subject, shared, own, unwanted)
+  return refuseToJoin(subject)
+}
+
+function refuseToJoin (subject: string, why: string = NEITHER_KIND): never {
+  return refuse(subject, `its 'schema.params' cannot be joined with the controller's: ${why}. ` +
+    'Give each mapping a whole one instead')
 }
 
 /** False where validation may drop one, as zod and `additionalProperties: false` do with those they do not name. */
@@ -55,32 +67,44 @@ function isZodObject (schema: unknown): schema is ZodObject {
   return isRecord(schema.shape) && typeof schema.omit === 'function' && typeof schema.and === 'function'
 }
 
-function joinZod (subject: string, shared: ZodObject, own: ZodObject | undefined, surplus: string[]): unknown {
+function joinZod (subject: string, shared: ZodObject, own: ZodObject | undefined, unwanted: string[]): unknown {
   try {
-    const needed = surplus.length === 0 ? shared : shared.omit(Object.fromEntries(surplus.map((name) => [name, true])))
+    const needed = unwanted.length === 0 ? shared : shared.omit(Object.fromEntries(unwanted.map((name) => [name, true])))
     // A strict one would refuse the variables that it does not name.
     return own === undefined ? needed.strip() : needed.strip().and(own.strip())
   } catch (error) {
-    return refuse(subject, `the controller's 'schema.params' cannot do without '${surplus[0]}' (${messageOf(error)})`)
+    return refuse(subject, `the controller's 'schema.params' cannot do without '${unwanted[0]}' (${messageOf(error)})`)
   }
 }
 
-function joinListings (shared: ListingSchema, own: ListingSchema | undefined, surplus: string[]): object {
-  const isNeeded = (name: string): boolean => !surplus.includes(name)
+function joinListings (
+  subject: string, shared: ListingSchema, own: ListingSchema | undefined, unwanted: string[]
+): object {
+  const [outer, inner] = [withoutStrictness(shared), withoutStrictness(own ?? {})]
+  const clash = Object.keys(outer).find((key) => {
+    return key in inner && !MAY_DIFFER.includes(key) && !isDeepStrictEqual(outer[key], inner[key])
+  })
+  if (clash !== undefined) refuseToJoin(subject, `both have '${clash}'`)
+
+  const isNeeded = (name: string): boolean => !unwanted.includes(name)
   const needed = Object.entries(shared.properties).filter(([name]) => isNeeded(name))
   const joined: Record<string, unknown> = {
-    ...shared,
-    ...own,
+    ...outer,
+    ...inner,
     properties: { ...Object.fromEntries(needed), ...own?.properties },
     required: [...new Set([...requiredBy(shared).filter(isNeeded), ...requiredBy(own)])]
   }
   // Under the id of either, the validator would use what it has compiled for that one.
   delete joined.$id
-  // It would refuse the variables that neither names.
-  delete joined.additionalProperties
   // TypeBox tells its kinds by properties that a spread leaves behind.
   const hidden = Object.entries(Object.getOwnPropertyDescriptors(shared)).filter(([, { enumerable }]) => !enumerable)
   return Object.defineProperties(joined, Object.fromEntries(hidden))
+}
+
+/** A strict one would refuse the variables that it does not name. */
+function withoutStrictness (schema: Record<string, unknown>): Record<string, unknown> {
+  const { additionalProperties, ...others } = schema
+  return additionalProperties === false ? others : schema
 }
 
 function requiredBy (schema: ListingSchema | undefined): string[] {

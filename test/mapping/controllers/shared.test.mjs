@@ -95,6 +95,21 @@ t.test("a mapping's own schema has the say on the variables that it names", asyn
   t.equal((await app.inject('/x')).body, 'x')
 })
 
+t.test('the other keywords of both still validate, and one that both have stops start-up', async (t) => {
+  const listing = (name, more) => ({ params: { type: 'object', properties: { [name]: { type: 'integer' } }, ...more } })
+  const positive = (name) => ({ allOf: [{ properties: { [name]: { type: 'integer', minimum: 1 } } }] })
+  const controllerWith = (own) => ({
+    schema: listing('a', positive('a')),
+    mappings: [{ path: '/{a}/{b}/{c}', schema: listing('b', own), handler: ok }]
+  })
+  const app = await build(t, { controllers: controllerWith({ additionalProperties: { type: 'integer' } }) })
+
+  const responses = await Promise.all(['/1/1/1', '/0/1/1', '/1/1/x'].map((url) => app.inject(url)))
+
+  t.same(responses.map(({ statusCode }) => statusCode), [200, 400, 400])
+  t.match(await startUpError({ controllers: controllerWith(positive('b')) }), { message: /both have 'allOf'/ })
+})
+
 t.test('a variable that the schema does not name stays, as text', async (t) => {
   const app = await build(t)
   app.setValidatorCompiler(zodCompiler)
