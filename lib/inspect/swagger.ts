@@ -6,6 +6,7 @@ import type { CatalogRoute } from '../fastify/route-catalog.js'
 import { kEndpoint } from '../fastify/route-marks.js'
 import { withHead } from '../mapping/endpoint.js'
 import type { Context } from '../request/context.js'
+import type { Authenticator } from '../security/authenticator.js'
 import type { Chain } from '../security/chain.js'
 import { dryDecision, markerOf } from './dry-run.js'
 import { partsOf } from './parts.js'
@@ -64,16 +65,25 @@ function carrierRoute (context: Context, earlier: ReadonlySet<CatalogRoute>): Ro
   }
 }
 
-function schemesOf ({ security: { sessions } }: Context, chain: Chain | undefined): NamedScheme[] {
+function schemesOf ({ security: { sessions, authenticators } }: Context, chain: Chain | undefined): NamedScheme[] {
   if (chain === undefined) return []
   const schemes: NamedScheme[] = []
   for (const { name, securityScheme } of chain.authenticators) {
-    if (securityScheme !== undefined) schemes.push([name, securityScheme])
+    if (securityScheme === undefined) continue
+    schemes.push([distinctName(name, securityScheme, authenticators), securityScheme])
   }
   if (chain.usesSession && sessions !== undefined) {
     schemes.push(['session', { type: 'apiKey', in: 'cookie', name: sessions.cookie.name }])
   }
   return schemes
+}
+
+/** Namesakes that take their credentials from different places are `bearer`, `bearer-2` and so on. */
+function distinctName (name: string, scheme: Scheme, all: Iterable<Authenticator>): string {
+  const namesakes = [...all].filter((other) => other.name === name && other.securityScheme !== undefined)
+  const schemes = new Set(namesakes.map(({ securityScheme }) => JSON.stringify(securityScheme)))
+  const position = [...schemes].indexOf(JSON.stringify(scheme))
+  return position === 0 ? name : `${name}-${position + 1}`
 }
 
 /** Swagger 2 knows neither bearer tokens nor cookies by name. */

@@ -67,13 +67,19 @@ t.test('a token in another header passes the CSRF check, and explain agrees', as
   t.equal((await app.servlet.explain({ method: 'POST', url: '/', headers, as: 'ann' })).allowed, true)
 })
 
-t.test('the API document names the header', async (t) => {
+t.test("the API document names each route's header", async (t) => {
   const app = server(t)
   await app.register(swagger, { openapi: {} })
-  await app.register(servlet, { jwt: { secret }, security: { authenticators: [bearer({ header: 'X-Auth' })] } })
+  const security = [{ path: '/usual' }, { authenticators: [bearer({ header: 'X-Auth' })] }]
+  await app.register(servlet, { jwt: { secret }, security })
+  for (const path of ['/usual', '/other']) app.get(path, async () => 'ok')
   await app.ready()
 
-  t.same(app.swagger().components.securitySchemes, { bearer: { type: 'apiKey', in: 'header', name: 'X-Auth' } })
+  const { components: { securitySchemes }, paths } = app.swagger()
+  const schemeOf = (path) => securitySchemes[Object.keys(paths[path].get.security[0])]
+
+  t.match(schemeOf('/usual'), { type: 'http', scheme: 'bearer' })
+  t.same(schemeOf('/other'), { type: 'apiKey', in: 'header', name: 'X-Auth' })
 })
 
 t.test('a mistaken name is refused', async (t) => {
