@@ -138,6 +138,7 @@ t.test('a handler may redirect, forward, set a status or send nothing', async (t
     forward: (reply) => reply.forward('/view'),
     'broken-forward': (reply) => reply.forward('/broken'),
     status: (reply) => reply.code(200).send('fine'),
+    missing: (reply) => reply.callNotFound(),
     nothing: async () => {},
     circular: (reply) => ({ reply })
   }
@@ -154,6 +155,7 @@ t.test('a handler may redirect, forward, set a status or send nothing', async (t
   t.equal(await answerOf(app, '/by/forward'), '404 the view')
   t.match(await answerOf(app, '/by/broken-forward'), / the page$/)
   t.equal(await answerOf(app, '/by/status'), '200 fine')
+  t.equal(await answerOf(app, '/by/missing'), '404 the page')
   t.equal(await answerOf(app, '/by/nothing'), '404 ')
   t.equal(await answerOf(app, '/by/circular'), '500 the page')
 })

@@ -49,9 +49,11 @@ async function dispatch (source: Exchange, path: string, kind: DispatchKind): Pr
 }
 
 function keepsErrorResponse ({ gate, request, routing }: Exchange): boolean {
+  // Whoever calls `reply.callNotFound()` leaves the answer to others.
+  const isOwnAnswer = gate.keepsAnswer && !request.is404
   // A plain route may have taken the request from the mapping that matched.
   const isRouteOfOurs = request.routeOptions.config[kEndpoint] !== undefined
-  return gate.keepsAnswer || (isRouteOfOurs && producesOnlyJson(routing.match?.endpoint))
+  return isOwnAnswer || (isRouteOfOurs && producesOnlyJson(routing.match?.endpoint))
 }
 
 function failureOf (target: Exchange | undefined): Error | undefined {
