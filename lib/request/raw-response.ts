@@ -17,6 +17,7 @@ export function saveSessionWithHead (caller: Caller, reply: FastifyReply, head: 
 
   head.joinRepeatedNames()
   const handlersCookies = head.getAll('set-cookie')
+  session.noteHead(head.statusCode, head.get('location'))
   session.saveAlongside('head').catch(fail)
   const cookies = caller.withOwnCookies(handlersCookies)
   if (cookies.length > 0) head.set('set-cookie', cookies)

@@ -95,12 +95,13 @@ export class Flash {
   /** Keeps what this request flashed for the page that it redirects to, if that is of this host. */
   aim (location: string, attributes: Attributes): void {
     const { ownKey, request } = this
-    const batch = ownKey === undefined ? undefined : asBatch(attributes.get(ownKey))
-    if (ownKey === undefined || batch === undefined) return
+    const batch = ownKey === undefined ? undefined : attributes.get(ownKey)
+    if (!isRecord(batch)) return
     const base = URL.parse(`${request.protocol}://${request.host}${request.originalUrl}`)
     const target = base === null ? null : URL.parse(location, base.href)
     const staysHere = target !== null && target.host === base?.host
-    if (staysHere) attributes.set(ownKey, { ...batch, to: targetOf(target.pathname) })
+    // In place, since `set` refuses once a reply is hijacked.
+    if (staysHere) batch.to = targetOf(target.pathname)
   }
 }
 

@@ -141,10 +141,10 @@ export class RequestSession implements SessionOwner {
     return this.inTurn(async () => { await this.writeChanges() })
   }
 
-  /** Tells where the response sends the client. */
-  noteRedirect (location: string): void {
-    const { attributes } = this
-    if (attributes !== undefined && this.closedBecause() === undefined) this.ownFlash?.aim(location, attributes)
+  /** Tells where the response sends the client, if anywhere. */
+  noteHead (status: number, location: unknown): void {
+    const isRedirect = status >= 300 && status < 400 && typeof location === 'string'
+    if (isRedirect && this.attributes !== undefined) this.ownFlash?.aim(location, this.attributes)
   }
 
   /** The last write, before the response leaves. */

@@ -101,6 +101,19 @@ t.test('the redirect may be written in any way', async (t) => {
   }
 })
 
+t.test('a redirect that is written to the raw response counts too', async (t) => {
+  const { app, client, show } = await flashing(t)
+  app.get('/raw', async (request, reply) => {
+    const session = await request.getSession()
+    session.flash('message', 'saved')
+    reply.hijack().raw.writeHead(303, { Location: '/pages/a' }).end()
+  })
+
+  await client.get('/raw')
+
+  t.same([await show('/pages/b'), await show('/pages/a')], ['[]', '[saved]'])
+})
+
 t.test('two tabs each get their own', async (t) => {
   const { client, save, show } = await flashing(t)
   await client.get('/login/ann')

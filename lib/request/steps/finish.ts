@@ -1,5 +1,4 @@
 import { isPending, type Eventually } from '../../common/eventually.js'
-import { isRedirect } from '../../security/challenge.js'
 import type { Outgoing } from '../outgoing.js'
 import type { Flow } from '../step-runner.js'
 
@@ -7,8 +6,7 @@ export function commitSession (outgoing: Outgoing): Eventually<Flow> {
   const { exchange } = outgoing
   if (!exchange.needsCommit) return 'next'
   const { reply, caller: { session } } = exchange
-  const location = isRedirect(reply) ? reply.getHeader('location') : undefined
-  if (location !== undefined) session?.noteRedirect(String(location))
+  session?.noteHead(reply.statusCode, reply.getHeader('location'))
   outgoing.hold()
   const writing = session?.commit()
   return isPending(writing) ? writing.then(() => outgoing.afterWaiting()) : 'next'
