@@ -18,7 +18,7 @@ export function undeclaredRoles (context: Context): Finding[] {
     const found = finding('UNDECLARED_ROLE', {
       declarations,
       message: `the role '${role}', in ${declarations[0]}${others}, is not among declaredRoles`,
-      fix: `${suggest(role, declared).replace(/[^?]$/, '$&.')} If it is meant, add it to declaredRoles`
+      fix: `Add it there, or correct it (${suggest(role, declared)})`
     })
     return { ...found, advice: true }
   })

@@ -63,23 +63,21 @@ export class Mounts {
 
   /** The server's path for a path of the context. */
   pathOnServer (path: string): string {
-    const mount = this.mountOutsideContextPath(path)
-    return mount === undefined ? path : mount.base + path.slice(mount.baseInContext.length)
+    return relocate(path, this.childrenOutside)
   }
 
   /** `app.servlet.pathTo()`. */
-  pathForClient (path: string): string {
-    const url = encodePath(this.base) + asLocalUrl('pathTo()', path)
-    const mount = this.mountOutsideContextPath(url.replace(/[?#].*/, ''), encodePath)
-    return mount === undefined ? url : encodePath(mount.base) + url.slice(encodePath(mount.baseInContext).length)
+  pathForClient (written: string): string {
+    const url = encodePath(this.base) + asLocalUrl('pathTo()', written)
+    const path = url.replace(/[?#].*/, '')
+    const encoded = this.childrenOutside.map(({ base, baseInContext }) => {
+      return { base: encodePath(base), baseInContext: encodePath(baseInContext) }
+    })
+    return relocate(path, encoded) + url.slice(path.length)
   }
 
-  /** `spell` writes a mount's path as `path` is written. */
-  private mountOutsideContextPath (path: string, spell: (decoded: string) => string = String): Mount | undefined {
-    for (const { mount } of this.byPrefix.values()) {
-      if (isOutsideContextPath(mount) && isWithin(path, spell(mount.baseInContext))) return mount
-    }
-    return undefined
+  private get childrenOutside (): Mount[] {
+    return [...this.byPrefix.values()].map(({ mount }) => mount).filter(isOutsideContextPath)
   }
 
   private mountChild (scope: FastifyInstance, prefix: string, baseInContext: string): MountedTable {
@@ -99,6 +97,11 @@ export class Mounts {
     const mount = { base, baseInContext, depth: segmentsOf(base).length, fallbackRouteId }
     return { table: this.routes.mapper.addTable(table), mount }
   }
+}
+
+function relocate (path: string, mounts: ReadonlyArray<Pick<Mount, 'base' | 'baseInContext'>>): string {
+  const mount = mounts.find(({ baseInContext }) => isWithin(path, baseInContext))
+  return mount === undefined ? path : mount.base + path.slice(mount.baseInContext.length)
 }
 
 export function isOutsideContextPath ({ base, baseInContext }: Mount): boolean {

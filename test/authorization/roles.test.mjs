@@ -183,8 +183,8 @@ t.test('a role that is not among declaredRoles gets advice, which is never fatal
   const code = 'FST_SERVLET_AUDIT_UNDECLARED_ROLE'
   t.equal(advice.length, 2)
   t.match(advice, [
-    { code, advice: true, message: /'ADMN', in rule 1 \(\/a\) and 1 more/, fix: /^Did you mean 'ADMIN'\? If/ },
-    { code, advice: true, declarations: ['roleHierarchy'], fix: /^Use one of: ADMIN, CLERK\. If/ }
+    { code, advice: true, message: /'ADMN', in rule 1 \(\/a\) and 1 more/, fix: /Did you mean 'ADMIN'/ },
+    { code, advice: true, declarations: ['roleHierarchy'], fix: /Use one of: ADMIN, CLERK/ }
   ])
   t.same(app.servlet.audit(), [])
   t.same(lines.map((line) => line.code), [code, code])
