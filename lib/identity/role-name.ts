@@ -13,6 +13,10 @@ export function roleName (written: string): string {
   return written.startsWith(PREFIX) ? written.slice(PREFIX.length) : written
 }
 
+export function asAuthority (role: string): string {
+  return PREFIX + role
+}
+
 /** Spring keeps roles among the authorities, and tells them by their prefix. */
 export function isRoleAuthority (authority: string): boolean {
   return authority.length > PREFIX.length && authority.startsWith(PREFIX)

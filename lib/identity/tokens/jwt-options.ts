@@ -41,6 +41,11 @@ export interface JwtOptions {
    */
   rolesClaim?: string | readonly ClaimName[]
   /**
+   * A claim that holds Spring's authorities, as JHipster's `auth` does: `ROLE_X` in it is the role X, and any other
+   * name an authority. Issued tokens get it. Default: none.
+   */
+  authoritiesClaim?: string
+  /**
    * What splits a role claim that is one string; `false` for nothing. Default: spaces and commas. With a provider's
    * keys it is commas, and spaces only in `scope`, in `scp`, and where every part starts with `ROLE_`.
    */
@@ -87,6 +92,8 @@ export interface JwtSettings extends Pick<JwtOptions, TakenAsGiven> {
   nameClaim: string
   rolesClaims: readonly ClaimName[]
   roles: RoleClaims
+  authoritiesClaim: string | undefined
+  authorities: RoleClaims
   tokenType: string | undefined
   keySet: { maxAge: number, cooldown: number, timeout: number }
   expiresIn: number
@@ -98,7 +105,7 @@ export interface JwtSettings extends Pick<JwtOptions, TakenAsGiven> {
 const KEYS = [
   'secret', 'publicKey', 'privateKey', 'jwksUri', 'issuer', 'audience', 'algorithms', 'clockTolerance', 'requireExp',
   'nameClaim', 'rolesClaim', 'rolesSeparator', 'tokenType', 'principal', 'validate', 'keySet', 'expiresIn',
-  'refreshExpiresIn', 'tokenEndpoint', 'loadUser'
+  'refreshExpiresIn', 'tokenEndpoint', 'loadUser', 'authoritiesClaim'
 ]
 
 export function jwtSettings (subject: string, options: JwtOptions): JwtSettings {
@@ -116,6 +123,7 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
   if (!rolesClaims.every(isClaimName)) {
     refuse(subject, "'rolesClaim' must be a claim, or a list of claims and arrays of keys")
   }
+  const authoritiesClaim = authoritiesClaimOf(subject, options, rolesClaims)
   return {
     ...options,
     subject,
@@ -129,6 +137,8 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
     nameClaim: text(subject, 'nameClaim', options.nameClaim, 'sub'),
     rolesClaims,
     roles: new RoleClaims(subject, rolesClaims, options.rolesSeparator, usesKeySet),
+    authoritiesClaim,
+    authorities: new RoleClaims(subject, listOf(authoritiesClaim), options.rolesSeparator, usesKeySet),
     tokenType: options.tokenType === undefined ? undefined : text(subject, 'tokenType', options.tokenType),
     keySet: {
       maxAge: duration(subject, 'keySet.maxAge', keySet.maxAge, 600_000),
@@ -139,6 +149,16 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
     refreshExpiresIn: refreshLifetime(subject, options),
     likelySlips: lifetimesMeantAsSeconds(subject, options)
   }
+}
+
+function authoritiesClaimOf (
+  subject: string, { authoritiesClaim }: JwtOptions, rolesClaims: readonly ClaimName[]
+): string | undefined {
+  if (authoritiesClaim === undefined) return undefined
+  const claim = text(subject, 'authoritiesClaim', authoritiesClaim)
+  const isTaken = claim === 'scope' || claim === 'scp' || rolesClaims.includes(claim)
+  if (isTaken) refuse(subject, "'authoritiesClaim' must differ from 'scope', 'scp' and 'rolesClaim' (default: 'roles')")
+  return claim
 }
 
 function refreshLifetime (subject: string, { refreshExpiresIn }: JwtOptions): number | false {

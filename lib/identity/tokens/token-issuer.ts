@@ -1,19 +1,19 @@
-import { randomUUID } from 'node:crypto'
 import { performance } from 'node:perf_hooks'
 import type { FastifyRequest } from 'fastify'
+import { checkKeys } from '../../common/declaration.js'
+import { duration, type Duration } from '../../common/duration.js'
 import { BadCredentials, InvalidArgument, InvalidToken, NotConfigured } from '../../common/errors.js'
 import { ignoreFailure } from '../../common/eventually.js'
 import { isRecord, parseRecord } from '../../common/values.js'
-import { authenticationOf } from '../authentication.js'
 import type { IdentityServices } from '../identity-services.js'
 import { onsetAt } from '../revocation/revocations.js'
 import type { FindTimeline } from '../revocation/timeline.js'
 import { isUsable, type User } from '../users.js'
-import { claimOf, scopesIn, type Claims } from './claims.js'
+import type { Claims } from './claims.js'
 import type { JwtSettings } from './jwt-options.js'
-import { hasSignInNonce } from './sign-in-nonce.js'
 import type { SigningKey } from './signing-key.js'
 import { TokenFamilies, type Family } from './token-families.js'
+import { payloadFor, withoutBigints } from './token-payload.js'
 import type { TrustedIssuer } from './trusted-issuer.js'
 
 /** What `tokens.issue` and `tokens.refresh` give. */
@@ -25,6 +25,11 @@ export interface IssuedTokens {
   expiresIn: number
 }
 
+interface IssueOptions {
+  /** The life of this access token, and not of those that its refresh token leads to. Default: `jwt.expiresIn`. */
+  expiresIn?: Duration
+}
+
 /** `app.servlet.tokens`. */
 export interface Tokens {
   /**
@@ -32,7 +37,7 @@ export interface Tokens {
    * authorities, `ROLE_X` among them; nothing replaces the name, `roles`, issuer, audience or times. Rejects with a
    * 401 if the user was revoked since `request` began; the default is the POST whose handler is calling.
    */
-  issue (user: User, claims?: Claims, request?: FastifyRequest): Promise<IssuedTokens>
+  issue (user: User, claims?: Claims, request?: FastifyRequest, options?: IssueOptions): Promise<IssuedTokens>
   /**
    * Loads the user anew and replaces the token. A second use ends every token that came from the same sign-in.
    * Rejects with a 401.
@@ -53,18 +58,22 @@ export class TokenIssuer implements Tokens {
     this.families = new TokenFamilies(services.store, 'refresh')
   }
 
-  async issue (user: User, given: Claims = {}, request?: FastifyRequest): Promise<IssuedTokens> {
+  async issue (
+    user: User, given: Claims = {}, request?: FastifyRequest, options: IssueOptions = {}
+  ): Promise<IssuedTokens> {
+    checkKeys('tokens.issue()', options, ['expiresIn'])
     if (!isRecord(given)) throw new InvalidArgument('tokens.issue(): the claims must be an object')
     const claims = withoutBigints(given)
     const { users, revocations } = this.services
-    const { refreshExpiresIn } = this.own().settings
-    const first = this.sign(user, claims)
+    const { expiresIn, refreshExpiresIn } = this.own().settings
+    const lifetime = duration('tokens.issue()', 'expiresIn', options.expiresIn, expiresIn, 1000)
+    const first = this.sign(user, claims, lifetime)
     const onset = this.timelineOf(request)?.onsetFor(user)
     const isRefreshable = users.exists && refreshExpiresIn !== false
     if (!isRefreshable && onset === undefined) return first
 
     const make = async (current: User): Promise<IssuedTokens> => {
-      const tokens = current === user ? first : this.sign(current, claims)
+      const tokens = current === user ? first : this.sign(current, claims, lifetime)
       if (!isRefreshable) return tokens
       const refreshToken = await this.families.start(user.name, refreshExpiresIn, JSON.stringify(claims))
       return { ...tokens, refreshToken }
@@ -146,48 +155,11 @@ export class TokenIssuer implements Tokens {
     throw new NotConfigured('Issuing tokens', "the option 'jwt' with a 'secret' or a 'privateKey'")
   }
 
-  private sign (user: User, claims: Claims): IssuedTokens {
+  private sign (user: User, claims: Claims, lifetime?: number): IssuedTokens {
     const { settings, signer } = this.own()
-    const { nameClaim, audiences, expiresIn } = settings
-    const [rolesClaim] = settings.rolesClaims
-    const [iss] = settings.issuers
-    const { name, authorities } = authenticationOf(user, 'bearer')
-    const roles = rolesUnder(claims, user)
-    if (!isUsable(user)) throw new BadCredentials()
-    if (authorities.some((authority) => authority.includes(' '))) {
-      throw new InvalidArgument("tokens.issue(): an authority holds a space, and 'scope' would split it in two")
-    }
-    const iat = Math.floor(Date.now() / 1000)
-    const accessToken = signer.sign({
-      jti: randomUUID(),
-      sub: name,
-      ...(authorities.length > 0 && { scope: authorities.join(' ') }),
-      ...claims,
-      // Claims that were copied from a provider's sign-in would make it look like that ID token.
-      ...(hasSignInNonce(claims) && { nonce: undefined }),
-      [nameClaim]: name,
-      ...(rolesClaim !== undefined && claimOf(rolesClaim, roles)),
-      ...(iss !== undefined && { iss }),
-      ...(audiences.length > 0 && { aud: audiences.length === 1 ? audiences[0] : audiences }),
-      iat,
-      exp: iat + Math.ceil(expiresIn / 1000)
-    })
-    return { accessToken, expiresIn }
+    const expiresIn = lifetime ?? settings.expiresIn
+    return { accessToken: signer.sign(payloadFor(user, claims, settings, expiresIn)), expiresIn }
   }
-}
-
-/** A `scope` replaces the user's authorities, and so takes away the roles among them that it does not list. */
-function rolesUnder (claims: Claims, { name, roles, authorities }: User): readonly string[] {
-  const scopes = scopesIn(claims)
-  const kept = 'scope' in claims ? authorities?.filter((authority) => scopes.includes(authority)) : authorities
-  return authenticationOf({ name, roles, authorities: kept }, 'bearer').roles
-}
-
-/** A user's id is a likely claim. */
-function withoutBigints (claims: Claims): Claims {
-  const asJson = (_name: string, part: unknown): unknown => typeof part === 'bigint' ? String(part) : part
-  // The spread keeps a claim that is undefined, which takes one of ours away.
-  return { ...claims, ...parseRecord(JSON.stringify(claims, asJson)) }
 }
 
 /** A client that tired of waiting tries again with the token that it has, and may have done so already. */

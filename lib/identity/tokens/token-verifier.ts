@@ -7,7 +7,7 @@ import { freezeDeeply, isPlainObject, isRecord, parseRecord } from '../../common
 import { createAuthentication, type Authentication, type Principal } from '../authentication.js'
 import { frozenCopyWithFunctions, holdsSecret } from '../frozen-copy.js'
 import { secretsOf } from '../password-fields.js'
-import { withoutFalseRoles } from '../role-name.js'
+import { isRoleAuthority, withoutFalseRoles } from '../role-name.js'
 import { plainFieldsOf, type UserDirectory } from '../users.js'
 import { readClaim, scopesIn, type Claims } from './claims.js'
 import { jwtSettings, type JwtOptions, type JwtSettings } from './jwt-options.js'
@@ -163,7 +163,7 @@ function isDecoded (content: unknown): content is DecodedToken {
 }
 
 function interpret (claims: Claims, { settings, log }: TrustedIssuer): Meaning {
-  const { nameClaim, roles, clockTolerance, issuers } = settings
+  const { nameClaim, roles, authorities, clockTolerance, issuers } = settings
   if (issuers.length > 0 && typeof claims.iss !== 'string') throw new InvalidToken('is not valid')
   const expiresAt = claims.exp === undefined ? Infinity : Number(claims.exp) * 1000 + clockTolerance
   // RFC 7519 ends a token at `exp`, where the library ends it a moment after.
@@ -172,9 +172,10 @@ function interpret (claims: Claims, { settings, log }: TrustedIssuer): Meaning {
   const name = Number.isSafeInteger(written) ? String(written) : written
   if (typeof name !== 'string' || name === '') throw new InvalidToken('names no user')
   const principal = Object.freeze({ name })
-  const granted = roles.read(claims, log)
-  const scopes = withoutFalseRoles(scopesIn(claims), granted)
-  const authentication = createAuthentication(principal, granted, scopes, 'bearer', freezeDeeply(claims))
+  const listed = authorities.read(claims, log)
+  const granted = [...roles.read(claims, log), ...listed.filter(isRoleAuthority)]
+  const held = [...listed, ...withoutFalseRoles(scopesIn(claims), granted)]
+  const authentication = createAuthentication(principal, granted, held, 'bearer', freezeDeeply(claims))
   return { authentication, expiresAt }
 }
 

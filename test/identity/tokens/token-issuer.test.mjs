@@ -1,6 +1,6 @@
 import t from 'tap'
 import { inMemoryUsers, memoryStore } from 'fastify-servlet'
-import { accounts, build, clock, secret, status, users, withToken } from '../../support/app.mjs'
+import { accounts, build, clock, secret, sign, startUpError, status, users, withToken } from '../../support/app.mjs'
 import { spyOn } from '../../support/sessions.mjs'
 
 async function issuer (t, jwt) {
@@ -129,4 +129,34 @@ t.test('with refreshExpiresIn: false no refresh token is issued, stored or accep
   t.same(calls.filter(([method]) => method === 'create'), [])
   t.equal((await grant({ grant_type: 'refresh_token', refresh_token: refreshToken })).error, 'unsupported_grant_type')
   await t.rejects(app.servlet.tokens.refresh(refreshToken), { statusCode: 401 })
+})
+
+const payloadOf = (token) => JSON.parse(Buffer.from(token.split('.')[1], 'base64url'))
+
+t.test('one token may have a life of its own', async (t) => {
+  const { servlet: { tokens } } = await build(t, { jwt: { secret }, users })
+
+  const issued = await tokens.issue({ name: 'ann' }, {}, undefined, { expiresIn: '30d' })
+  const refreshed = await tokens.refresh(issued.refreshToken)
+
+  const { iat, exp } = payloadOf(issued.accessToken)
+  t.same([issued.expiresIn, exp - iat, refreshed.expiresIn], [2_592_000_000, 2_592_000, 900_000])
+  await t.rejects(tokens.issue({ name: 'ann' }, {}, undefined, { expiresIn: 'long' }), /'expiresIn' must be/)
+  await t.rejects(tokens.issue({ name: 'ann' }, {}, undefined, { exp: 1 }), /unknown option 'exp'/)
+})
+
+t.test("authoritiesClaim reads and writes Spring's list", async (t) => {
+  const app = await build(t, { jwt: { secret, authoritiesClaim: 'auth' } })
+  app.get('/', async ({ authentication: { roles, authorities } }) => ({ roles, authorities }))
+  const user = { name: 'ann', roles: ['CLERK'], authorities: ['ROLE_ADMIN', 'read', 'write'] }
+  const listIn = async (claims) => payloadOf((await app.servlet.tokens.issue(user, claims)).accessToken).auth
+
+  const response = await app.inject({ url: '/', headers: withToken(await sign({ auth: 'ROLE_USER ADMIN' })) })
+
+  t.same(response.json(), { roles: ['USER'], authorities: ['ROLE_USER', 'ADMIN'] })
+  t.same(await listIn({ auth: 'ROLE_OWNER' }), ['ROLE_CLERK', 'ROLE_ADMIN', 'read', 'write'])
+  t.same(await listIn({ scope: 'read' }), ['ROLE_CLERK', 'read'])
+  for (const authoritiesClaim of ['scope', 'scp', 'roles']) {
+    t.match(await startUpError({ jwt: { secret, authoritiesClaim } }), { message: /must differ/ })
+  }
 })
