@@ -71,7 +71,8 @@ test("a controller's schema.params types its hooks, and each path that has the v
   defineController({
     path: '/{owner}',
     schema: { params: z.object({ owner: z.coerce.number(), pet: z.coerce.number() }) },
-    preHandler: async ({ params }) => expect(params).type.toBe<{ owner: number }>(),
+    onRequest: async ({ params }) => expect(params).type.toBe<{ owner: string, pet?: string }>(),
+    preHandler: async ({ params }) => expect(params).type.toBe<{ owner: number, pet?: number }>(),
     mappings: [
       { path: '/{name}', handler: ({ params }) => expect(params).type.toBe<{ owner: number, name: string }>() },
       {

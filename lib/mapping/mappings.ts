@@ -3,11 +3,9 @@ import { checkKeys, describe, listOf, methods, refuse, stringMap, strings, text 
 import { sharedList } from '../common/shared-list.js'
 import { appendTo, isRecord } from '../common/values.js'
 import { compileServletPattern, parseServletPattern } from '../paths/servlet-pattern.js'
-import {
-  compileSpringPattern, joinSpringPaths, parseSpringPattern, variablesOf, type SpringPattern
-} from '../paths/spring-pattern.js'
+import { compileSpringPattern, joinSpringPaths, parseSpringPattern, variablesOf } from '../paths/spring-pattern.js'
 import { CONDITION_KEYS, joinConditions, parseConditions, type Conditions } from './controllers/conditions.js'
-import { joinParamsSchemas } from './controllers/params-schema.js'
+import { refuseStrayNames } from './controllers/params-schema.js'
 import { rankPattern } from './controllers/pattern-rank.js'
 import { HANDLING_KEYS, SHARED_KEYS, type Controller, type ControllerMapping, type Servlet } from './declarations.js'
 import {
@@ -15,7 +13,7 @@ import {
 } from './endpoint.js'
 import { ExceptionHandlers } from './exception-handlers.js'
 import type { Mounts } from './mounts.js'
-import { asStops, handlingOf, type Handled, type Inherited } from './route-body.js'
+import { asStops, handlingOf, withSharedParams, type Handled, type Inherited } from './route-body.js'
 import type { RouteBody, RouteRegistry } from './route-registry.js'
 
 interface CheckedController extends Inherited {
@@ -83,11 +81,13 @@ export class Mappings {
       scopeErrorHandler
     }
 
+    const endpointsBefore = this.endpoints.length
     for (const [position, mapping] of controller.mappings.entries()) {
       const isNamed = typeof mapping?.name === 'string'
       const label = isNamed ? `mapping '${mapping.name}'` : `mapping ${position + 1} of ${subject}`
       this.addMapping(scope, label, mapping, checked)
     }
+    refuseStrayNames(subject, controller.schema?.params, this.endpoints.slice(endpointsBefore).flatMap(variablesIn))
   }
 
   private addMapping (
@@ -116,7 +116,7 @@ export class Mappings {
         pattern: compileSpringPattern(spring, { base: mount.base, leniency }),
         rank: rankPattern(spring, mount.base)
       }
-      const body = withSharedParams(subject, handled.body, controller, spring)
+      const body = withSharedParams(subject, handled.body, controller, variablesOf(spring))
       this.add(scope, endpoint, table.controllers.add(endpoint, leniency), body)
     }
   }
@@ -138,6 +138,10 @@ export class Mappings {
   }
 }
 
+function variablesIn (endpoint: Endpoint): string[] {
+  return endpoint.kind === 'controller' ? variablesOf(endpoint.spring) : []
+}
+
 function identify (subject: string, mount: Mount, { body, errorStops }: Handled): Identity {
   const constraints = describeConstraints(body.constraints)
   return { subject, mount, auth: body.config?.auth, errorStops, constraints, ...NO_ADDRESS_YET }
@@ -146,11 +150,4 @@ function identify (subject: string, mount: Mount, { body, errorStops }: Handled)
 /** Equal for equal constraints, and fit to show. */
 export function describeConstraints (constraints: RouteBody['constraints']): string {
   return Object.entries(constraints ?? {}).map(([key, value]) => `${key} ${String(value)}`).sort().join(', ')
-}
-
-/** With the controller's `schema.params` for the variables of one pattern. */
-function withSharedParams (subject: string, body: RouteBody, { schema }: Inherited, spring: SpringPattern): RouteBody {
-  const own = body.schema?.params
-  const params = joinParamsSchemas(subject, schema?.params, own, variablesOf(spring))
-  return params === own ? body : { ...body, schema: { ...body.schema, params } }
 }

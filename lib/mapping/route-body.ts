@@ -1,4 +1,6 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
 import { checkFunction, checkOptionalFunction, listOf, refuse } from '../common/declaration.js'
+import { joinParamsSchemas } from './controllers/params-schema.js'
 import { HOOK_KEYS, type Handling, type HookKey, type SharedHandling } from './declarations.js'
 import type { ErrorStop } from './exception-handlers.js'
 import type { RouteBody } from './route-registry.js'
@@ -37,6 +39,25 @@ export function asStops (subject: string, errorHandler: RouteBody['errorHandler'
   const handler = errorHandler ?? undefined
   checkOptionalFunction(subject, 'errorHandler', handler)
   return handler === undefined ? [] : [{ handler }]
+}
+
+/** With the controller's `schema.params` for the variables of one pattern. */
+export function withSharedParams (
+  subject: string, body: RouteBody, { schema }: Inherited, variables: readonly string[]
+): RouteBody {
+  const own = body.schema?.params
+  const params = joinParamsSchemas(subject, schema?.params, own, variables)
+  if (params === own) return body
+  const joined = { ...body, schema: { ...body.schema, params } }
+  return body.attachValidation === true
+    ? { ...joined, preHandler: [refuseBadParams, ...listOf(body.preHandler)] }
+    : joined
+}
+
+/** The controller's hooks count on its schema. As beside Spring's `BindingResult`, a bad variable stays a 400. */
+function refuseBadParams (request: FastifyRequest, _reply: FastifyReply, done: (error?: Error) => void): void {
+  const { validationError } = request
+  done(validationError?.validationContext === 'params' ? validationError : undefined)
 }
 
 type Hooks = Partial<Record<HookKey, unknown>>

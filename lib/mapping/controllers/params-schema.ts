@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import { refuse } from '../../common/declaration.js'
+import { refuse, suggest } from '../../common/declaration.js'
 import { messageOf } from '../../common/errors.js'
 import { isRecord, isStringArray } from '../../common/values.js'
 
@@ -47,6 +47,13 @@ function refuseToJoin (subject: string, why: string = NEITHER_KIND): never {
     'Give each mapping a whole one instead')
 }
 
+/** A misspelt name would leave its variable unchecked on every path. */
+export function refuseStrayNames (subject: string, shared: unknown, variables: readonly string[]): void {
+  const stray = namesIn(shared)?.find((name) => !variables.includes(name))
+  if (stray === undefined) return
+  refuse(subject, `'schema.params' names '${stray}', which no path has. ${suggest(stray, [...new Set(variables)])}`)
+}
+
 /** False where validation may drop one, as zod and `additionalProperties: false` do with those they do not name. */
 export function keepsVariables (schema: unknown, variables: readonly string[]): boolean {
   const names = namesIn(schema) ?? []
@@ -69,7 +76,8 @@ function isZodObject (schema: unknown): schema is ZodObject {
 
 function joinZod (subject: string, shared: ZodObject, own: ZodObject | undefined, unwanted: string[]): unknown {
   try {
-    const needed = unwanted.length === 0 ? shared : shared.omit(Object.fromEntries(unwanted.map((name) => [name, true])))
+    const mask = Object.fromEntries(unwanted.map((name): [string, true] => [name, true]))
+    const needed = unwanted.length === 0 ? shared : shared.omit(mask)
     // A strict one would refuse the variables that it does not name.
     return own === undefined ? needed.strip() : needed.strip().and(own.strip())
   } catch (error) {

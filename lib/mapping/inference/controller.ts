@@ -5,7 +5,7 @@ import type { Controller, ControllerMapping, Handling, HookKey } from '../declar
 import type { ExceptionHandler } from '../exception-handlers.js'
 import type { Handler } from './handler.js'
 import type { Literally, NeedsUser, Outlined, PathIn, SchemaIn } from './outline.js'
-import type { ValidatedParams } from './params.js'
+import type { NamedByShared, ValidatedParams } from './params.js'
 import type { PathVariables } from './path-variables.js'
 import type { CheckedSchema, SharedSchema } from './schema-keys.js'
 import type { InferredServlet } from './servlet.js'
@@ -19,7 +19,7 @@ interface RouteOf<Provider extends FastifyTypeProvider, Outer, Own> {
 }
 
 /** A `check` runs before validation. */
-type AccessIn<Outer, Own> = Access<[request: FastifyRequest<{ Params: VariablesIn<Outer, Own> }>]>
+type AccessWith<Variables> = Access<[request: FastifyRequest<{ Params: Variables }>]>
 
 type SchemaOf<Own> = SchemaIn<Own> & FastifySchema
 
@@ -27,20 +27,31 @@ interface InferredMapping<Provider extends FastifyTypeProvider, Outer, Own> exte
   Omit<Handling<SchemaOf<Own>, Provider, RouteOf<Provider, Outer, Own>>, 'handler' | 'auth' | 'schema'>,
   Omit<ControllerMapping, keyof Handling> {
   /** Who may reach it. Default: the controller's. */
-  auth?: AccessIn<Outer, Own>
+  auth?: AccessWith<VariablesIn<Outer, Own>>
   schema?: CheckedSchema<SchemaIn<Own>>
   /** `request.params` has the path's variables, and `request.principal` is not null where `auth` needs a user. */
   handler: Handler<SchemaOf<Own>, Provider, RouteOf<Provider, Outer, Own>, NeedsUser<Own, NeedsUser<Outer>>>
 }
 
-type SharedHooks<Provider extends FastifyTypeProvider, Outer> =
-  Pick<Handling<FastifySchema, Provider, RouteOf<Provider, Outer, unknown>>, HookKey | 'errorHandler'>
+type EarlyHook = 'onRequest' | 'preParsing' | 'preValidation'
+
+/** A controller's own functions run for all its paths, so a variable that only its schema names may be absent. */
+type SharedVariables<Provider extends FastifyTypeProvider, Outer> =
+  Flat<VariablesIn<Outer, unknown> & Partial<Record<NamedByShared<Provider, SchemaIn<Outer>>, string>>>
+
+type HooksWith<Provider extends FastifyTypeProvider, Params, Key extends keyof Handling> =
+  Pick<Handling<FastifySchema, Provider, { Params: Params }>, Key>
+
+type SharedHooks<Provider extends FastifyTypeProvider, Outer, Variables = SharedVariables<Provider, Outer>> =
+  & HooksWith<Provider, Variables, EarlyHook>
+  & HooksWith<Provider, ValidatedParams<Variables, Provider, SchemaIn<Outer>, unknown>, Exclude<HookKey, EarlyHook>>
+  & HooksWith<Provider, unknown, 'errorHandler'>
 
 interface InferredController<Provider extends FastifyTypeProvider, Outer, Mappings, Failures> extends
   Pick<Controller, 'path' | 'params' | 'headers' | 'consumes' | 'produces'>,
   SharedHooks<Provider, NoInfer<Outer>> {
   /** Applies to each mapping that has none of its own. */
-  auth?: AccessIn<NoInfer<Outer>, unknown>
+  auth?: AccessWith<SharedVariables<Provider, NoInfer<Outer>>>
   /** Each mapping gets what `params` says of the variables in its path, unless its own `schema.params` names them. */
   schema?: SharedSchema<SchemaIn<NoInfer<Outer>>>
   /** Asked after a mapping's own `errorHandler`, and before the controller's. */

@@ -125,6 +125,26 @@ t.test('a variable that the schema does not name stays, as text', async (t) => {
   t.strictSame(seen, [{ owner: '1', pet: 2 }])
 })
 
+t.test('beside attachValidation a bad variable is still a 400, and a bad body reaches the handler', async (t) => {
+  const app = await build(t)
+  const handler = async ({ validationError }) => validationError.validationContext
+  app.addController({
+    schema: { params: LIBRARIES['JSON Schema'].schemaOf('id') },
+    mappings: [{ method: 'POST', path: '/{id}', attachValidation: true, schema: { body: { type: 'object' } }, handler }]
+  })
+
+  t.equal((await app.inject({ method: 'POST', url: '/x' })).statusCode, 400)
+  t.match(await app.inject({ method: 'POST', url: '/1' }), { statusCode: 200, body: 'body' })
+})
+
+t.test('a name that no path has stops start-up', async (t) => {
+  const schema = { params: LIBRARIES.zod.schemaOf('ownerID') }
+
+  const error = await startUpError({ controllers: { schema, mappings: [{ path: '/{ownerId}', handler: ok }] } })
+
+  t.match(error, { message: /names 'ownerID', which no path has. Did you mean 'ownerId'/ })
+})
+
 t.test('schemas that cannot be joined, or another shared one, stop start-up', async (t) => {
   const { zod, TypeBox } = LIBRARIES
   const errorFor = (schema, own) => {
