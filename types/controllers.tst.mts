@@ -1,6 +1,8 @@
 import type { JsonSchemaToTsProvider } from '@fastify/type-provider-json-schema-to-ts'
 import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox'
-import Fastify, { type FastifyReply, type FastifyRequest, type preHandlerHookHandler } from 'fastify'
+import Fastify, {
+  type FastifyReply, type FastifyRequest, type FastifySchema, type preHandlerHookHandler
+} from 'fastify'
 import servlet, {
   defineController, type Access, type Authentication, type Controller, type ControllerMapping, type Principal,
   type Servlet
@@ -32,6 +34,10 @@ test("params come from the path, the controller's included", () => {
         path: ['/a/{id}', '/b/{id}/{more}'],
         handler: ({ params }) => expect(params).type.toBe<{ owner: string, id: string, more?: string }>()
       },
+      {
+        path: someText === '' ? '/{id}' : undefined,
+        handler: ({ params }) => expect(params.id).type.toBe<string | undefined>()
+      },
       { path: someText, handler: ({ params }) => expect(params.anything).type.toBe<string | undefined>() },
       { path: '/{id}', preHandler: async ({ params }) => expect(params.id).type.toBe<string>(), handler }
     ]
@@ -41,7 +47,7 @@ test("params come from the path, the controller's included", () => {
 test('a schema has the say on the variables that it names, and a check sees text', () => {
   app.withTypeProvider<JsonSchemaToTsProvider>().addController({
     path: '/{owner}',
-    auth: { check: (_user, { params }) => Boolean(expect(params).type.toBe<{ owner: string }>()) },
+    auth: { check: (_user, { params }) => Boolean(expect(params).type.toBe<{ owner: string, id?: string }>()) },
     mappings: [{
       path: '/{id}',
       schema: { params: INTEGER_ID },
@@ -71,10 +77,10 @@ test("a controller's schema.params types its hooks, and each path that has the v
   defineController({
     path: '/{owner}',
     schema: { params: z.object({ owner: z.coerce.number(), pet: z.coerce.number() }) },
-    onRequest: async ({ params }) => expect(params).type.toBe<{ owner: string, pet?: string }>(),
-    preHandler: async ({ params }) => expect(params).type.toBe<{ owner: number, pet?: number }>(),
+    onRequest: async ({ params }) => expect(params).type.toBe<{ owner: string, pet?: string, visit?: string }>(),
+    preHandler: async ({ params }) => expect(params).type.toBe<{ owner: number, pet?: number, visit?: string }>(),
     mappings: [
-      { path: '/{name}', handler: ({ params }) => expect(params).type.toBe<{ owner: number, name: string }>() },
+      { path: '/{visit}', handler: ({ params }) => expect(params).type.toBe<{ owner: number, visit: string }>() },
       {
         path: '/{pet}/{visit}',
         schema: { params: z.object({ visit: z.coerce.date() }) },
@@ -132,6 +138,9 @@ test('wherever an anonymous caller may pass, it can be null', () => {
     auth: 'authenticated',
     mappings: [
       { auth: 'permitAll', handler: ({ principal }) => expect(principal).type.toBe<Nullable>() },
+      someText === ''
+        ? { auth: 'permitAll', handler: ({ principal }) => expect(principal).type.toBe<Nullable>() }
+        : { method: 'GET', handler: ({ url }) => url },
       { auth: 'anonymous', handler: ({ principal }) => expect(principal).type.toBe<Nullable>() },
       { auth: someAccess, handler: ({ principal }) => expect(principal).type.toBe<Nullable>() },
       { auth: open, handler: ({ principal }) => expect(principal).type.toBe<Nullable>() },
@@ -210,6 +219,15 @@ test('defineController reads zod, TypeBox and JSON Schema, and fits the option a
   })
 })
 
+test('a reference to a shared schema is unknown', () => {
+  defineController({
+    mappings: [{
+      schema: { body: { type: 'object', properties: { pet: { $ref: 'pet#' } }, required: ['pet'] } },
+      handler: ({ body }) => expect(body).type.toBe<{ pet: unknown }>()
+    }]
+  })
+})
+
 test('it also takes a provider by name', () => {
   defineController.withTypeProvider<TypeBoxTypeProvider>()({
     mappings: [{
@@ -220,8 +238,10 @@ test('it also takes a provider by name', () => {
 })
 
 test('a misspelt key is an error', () => {
-  // @ts-expect-error Did you mean 'body'?
+  // @ts-expect-error Did you mean to write 'body'?
   app.addController({ mappings: [{ schema: { bdy: {} }, handler }] })
+  // @ts-expect-error 'other' does not exist
+  app.addController({ mappings: [{ schema: { other: {} }, handler }] })
   // @ts-expect-error Did you mean 'querystring'?
   app.addController({ mappings: [{ schema: { body: {}, queryString: {} }, handler }] })
   // @ts-expect-error Did you mean 'response'?
@@ -232,7 +252,7 @@ test('a misspelt key is an error', () => {
   defineController({ path: '/', produce: 'text/html', mappings: [{ handler }] })
   // @ts-expect-error 'chek' does not exist
   defineController({ mappings: [{ auth: { roles: 'A', chek: () => true }, handler }] })
-  // @ts-expect-error This key is not known here
+  // @ts-expect-error 'body' does not exist
   defineController({ schema: { body: {} }, mappings: [{ handler }] })
   // @ts-expect-error Property 'di' does not exist
   defineController({ mappings: [{ path: '/{id}', handler: ({ params }) => params.di }] })
@@ -292,8 +312,21 @@ test('declarations that were typed by hand are accepted', () => {
 
   app.addController(controller).addServlet(declared)
   app.withTypeProvider<ZodTypeProvider>().addController(controller).addServlet(declared)
+  const typed: ControllerMapping<{ response: { 200: z.ZodString } }, ZodTypeProvider> = { handler }
+  app.withTypeProvider<ZodTypeProvider>().addController({ mappings: [typed] })
   app.addController({ preHandler, mappings: [mapping, ...controller.mappings, { path: '/{a}', preHandler, handler }] })
   app.addController({ path: '/{a}', auth: someAccess, mappings: ['/a', '/b'].map((path) => ({ path, handler })) })
+})
+
+test('a helper that is generic in the schema compiles', () => {
+  function add<Schema extends FastifySchema> (declared: Servlet<Schema>, schema: Schema): void {
+    app.addServlet(declared)
+    app.addServlet({ ...declared, handler: (): unknown => 'ok' })
+    app.addServlet({ name: 's', urlPatterns: '/s', schema, handler: (_request, reply) => reply })
+    app.addController({ mappings: [{ schema, handler: (_request, reply) => reply }] })
+  }
+
+  expect(add).type.toBeCallableWith({ name: 's', urlPatterns: '/s', handler }, {})
 })
 
 test('an exception handler gets the error of its classes', () => {

@@ -119,7 +119,7 @@ test('what the manual allows compiles', () => {
 
 test('what programs read keeps its type', () => {
   expect<ServletOptions['filters']>().type.toBe<readonly Filter[] | undefined>()
-  expect<CurrentUser['enabled']>().type.toBe<boolean | undefined>()
+  expect<CurrentUser>().type.toBeAssignableFrom<User>()
   expect<Parameters<FastifyRequest['isUserInRole']>>().type.toBe<[role: string]>()
 })
 

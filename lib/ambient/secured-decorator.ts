@@ -1,9 +1,12 @@
 import { refuse } from '../common/declaration.js'
 import type { OnlyToInfer } from '../common/type-tools.js'
 import { isRecord } from '../common/values.js'
-import { secured, type Method, type MethodAccess } from './secured.js'
+import { secured, type MethodAccess } from './secured.js'
 
-interface MethodGuard<Args extends unknown[]> {
+// Local aliases, which an application's declaration files can write out.
+type Method<This, Args extends unknown[], Result> = (this: This, ...args: Args) => Result
+
+type MethodGuard<Args extends unknown[]> = {
   /** Under `experimentalDecorators`. */
   <This, Own extends Args, Result>(
     target: object, key: PropertyKey, descriptor: { value?: Method<This, Own, Result> }

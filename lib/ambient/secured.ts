@@ -18,7 +18,7 @@ type CheckExtra<Args> = [request: FastifyRequest | null, args: Args]
  */
 export type MethodAccess<Args extends unknown[]> = Access<CheckExtra<Args>>
 
-export type Method<This, Args extends unknown[], Result> = (this: This, ...args: Args) => Result
+type Method<This, Args extends unknown[], Result> = (this: This, ...args: Args) => Result
 
 const FLAT = new RoleHierarchy()
 

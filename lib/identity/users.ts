@@ -20,17 +20,17 @@ interface SpringFlags {
 type Flag = boolean | number | bigint | string | Uint8Array | null
 
 /** Apart from `User`, so that an application may declare them there as what its database gives. */
-interface Flags<Value> {
+interface Flags {
   /** Default: true. */
-  enabled?: Value
+  enabled?: Flag
   /** Default: false. */
-  locked?: Value
+  locked?: Flag
   /** Default: false. */
-  expired?: Value
+  expired?: Flag
 }
 
 /** An account. Fields of your own become the principal's; augment the interface to type them. */
-export interface User extends Flags<Flag>, SpringFlags {
+export interface User extends Flags, SpringFlags {
   name: string
   /** A hash, as `hashPassword` makes them or Spring stored them. */
   password?: string | null
@@ -41,10 +41,7 @@ export interface User extends Flags<Flag>, SpringFlags {
 }
 
 /** What `currentUser()` gives. */
-export type CurrentUser = Omit<User, 'password' | keyof DeclaredFlags> & DeclaredFlags
-
-/** Booleans, unless the application has declared them otherwise. */
-type DeclaredFlags = { [Name in keyof Flags<never>]?: Flag extends User[Name] ? boolean : User[Name] }
+export type CurrentUser = Omit<User, 'password'>
 
 /** The option `users`. */
 export interface Users {

@@ -1,7 +1,7 @@
 import type {
   ContextConfigDefault, FastifyInstance, FastifyReply, FastifyRequest, FastifySchema,
   FastifyTypeProvider, FastifyTypeProviderDefault, RawReplyDefaultExpression, RawRequestDefaultExpression,
-  RawServerDefault, RouteGenericInterface, RouteHandlerMethod, RouteShorthandOptions
+  RawServerDefault, RouteGenericInterface, RouteShorthandOptions
 } from 'fastify'
 import type { Access } from '../authorization/access.js'
 import type { OneOrMany } from '../common/declaration.js'
@@ -12,25 +12,6 @@ import type { ExceptionHandler } from './exception-handlers.js'
 type RawServer = RawServerDefault
 type RawRequest = RawRequestDefaultExpression
 type RawReply = RawReplyDefaultExpression
-
-export type MappedRequest<
-  Schema extends FastifySchema, Provider extends FastifyTypeProvider, Route extends RouteGenericInterface
-> = FastifyRequest<Route, RawServer, RawRequest, Schema, Provider> & { mapping: Mapping }
-
-export type MappedReply<
-  Schema extends FastifySchema, Provider extends FastifyTypeProvider, Route extends RouteGenericInterface
-> = FastifyReply<Route, RawServer, RawRequest, RawReply, ContextConfigDefault, Schema, Provider>
-
-/** What a route's handler may return by its response schema, or the reply. */
-export type HandlerResult<
-  Schema extends FastifySchema, Provider extends FastifyTypeProvider, Route extends RouteGenericInterface
-> = OrReply<
-  ReturnType<RouteHandlerMethod<RawServer, RawRequest, RawReply, Route, ContextConfigDefault, Schema, Provider>>
->
-
-type OrReply<Result> = Result | SomeReply | Promise<Awaited<Result> | SomeReply>
-
-type SomeReply = Pick<FastifyReply, 'raw' | 'sent' | 'elapsedTime'>
 
 /** The route options that a mapping has in another form, or that the plugin decides. */
 type ReplacedOption = 'handler' | 'exposeHeadRoute' | 'prefixTrailingSlash'
@@ -50,8 +31,10 @@ export interface Handling<
   auth?: Access
   /** A Fastify handler whose `request.mapping` is never null. */
   handler (
-    this: FastifyInstance, request: MappedRequest<Schema, Provider, Route>, reply: MappedReply<Schema, Provider, Route>
-  ): HandlerResult<Schema, Provider, Route>
+    this: FastifyInstance,
+    request: FastifyRequest<Route, RawServer, RawRequest, Schema, Provider> & { mapping: Mapping },
+    reply: FastifyReply<Route, RawServer, RawRequest, RawReply, ContextConfigDefault, Schema, Provider>
+  ): unknown
 }
 
 /** A handler mapped by servlet patterns. */

@@ -2,6 +2,8 @@ import { execFile, spawnSync } from 'node:child_process'
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { promisify } from 'node:util'
+// It holds TypeScript 5, which infers differently. A second `typescript` package would take over `tsc`.
+import older from '@ts-morph/bootstrap'
 import t from 'tap'
 import { needsCurl, root, startExample } from '../support/programs.mjs'
 import { codeBlocks, quickStart, tryQuickStart } from '../support/quick-start.mjs'
@@ -69,7 +71,8 @@ t.test('every sample type-checks', async (t) => {
     noEmit: true,
     skipLibCheck: true,
     module: 'nodenext',
-    target: 'es2023',
+    target: 'es2022',
+    lib: ['es2023', 'dom'],
     types: ['node']
   }
   const directory = t.testdir({
@@ -86,6 +89,11 @@ t.test('every sample type-checks', async (t) => {
   t.ok(samples.length > 25)
   t.match(check('tsconfig.json'), { status: 0, stdout: /^$/ })
   t.match(check('roles.json'), { status: 0, stdout: /^$/ })
+
+  const project = older.createProjectSync({ tsConfigFilePath: join(directory, 'tsconfig.json') })
+  const diagnostics = older.ts.getPreEmitDiagnostics(project.createProgram())
+  t.match(older.ts.version, /^5\./)
+  t.equal(project.formatDiagnosticsWithColorAndContext(diagnostics), '')
 })
 
 const HEADING = /^#+ (.*)$/gm

@@ -26,10 +26,6 @@ type AfterShared<Variables, Provider extends FastifyTypeProvider, Schema> = Sche
   ? WithShared<Variables, Validated<Variables, Provider, Params>>
   : Variables
 
-export type NamedByShared<Provider extends FastifyTypeProvider, Schema> = Schema extends { params: infer Params }
-  ? NamedKeys<Validated<unknown, Provider, Params>>
-  : never
-
 /** `request.params` after validation, by the controller's `schema` and then the mapping's. */
 export type ValidatedParams<Variables, Provider extends FastifyTypeProvider, SharedSchema, OwnSchema> =
   OwnSchema extends { params: infer Params }

@@ -1,35 +1,30 @@
 import type { FastifySchema } from 'fastify'
 
-type PartOfRequest = 'body' | 'querystring' | 'params' | 'headers' | 'response'
+type Part = 'body' | 'querystring' | 'params' | 'headers' | 'response'
 
-/** The word, and the word without each of its letters. Two words that are one slip apart share one of these. */
-type Shortened<Word, Before extends string = ''> = Word extends `${infer Letter}${infer After}`
-  ? `${Before}${After}` | Shortened<After, `${Before}${Letter}`>
-  : Before
-
-type Meant<Key, Part = Exclude<PartOfRequest, Key>> = Part extends string
-  ? [Shortened<Lowercase<Key & string>> & Shortened<Part>] extends [never] ? never : Part
+/** The word with one letter left out, doubled, or swapped with the next. */
+type Mistyped<Word, Before extends string = ''> = Word extends `${infer Letter}${infer After}`
+  ? `${Before}${After | `${Letter}${Letter}${After}` | Swapped<Letter, After>}` | Mistyped<After, `${Before}${Letter}`>
   : never
 
-type Hint<Key> = `Did you mean '${Meant<Key>}'?`
+type Swapped<Letter extends string, After> = After extends `${infer Next}${infer Rest}`
+  ? `${Next}${Letter}${Rest}`
+  : never
 
-export type Misspelt<Schema> = {
-  [Key in Exclude<keyof Schema, keyof FastifySchema> as [Meant<Key>] extends [never] ? never : Key]: Hint<Key>
-}
+type SlipsFor<Word extends Part> = Exclude<
+  Mistyped<Word> | `${Word}s` | Capitalize<Word> | (Word extends 'querystring' ? 'queryString' : never),
+  keyof FastifySchema
+>
 
-type Unknown<Schema, Known> = {
-  [Key in Exclude<keyof Schema, Known>]: [Meant<Key>] extends [never] ? 'This key is not known here' : Hint<Key>
-}
+type Slips = { [Word in Part as SlipsFor<Word>]?: `Did you mean '${Word}'?` }
 
 /**
- * As on a route, a schema with none of the known keys is an error. Beside a known key others pass, since plugins read
- * their own, unless they are one slip from a part of the request.
+ * Beside a known key, a route lets any other pass, since plugins read their own. This refuses those that are one slip
+ * from a known one. Both branches take a type parameter, so that a generic helper still compiles.
  */
-export type CheckedSchema<Schema> = unknown extends Schema
-  ? FastifySchema
-  : [keyof Schema & keyof FastifySchema] extends [never]
-      ? FastifySchema & Unknown<Schema, keyof FastifySchema>
-      : Schema & FastifySchema & Misspelt<Schema>
+export type WithoutSlips<Schema> = [keyof Schema & keyof Slips] extends [never] ? FastifySchema : FastifySchema & Slips
 
-/** A controller's. */
-export type SharedSchema<Schema> = Pick<FastifySchema, 'params'> & Unknown<Schema, 'params'>
+/** As on a route, a schema with none of the known keys is an error. */
+export type CheckedSchema<Schema> = [keyof Schema & keyof FastifySchema] extends [never]
+  ? FastifySchema
+  : Schema & WithoutSlips<Schema>

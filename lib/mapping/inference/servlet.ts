@@ -2,7 +2,7 @@ import type { FastifySchema, FastifyTypeProvider, FastifyTypeProviderDefault, Ro
 import type { Servlet } from '../declarations.js'
 import type { Handler } from './handler.js'
 import type { NeedsUser } from './outline.js'
-import type { Misspelt } from './schema-keys.js'
+import type { WithoutSlips } from './schema-keys.js'
 
 /** What `app.addServlet` takes. */
 export interface InferredServlet<
@@ -11,7 +11,7 @@ export interface InferredServlet<
   Route extends RouteGenericInterface = RouteGenericInterface,
   Outline = unknown
 > extends Omit<Servlet<Schema, Provider, Route>, 'handler'> {
-  schema?: Schema & NoInfer<Misspelt<Schema>>
+  schema?: Schema & NoInfer<WithoutSlips<Schema>>
   /** `request.mapping` is never null, nor is `request.principal` where `auth` needs a user. */
-  handler: Handler<Schema, Provider, Route, NeedsUser<Outline>>
+  handler: Handler<Schema, Provider, Route, Outline, NeedsUser<Outline>>
 }
