@@ -1,9 +1,9 @@
 import { setImmediate as tick } from 'node:timers/promises'
 import createError, { FastifyError } from '@fastify/error'
 import t from 'tap'
-import servlet, { formLogin, secured } from 'fastify-servlet'
+import servlet, { basic, formLogin, secured } from 'fastify-servlet'
 import { injectAs } from 'fastify-servlet/testing'
-import { as, build, captureLog, html, ok, secret, server, startUpError, users } from '../support/app.mjs'
+import { as, build, captureLog, html, ok, secret, server, startUpError, users, withPassword } from '../support/app.mjs'
 
 class Problem extends Error {}
 class Missing extends Problem { statusCode = 404 }
@@ -117,6 +117,14 @@ t.test('what none of them answers gets the error page, by its own status', async
   t.equal(await answerOf(app, '/Missing'), '500 the page')
 })
 
+t.test('an error that takes the place of another starts at its own status', async (t) => {
+  const app = await build(t, { exceptionHandlers: [answering(Other, 'other')] })
+  const exceptionHandlers = [{ type: Missing, handler () { throw new Other() } }]
+  app.addController({ exceptionHandlers, mappings: [{ path: '/{name}', handler: failing }] })
+
+  t.equal(await answerOf(app, '/Missing'), '500 other')
+})
+
 t.test("a servlet's errorHandler is kept too, and a plain route's is not", async (t) => {
   const app = await withPages(t, { exceptionHandlers: [answering(Error, 'options')] })
   const handling = {
@@ -204,6 +212,16 @@ t.test('a handler for Error hides no denial, challenge or login redirect', async
     t.match(await answerOf(app, url, { accept: 'application/json' }), /^401 /)
     t.match(await injectAs(app, { name: 'bob' }, url), { statusCode: 403, body: 'the page' })
   }
+})
+
+t.test('nor does it hide the throttle', async (t) => {
+  const options = { users, throttle: { perName: 1 }, security: { authenticators: [basic()] } }
+  const app = await build(t, { ...options, exceptionHandlers: [answering(Error, 'hidden')] })
+  app.get('/', ok)
+
+  await answerOf(app, '/', withPassword('ann', 'wrong'))
+
+  t.match(await answerOf(app, '/', withPassword('ann', 'wrong')), /^429 .*Too many/)
 })
 
 t.test('a mapping that produces only JSON never gets an error page', async (t) => {

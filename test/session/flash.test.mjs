@@ -3,7 +3,7 @@ import { Eta } from 'eta'
 import t from 'tap'
 import servlet, { basic, memoryStore } from 'fastify-servlet'
 import { testClient } from 'fastify-servlet/testing'
-import { clock, html, ok, server, users, withPassword } from '../support/app.mjs'
+import { clock, deferred, html, ok, server, users, withPassword } from '../support/app.mjs'
 import { addSessionRoutes, spyOn } from '../support/sessions.mjs'
 
 const IMAGE = { accept: 'image/avif,image/webp,*/*' }
@@ -180,6 +180,18 @@ t.test('a template gets it under Basic, in a forward and in an error page', asyn
 
     t.same([await show(to, headers), await show(to, headers)], ['[saved]', '[]'], to)
   }
+})
+
+t.test('a session that is first read after the response opens, and gives none', async (t) => {
+  const { app, save, show } = await flashing(t, { security: { authenticators: [basic()] } })
+  const late = deferred()
+  app.get('/late', { onResponse: async (request) => late.resolve(request.getSession(false)) }, ok)
+  const headers = withPassword('ann', 'ann-pw')
+  await save({ to: '/late' }, headers)
+
+  await show('/late', headers)
+
+  t.equal((await late.promise).flashed('message'), undefined)
 })
 
 t.test('a value that cannot be stored throws at once, with its key', async (t) => {
