@@ -99,7 +99,10 @@ t.test('the declarations', async (t) => {
 })
 
 t.test('the reference lists every error code', async (t) => {
-  const onlyWarnings = ['FST_SERVLET_NOOP_PASSWORD', 'FST_SERVLET_REDIS_EVICTS']
+  const onlyWarnings = [
+    'FST_SERVLET_NOOP_PASSWORD', 'FST_SERVLET_REDIS_EVICTS', 'FST_SERVLET_SHORT_LIFETIME',
+    'FST_SERVLET_WEAK_PASSWORD_HASH'
+  ]
   const listed = errorCodesIn('../../docs/reference.md')
 
   t.same(without(listed, onlyWarnings), errorCodesIn('../../lib/common/errors.ts'))
