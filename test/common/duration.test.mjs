@@ -85,3 +85,12 @@ t.test('without a logger that is a process warning', async (t) => {
 
   t.equal((await warnings()).length, 1)
 })
+
+t.test("one token's own lifetime warns too, once", async (t) => {
+  const { lines, logger } = captureLog('warn')
+  const { servlet: { tokens } } = await build(t, { jwt: { secret } }, { logger })
+
+  for (const expiresIn of ['5s', 3600, 3600]) await tokens.issue({ name: 'ann' }, {}, undefined, { expiresIn })
+
+  t.same(lines.map(({ msg }) => msg.split(',')[0]), ['expiresIn of tokens.issue() is 3600 milliseconds'])
+})

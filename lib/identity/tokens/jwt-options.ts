@@ -98,8 +98,6 @@ export interface JwtSettings extends Pick<JwtOptions, TakenAsGiven> {
   keySet: { maxAge: number, cooldown: number, timeout: number }
   expiresIn: number
   refreshExpiresIn: number | false
-  /** What start-up warns of. */
-  likelySlips: string[]
 }
 
 const KEYS = [
@@ -146,8 +144,7 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
       timeout: duration(subject, 'keySet.timeout', keySet.timeout, 3000)
     },
     expiresIn: duration(subject, 'expiresIn', options.expiresIn, 15 * 60_000, 1000),
-    refreshExpiresIn: refreshLifetime(subject, options),
-    likelySlips: lifetimesMeantAsSeconds(subject, options)
+    refreshExpiresIn: refreshLifetime(subject, options)
   }
 }
 
@@ -163,14 +160,6 @@ function authoritiesClaimOf (
 
 function refreshLifetime (subject: string, { refreshExpiresIn }: JwtOptions): number | false {
   return refreshExpiresIn === false ? false : duration(subject, 'refreshExpiresIn', refreshExpiresIn, 30 * 86_400_000)
-}
-
-/** JWT libraries and Spring count in seconds, so that is what a small number was meant in. */
-function lifetimesMeantAsSeconds (subject: string, { expiresIn, refreshExpiresIn }: JwtOptions): string[] {
-  return Object.entries({ expiresIn, refreshExpiresIn })
-    .filter(([, lifetime]) => typeof lifetime === 'number' && lifetime < 60_000)
-    .map(([key, lifetime]) => `${subject}.${key} is ${lifetime} milliseconds, which is under a minute. ` +
-      `For seconds write '${lifetime}s', and to keep it as it is '${lifetime}ms'`)
 }
 
 function checkKeyMaterial (subject: string, options: JwtOptions): void {

@@ -10,7 +10,7 @@ import { onsetAt } from '../revocation/revocations.js'
 import type { FindTimeline } from '../revocation/timeline.js'
 import { isUsable, type User } from '../users.js'
 import type { Claims } from './claims.js'
-import type { JwtSettings } from './jwt-options.js'
+import { warnIfShort } from './short-lifetime.js'
 import type { SigningKey } from './signing-key.js'
 import { TokenFamilies, type Family } from './token-families.js'
 import { payloadFor, withoutBigints } from './token-payload.js'
@@ -49,6 +49,7 @@ export interface Tokens {
 
 export class TokenIssuer implements Tokens {
   private readonly families: TokenFamilies
+  private hasWarnedOfLifetime = false
 
   constructor (
     private readonly issuers: readonly TrustedIssuer[],
@@ -65,8 +66,9 @@ export class TokenIssuer implements Tokens {
     if (!isRecord(given)) throw new InvalidArgument('tokens.issue(): the claims must be an object')
     const claims = withoutBigints(given)
     const { users, revocations } = this.services
-    const { expiresIn, refreshExpiresIn } = this.own().settings
+    const { log, settings: { expiresIn, refreshExpiresIn } } = this.own()
     const lifetime = duration('tokens.issue()', 'expiresIn', options.expiresIn, expiresIn, 1000)
+    this.hasWarnedOfLifetime ||= warnIfShort('expiresIn of tokens.issue()', options.expiresIn, log)
     const first = this.sign(user, claims, lifetime)
     const onset = this.timelineOf(request)?.onsetFor(user)
     const isRefreshable = users.exists && refreshExpiresIn !== false
@@ -148,9 +150,9 @@ export class TokenIssuer implements Tokens {
     return this.own().settings.refreshExpiresIn !== false
   }
 
-  own (): { settings: JwtSettings, signer: SigningKey } {
-    for (const { settings, signer } of this.issuers) {
-      if (signer !== undefined) return { settings, signer }
+  own (): Pick<TrustedIssuer, 'settings' | 'log'> & { signer: SigningKey } {
+    for (const { settings, log, signer } of this.issuers) {
+      if (signer !== undefined) return { settings, log, signer }
     }
     throw new NotConfigured('Issuing tokens', "the option 'jwt' with a 'secret' or a 'privateKey'")
   }

@@ -11,6 +11,7 @@ import { isRoleAuthority, withoutFalseRoles } from '../role-name.js'
 import { plainFieldsOf, type UserDirectory } from '../users.js'
 import { readClaim, scopesIn, type Claims } from './claims.js'
 import { jwtSettings, type JwtOptions, type JwtSettings } from './jwt-options.js'
+import { warnIfShort } from './short-lifetime.js'
 import type { SigningKey } from './signing-key.js'
 import { loadAccount } from './token-account.js'
 import { checkKind } from './token-kind.js'
@@ -57,7 +58,10 @@ export class TokenVerifier {
     }
     const loadsUsers = all.some(({ loadUser }) => loadUser)
     if (loadsUsers && !users.exists) throw new NotConfigured('jwt.loadUser', "the option 'users'")
-    for (const slip of all.flatMap(({ likelySlips }) => likelySlips)) warnOfLifetime(slip, log)
+    for (const { expiresIn, refreshExpiresIn } of declared) {
+      warnIfShort('jwt.expiresIn', expiresIn, log)
+      warnIfShort('jwt.refreshExpiresIn', refreshExpiresIn, log)
+    }
     return new TokenVerifier(await Promise.all(all.map((settings) => trustIssuer(settings, log))), users)
   }
 
@@ -94,13 +98,6 @@ export class TokenVerifier {
     if (issuer === undefined) throw new InvalidToken('is from an unknown issuer')
     return issuer
   }
-}
-
-function warnOfLifetime (message: string, log: FastifyBaseLogger): void {
-  const code = 'FST_SERVLET_SHORT_LIFETIME'
-  const hasLogger = log.level !== undefined
-  if (hasLogger) log.warn({ code }, message)
-  else process.emitWarning(message, { code })
 }
 
 function haveOwnIssuers (entries: readonly JwtSettings[]): boolean {
