@@ -11,6 +11,7 @@ export interface TokenHeader {
 }
 
 const SUBJECT = 'bearer()'
+const STANDARD = { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' }
 const WORD = /^[A-Za-z][A-Za-z0-9-]*$/
 const HEADER_NAME = /^[\w.-]+$/
 
@@ -22,13 +23,10 @@ export function tokenHeader (declared: { header?: string, scheme?: string }): To
 
   const [name, word] = [header.toLowerCase(), scheme.toLowerCase()]
   const isBare = declared.header !== undefined && declared.scheme === undefined
-  if (name === 'authorization' && word === 'bearer' && !isBare) {
-    const securityScheme = { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' }
-    return { scheme, securityScheme, read: (request) => credentialsFor('bearer', request.headers.authorization) }
-  }
+  const isStandard = name === 'authorization' && word === 'bearer' && !isBare
   return {
     scheme,
-    securityScheme: { type: 'apiKey', in: 'header', name: header },
+    securityScheme: isStandard ? STANDARD : { type: 'apiKey', in: 'header', name: header },
     read (request) {
       const sent = request.headers[name]?.toString()
       return isBare ? bareToken(name, sent) : credentialsFor(word, sent)

@@ -3,9 +3,8 @@ import { listOf } from '../common/declaration.js'
 import { isRecord } from '../common/values.js'
 import { negotiateType } from '../mapping/controllers/media-conditions.js'
 import { keepsVariables } from '../mapping/controllers/params-schema.js'
-import { methodsOf, type Endpoint } from '../mapping/endpoint.js'
+import { methodsOf, variablesIn, type Endpoint } from '../mapping/endpoint.js'
 import type { RouteBody } from '../mapping/route-registry.js'
-import { variablesOf } from '../paths/spring-pattern.js'
 import { addRoute, undocumented } from './add-route.js'
 import { CONSTRAINT } from './constraint.js'
 import { naturalUrls, staticUrl } from './natural-url.js'
@@ -24,8 +23,7 @@ export function addMappingRoutes (scope: FastifyInstance, endpoint: Endpoint, bo
   const urls = overflowUrl === undefined ? naturalUrls(endpoint) : [staticUrl(overflowUrl)]
   const produces = endpoint.kind === 'controller' && endpoint.conditions.produces.length > 0
   const handler = produces ? settingProducedType(body.handler) : body.handler
-  const mayLoseVariables = endpoint.kind === 'controller' &&
-    !keepsVariables(body.schema?.params, variablesOf(endpoint.spring))
+  const mayLoseVariables = !keepsVariables(body.schema?.params, variablesIn(endpoint))
 
   for (const [position, url] of urls.entries()) {
     const isDocumented = position === 0 && overflowUrl === undefined

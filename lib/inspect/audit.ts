@@ -1,9 +1,8 @@
-import type { Context } from '../request/context.js'
 import { tiedMappings, unreachableMappings } from './audit-mapping.js'
 import { shallowWildcards, unusedFilters } from './audit-patterns.js'
 import { closedRoutes, guardedSignInPages, ineffectiveRules, shadowedChains } from './audit-security.js'
 import type { Finding } from './finding.js'
-import { Survey } from './survey.js'
+import type { Survey } from './survey.js'
 
 /** In the order that their findings are told. */
 const CHECKS = [
@@ -17,8 +16,7 @@ const CHECKS = [
   guardedSignInPages
 ]
 
-export function audit (context: Context): Finding[] {
-  const survey = new Survey(context)
+export function audit (survey: Survey): Finding[] {
   const findings = CHECKS.flatMap((check) => [...check(survey)])
   const byMessage = new Map(findings.map((found) => [found.message, found]))
   return [...byMessage.values()]

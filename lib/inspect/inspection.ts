@@ -1,5 +1,6 @@
 import { checkKeys, checkOptionalFunction, choice, flag, methods, refuse, text } from '../common/declaration.js'
 import { AuditFailed } from '../common/errors.js'
+import { hasLogger } from '../common/logging.js'
 import type { User } from '../identity/users.js'
 import type { Context } from '../request/context.js'
 import { buildAccessTable } from './access-table.js'
@@ -38,16 +39,18 @@ export function installInspection (context: Context, declared: InspectionOptions
   const mode = choice('fastify-servlet', 'audit', declaredMode, ['warn', 'fatal', 'off'])
   checkOptionalFunction('fastify-servlet', 'acceptFinding', acceptFinding)
   const isOpen = (found: Finding): boolean => acceptFinding?.(found) !== true
-  const openFindings = (): Finding[] => audit(context).filter(isOpen)
-  const openAdvice = (): Finding[] => [...middlewareOrder(context), ...undeclaredRoles(context)].filter(isOpen)
+  const openFindings = (survey: Survey): Finding[] => audit(survey).filter(isOpen)
+  const openAdvice = (survey: Survey): Finding[] => {
+    return [...middlewareOrder(context), ...undeclaredRoles(survey)].filter(isOpen)
+  }
 
   // Without a logger, warnings would have nowhere to go.
-  const hasLogger = app.log.level !== undefined
-  if (mode === 'fatal' || (mode === 'warn' && hasLogger)) {
+  if (mode === 'fatal' || (mode === 'warn' && hasLogger(app.log))) {
     app.addHook('onReady', async () => {
-      const findings = openFindings()
+      const survey = new Survey(context)
+      const findings = openFindings(survey)
       if (mode === 'fatal' && findings.length > 0) throw new AuditFailed(findings.map(formatFinding).join('\n'))
-      for (const found of [...findings, ...openAdvice()]) {
+      for (const found of [...findings, ...openAdvice(survey)]) {
         app.log.warn({ code: found.code, declarations: found.declarations }, formatFinding(found))
       }
     })
@@ -61,7 +64,8 @@ export function installInspection (context: Context, declared: InspectionOptions
     audit (options = {}) {
       checkKeys('audit()', options, ['advice'])
       const withAdvice = flag('audit()', 'advice', options.advice)
-      return withAdvice ? [...openFindings(), ...openAdvice()] : openFindings()
+      const survey = new Survey(context)
+      return withAdvice ? [...openFindings(survey), ...openAdvice(survey)] : openFindings(survey)
     },
     printAccess (options = {}) {
       checkKeys('printAccess()', options, ['format', 'authorities'])

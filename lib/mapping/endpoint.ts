@@ -2,7 +2,7 @@ import type { FastifyContextConfig } from 'fastify'
 import { JSON_SUBTYPE } from '../common/media-type.js'
 import type { Pattern } from '../paths/pattern.js'
 import type { ServletMatch } from '../paths/servlet-pattern.js'
-import type { SpringPattern } from '../paths/spring-pattern.js'
+import { variablesOf, type SpringPattern } from '../paths/spring-pattern.js'
 import type { Conditions } from './controllers/conditions.js'
 import type { MediaExpressions } from './controllers/media-conditions.js'
 import type { PatternRank } from './controllers/pattern-rank.js'
@@ -120,6 +120,10 @@ export const IMPLIED_METHODS: readonly string[] = USUAL_METHODS.filter((method) 
 
 export function methodsOf ({ methods }: Endpoint): readonly string[] {
   return methods.length > 0 ? methods : IMPLIED_METHODS
+}
+
+export function variablesIn (endpoint: Endpoint): string[] {
+  return endpoint.kind === 'controller' ? variablesOf(endpoint.spring) : []
 }
 
 export function producesOnlyJson (endpoint: Endpoint | undefined): boolean {

@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { checkFunction, checkKeys, listOf, refuse, type OneOrMany } from '../common/declaration.js'
 
-export type ErrorClass<Failure = object> = abstract new (...args: never) => Failure
+type ErrorClass<Failure> = abstract new (...args: never) => Failure
 
 /** Answers for the errors of some classes: Spring's `@ExceptionHandler`. */
 export interface ExceptionHandler<Failure = Error> {

@@ -3,13 +3,14 @@ import { checkKeys, describe, listOf, methods, refuse, stringMap, strings, text 
 import { sharedList } from '../common/shared-list.js'
 import { appendTo, isRecord } from '../common/values.js'
 import { compileServletPattern, parseServletPattern } from '../paths/servlet-pattern.js'
-import { compileSpringPattern, joinSpringPaths, parseSpringPattern, variablesOf } from '../paths/spring-pattern.js'
+import { compileSpringPattern, joinSpringPaths, parseSpringPattern } from '../paths/spring-pattern.js'
 import { CONDITION_KEYS, joinConditions, parseConditions, type Conditions } from './controllers/conditions.js'
 import { refuseStrayNames } from './controllers/params-schema.js'
 import { rankPattern } from './controllers/pattern-rank.js'
 import { HANDLING_KEYS, SHARED_KEYS, type Controller, type ControllerMapping, type Servlet } from './declarations.js'
 import {
-  USUAL_METHODS, withHead, type ControllerEndpoint, type Endpoint, type Mount, type RouteAddress, type ServletEndpoint
+  USUAL_METHODS, variablesIn, withHead, type ControllerEndpoint, type Endpoint, type Mount, type RouteAddress,
+  type ServletEndpoint
 } from './endpoint.js'
 import { ExceptionHandlers } from './exception-handlers.js'
 import type { Mounts } from './mounts.js'
@@ -76,6 +77,7 @@ export class Mappings {
       ...controller,
       paths: strings(subject, 'path', controller.path ?? ''),
       conditions: parseConditions(subject, controller),
+      // The spread misses one that a class gives by a getter.
       auth: controller.auth,
       errorStops: [...listOf(byClass), ...asStops(subject, controller.errorHandler)],
       scopeErrorHandler
@@ -116,7 +118,7 @@ export class Mappings {
         pattern: compileSpringPattern(spring, { base: mount.base, leniency }),
         rank: rankPattern(spring, mount.base)
       }
-      const body = withSharedParams(subject, handled.body, controller, variablesOf(spring))
+      const body = withSharedParams(subject, handled.body, controller, variablesIn(endpoint))
       this.add(scope, endpoint, table.controllers.add(endpoint, leniency), body)
     }
   }
@@ -136,10 +138,6 @@ export class Mappings {
     this.endpoints.push(endpoint)
     appendTo(this.byName, endpoint.name, endpoint)
   }
-}
-
-function variablesIn (endpoint: Endpoint): string[] {
-  return endpoint.kind === 'controller' ? variablesOf(endpoint.spring) : []
 }
 
 function identify (subject: string, mount: Mount, { body, errorStops }: Handled): Identity {

@@ -3,6 +3,7 @@ import { InvalidArgument } from '../common/errors.js'
 import { ENCODED_SLASH, encodePath, isDotSegment, revealSlashes } from '../paths/canonical-path.js'
 import type { Piece } from '../paths/mixed-segment.js'
 import { RequestPath, type Leniency } from '../paths/request-path.js'
+import { percentEncode } from '../paths/written-path.js'
 import type { Endpoint } from './endpoint.js'
 
 export type UrlValue = string | number | bigint | boolean
@@ -72,10 +73,6 @@ function formatQuery (query: UrlQuery): string {
     for (const value of [values ?? []].flat()) search.append(key, String(value))
   }
   return search.size > 0 ? `?${search.toString()}` : ''
-}
-
-function percentEncode (character: string): string {
-  return `%${character.charCodeAt(0).toString(16).toUpperCase()}`
 }
 
 function variableOf (piece: Piece): string | undefined {

@@ -17,6 +17,6 @@ export function asLocalUrl (subject: string, path: unknown): string {
   return path.replace(NOT_FOR_A_URL, percentEncode)
 }
 
-function percentEncode (text: string): string {
+export function percentEncode (text: string): string {
   return Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&')
 }

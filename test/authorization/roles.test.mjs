@@ -70,16 +70,22 @@ t.test('the role comes along with Basic and with an issued token, and the author
   t.same(await statuses((url) => byToken.inject({ url, headers: withToken(accessToken) })), [200, 200, 200])
 })
 
-t.test('a session that holds the role only as an authority has it', async (t) => {
+/** Signs the user in to a session that lists no roles, as version 0.1 stores it. */
+async function withOldSession (t, user) {
   const store = wrapStore(memoryStore(), (call, method, [, record]) => {
     if (method === 'create') record.fields.auth = record.fields.auth.replace('"roles":["ADMIN"]', '"roles":[]')
     return call()
   })
   const app = await guarded(t, { session: { store } })
-  app.get('/login', { config: { auth: 'permitAll' } }, (request) => request.login(springAdmin).then(ok))
+  app.get('/login', { config: { auth: 'permitAll' } }, (request) => request.login(user).then(ok))
+  app.get('/renew', (request) => request.login(request.authentication).then(() => request.authentication.authorities))
   const client = testClient(app)
-
   await client.get('/login')
+  return client
+}
+
+t.test('a session that holds the role only as an authority has it', async (t) => {
+  const client = await withOldSession(t, springAdmin)
 
   t.same(await statuses((url) => client.get(url)), [200, 200, 200])
 })
@@ -103,17 +109,7 @@ t.test("a token's scopes never become roles", async (t) => {
 })
 
 t.test('nor do they in a session that holds them as authorities', async (t) => {
-  const store = wrapStore(memoryStore(), (call, method, [, record]) => {
-    if (method === 'create') record.fields.auth = record.fields.auth.replace('"roles":["ADMIN"]', '"roles":[]')
-    return call()
-  })
-  const app = await guarded(t, { session: { store } })
-  const fromToken = { ...springAdmin, claims: { scope: 'ROLE_ADMIN' } }
-  app.get('/login', { config: { auth: 'permitAll' } }, (request) => request.login(fromToken).then(ok))
-  app.get('/renew', (request) => request.login(request.authentication).then(() => request.authentication.authorities))
-  const client = testClient(app)
-
-  await client.get('/login')
+  const client = await withOldSession(t, { ...springAdmin, claims: { scope: 'ROLE_ADMIN' } })
 
   t.same(await statuses((url) => client.get(url)), [403, 403, 403])
   t.same((await client.get('/renew')).json(), ['write'])

@@ -1,4 +1,5 @@
 import type { FastifyBaseLogger } from 'fastify'
+import { hasLogger } from '../../common/logging.js'
 
 const code = 'FST_SERVLET_SHORT_LIFETIME'
 
@@ -7,8 +8,7 @@ export function warnIfShort (name: string, lifetime: unknown, log: FastifyBaseLo
   if (typeof lifetime !== 'number' || lifetime >= 60_000) return false
   const message = `${name} is ${lifetime} milliseconds, which is under a minute. ` +
     `For seconds write '${lifetime}s', and to keep it as it is '${lifetime}ms'`
-  const hasLogger = log.level !== undefined
-  if (hasLogger) log.warn({ code }, message)
+  if (hasLogger(log)) log.warn({ code }, message)
   else process.emitWarning(message, { code })
   return true
 }

@@ -11,12 +11,13 @@ import { hasSignInNonce } from './sign-in-nonce.js'
 /** The claims of an access token. Of the application's own, only `jti`, `sub` and `scope` take the place of ours. */
 export function payloadFor (user: User, claims: Claims, settings: JwtSettings, expiresIn: number): Claims {
   const { nameClaim, audiences, authoritiesClaim, rolesClaims: [rolesClaim], issuers: [iss] } = settings
-  const { name, authorities } = authenticationOf(user, 'bearer')
+  const whole = authenticationOf(user, 'bearer')
+  const { name, authorities } = whole
   if (!isUsable(user)) throw new BadCredentials()
   if (authorities.some((authority) => authority.includes(' '))) {
     throw new InvalidArgument("tokens.issue(): an authority holds a space, and 'scope' would split it in two")
   }
-  const granted = rightsUnder(claims, user)
+  const granted = 'scope' in claims ? narrowedTo(scopesIn(claims), user) : whole
   const iat = Math.floor(Date.now() / 1000)
   return {
     jti: randomUUID(),
@@ -36,9 +37,8 @@ export function payloadFor (user: User, claims: Claims, settings: JwtSettings, e
 }
 
 /** A `scope` replaces the user's authorities, and so takes away the roles among them that it does not list. */
-function rightsUnder (claims: Claims, { name, roles, authorities }: User): Authentication {
-  const scopes = scopesIn(claims)
-  const kept = 'scope' in claims ? authorities?.filter((authority) => scopes.includes(authority)) : authorities
+function narrowedTo (scopes: readonly string[], { name, roles, authorities }: User): Authentication {
+  const kept = authorities?.filter((authority) => scopes.includes(authority))
   return authenticationOf({ name, roles, authorities: kept }, 'bearer')
 }
 
