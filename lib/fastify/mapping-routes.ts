@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifySchema, preHandlerHookHandler } from 'fastify'
 import { listOf } from '../common/declaration.js'
-import { isRecord } from '../common/values.js'
+import { isPlainObject } from '../common/values.js'
 import { negotiateType } from '../mapping/controllers/media-conditions.js'
 import { keepsVariables } from '../mapping/controllers/params-schema.js'
 import { methodsOf, variablesIn, type Endpoint } from '../mapping/endpoint.js'
@@ -57,12 +57,12 @@ function asRouteMethod (methods: readonly string[]): string | string[] {
   return named.length === 1 ? named.join() : named
 }
 
-/** Validation may drop the variables that its schema does not name. */
+/** Validation may drop the variables that its schema does not name. An instance that it made is left as it is. */
 function restoringVariables ({ pattern }: Endpoint): preHandlerHookHandler {
   return function restoreVariables (request, _reply, done) {
     const { params, raw } = request
     const path = raw[kRouting]?.path
-    if (path !== undefined && isRecord(params)) request.params = { ...pattern.variables(path), ...params }
+    if (path !== undefined && isPlainObject(params)) request.params = { ...pattern.variables(path), ...params }
     done()
   }
 }

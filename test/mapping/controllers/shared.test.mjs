@@ -125,6 +125,16 @@ t.test('a variable that the schema does not name stays, as text', async (t) => {
   t.strictSame(seen, [{ owner: '1', pet: 2 }])
 })
 
+t.test('an instance that a schema makes of the variables keeps its class', async (t) => {
+  const app = await build(t)
+  app.setValidatorCompiler(zodCompiler)
+  const params = z.object({ day: z.string() }).transform(({ day }) => new Date(day))
+  const handler = async (request) => request.params.toISOString()
+  app.addController({ mappings: [{ path: '/{day}', schema: { params }, handler }] })
+
+  t.equal((await app.inject('/2020-02-03')).body, '2020-02-03T00:00:00.000Z')
+})
+
 t.test('beside attachValidation a bad variable is still a 400, and a bad body reaches the handler', async (t) => {
   const app = await build(t)
   const handler = async ({ validationError }) => validationError.validationContext
