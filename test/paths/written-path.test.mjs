@@ -61,3 +61,7 @@ t.test('it cannot send the browser to another host', async (t) => {
 
   t.match(response, { statusCode: 500, body: /successUrl of formLogin\(\)/, headers: { location: undefined } })
 })
+
+t.test('nor can a successUrl that is text', async (t) => {
+  t.throws(() => formLogin({ successUrl: '//evil.example' }), { code: 'FST_SERVLET_INVALID_DECLARATION' })
+})

@@ -68,6 +68,14 @@ t.test("those of the options serve every route, a filter's error and a mismatch"
   t.match(await app.inject({ method: 'HEAD', url: '/beside/Missing' }), { headers: { 'content-length': '7' } })
 })
 
+t.test("they leave a route outside the plugin's scope alone", async (t) => {
+  const app = server(t)
+  app.register(async (scope) => { await scope.register(servlet, { exceptionHandlers: [answering(Error, 'handled')] }) })
+  app.get('/outside/:name', failing)
+
+  t.match(await answerOf(app, '/outside/Missing'), /^404 \{/)
+})
+
 const WAYS_TO_PASS_ON = {
   throwing: (error) => { throw error },
   rejecting: async (error) => { await tick(); throw error },
@@ -230,6 +238,8 @@ t.test('a mapping that produces only JSON never gets an error page', async (t) =
     produces: ['application/json', 'application/problem+json'],
     mappings: [
       { method: 'GET', path: '/json/{name}', handler: failing },
+      { path: '/not-xml/{name}', produces: ['application/json', '!application/xml'], handler: failing },
+      { path: '/not-json/{name}', produces: '!application/json', handler: failing },
       { path: '/guarded', auth: 'authenticated', handler: ok },
       { path: '/mixed/{name}', produces: ['application/json', 'text/html'], handler: failing }
     ]
@@ -244,6 +254,8 @@ t.test('a mapping that produces only JSON never gets an error page', async (t) =
   t.match(await answerOf(app, '/forwarding', browser), /^404 \{/)
   t.match(await answerOf(app, '/json/Other', browser, 'DELETE'), /^405 \{/)
   t.match(await answerOf(app, '/json/Other', html), /^406 \{/)
+  t.match(await answerOf(app, '/not-xml/Missing', browser), /^404 \{/)
+  t.equal(await answerOf(app, '/not-json/Missing'), '404 the page')
   t.equal(await answerOf(app, '/mixed/Missing', browser), '404 the page')
   t.equal(await answerOf(app, '/json/plain', browser), '404 the page')
 })
@@ -300,4 +312,6 @@ t.test('a mistaken handler stops start-up', async (t) => {
     t.match(await startUpError({ exceptionHandlers }), { message })
     t.match(await startUpError({ controllers }), { message })
   }
+  const controllers = [{ errorHandler: 'page', mappings: [{ handler: ok }] }]
+  t.match(await startUpError({ controllers }), { message: /'errorHandler' must be a function/ })
 })

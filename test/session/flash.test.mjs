@@ -4,7 +4,7 @@ import t from 'tap'
 import servlet, { basic, memoryStore } from 'fastify-servlet'
 import { testClient } from 'fastify-servlet/testing'
 import { clock, deferred, html, ok, server, users, withPassword } from '../support/app.mjs'
-import { addSessionRoutes, spyOn } from '../support/sessions.mjs'
+import { addSessionRoutes, spyOn, wrapStore } from '../support/sessions.mjs'
 
 const IMAGE = { accept: 'image/avif,image/webp,*/*' }
 
@@ -78,7 +78,7 @@ t.test('no other request takes it', async (t) => {
     await show('/pages/a', { 'sec-fetch-dest': 'script' }),
     await show('/pages/a', { ...html, 'sec-purpose': 'prefetch' })
   ]
-  await client.inject({ method: 'HEAD', url: '/pages/a', headers: html })
+  for (const method of ['HEAD', 'OPTIONS']) await client.inject({ method, url: '/pages/a', headers: html })
 
   t.same(others, ['[]', '[]', '[]', '[]', '[]'])
   t.equal(await show('/read', {}), '[null,null]')
@@ -192,6 +192,40 @@ t.test('a session that is first read after the response opens, and gives none', 
   await show('/late', headers)
 
   t.equal((await late.promise).flashed('message'), undefined)
+})
+
+t.test('a page for a caller who is known without the session needs no store', async (t) => {
+  let isDown = false
+  const store = wrapStore(memoryStore(), (call) => isDown ? Promise.reject(new Error('down')) : call())
+  const gateway = { name: 'gateway', authenticate: () => ({ name: 'ann' }) }
+  const { save, show } = await flashing(t, { session: { store }, security: { authenticators: [gateway] } })
+  await save({ to: '/pages/a' })
+
+  isDown = true
+
+  t.equal(await show('/pages/a'), '[]')
+})
+
+t.test('a batch of an unknown version is not read', async (t) => {
+  const store = wrapStore(memoryStore(), (call, method, [, record]) => {
+    for (const field in method === 'create' ? record.fields : {}) {
+      record.fields[field] = record.fields[field].replace('{"v":1,', '{"v":2,')
+    }
+    return call()
+  })
+  const { save, show } = await flashing(t, { session: { store } })
+
+  await save({ to: '/pages/a' })
+
+  t.equal(await show('/pages/a'), '[]')
+})
+
+t.test('cacheControl: false leaves the page that shows it alone', async (t) => {
+  const { client, save } = await flashing(t, { security: { defaultAuth: 'permitAll', cacheControl: false } })
+
+  await save({ to: '/pages/a' })
+
+  t.match(await client.get('/pages/a'), { body: '[saved]', headers: { 'cache-control': undefined } })
 })
 
 t.test('a value that cannot be stored throws at once, with its key', async (t) => {

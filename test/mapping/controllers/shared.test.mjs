@@ -25,6 +25,16 @@ t.test("a controller's hooks run for each mapping, before its own", async (t) =>
   t.same(trail, [...before, 'own', ...after, ...before, ...after])
 })
 
+t.test("a controller's auth counts when a class gives it by a getter", async (t) => {
+  class Closed {
+    mappings = [{ handler: ok }]
+    get auth () { return 'denyAll' }
+  }
+  const app = await build(t, { controllers: [new Closed()] })
+
+  t.equal((await app.inject('/')).statusCode, 403)
+})
+
 const integers = (names, make) => Object.fromEntries(names.map((name) => [name, make()]))
 const strict = { additionalProperties: false }
 
@@ -83,6 +93,24 @@ for (const [library, { schemaOf, compiler, transform }] of Object.entries(LIBRAR
     t.same(parameters.map(({ name, schema }) => [name, schema.type]), [['owner', 'integer'], ['visit', 'integer']])
   })
 }
+
+t.test('a joined schema is not taken for the one that addSchema has under the same $id', async (t) => {
+  const app = await build(t)
+  const { schemaOf } = LIBRARIES['JSON Schema']
+  const [shared, own] = [schemaOf('owner', 'pet'), schemaOf('visit')]
+  app.addSchema(shared).addSchema(own)
+  app.addController({
+    schema: { params: shared },
+    mappings: [
+      { path: ['/{owner}', '/{owner}/{pet}'], handler: ok },
+      { path: '/{owner}/visits/{visit}', schema: { params: own }, handler: ok }
+    ]
+  })
+
+  const responses = await Promise.all(['/1', '/1/2', '/1/visits/3', '/x/visits/3'].map((url) => app.inject(url)))
+
+  t.same(responses.map(({ statusCode }) => statusCode), [200, 200, 200, 400])
+})
 
 t.test("a mapping's own schema has the say on the variables that it names", async (t) => {
   const app = await build(t)
