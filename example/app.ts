@@ -5,8 +5,10 @@ import view from '@fastify/view'
 import { Eta } from 'eta'
 import Fastify, { type FastifyInstance } from 'fastify'
 import servlet, { formLogin, rememberMe, type Store } from 'fastify-servlet'
+import { postgresStore } from 'fastify-servlet/postgres'
 import { redisStore } from 'fastify-servlet/redis'
 import { Redis } from 'ioredis'
+import { Pool } from 'pg'
 import { demoUsers } from './accounts.js'
 import { admin } from './admin.js'
 import { accountApi, courseApi } from './api.js'
@@ -16,12 +18,25 @@ import { servlets } from './servlets.js'
 
 const VIEWS = join(__dirname, '../views')
 
-function sharedStore (app: FastifyInstance): Store | undefined {
-  if (!process.env.REDIS_URL) return undefined
-  const redis = new Redis(process.env.REDIS_URL)
+function onPostgres (app: FastifyInstance, url: string): Store {
+  const pool = new Pool({ connectionString: url, connectionTimeoutMillis: 1500, query_timeout: 5000 })
+  // Without a listener, an idle connection that breaks ends the process.
+  pool.on('error', (err) => app.log.warn(`PostgreSQL: ${err.message}`))
+  app.addHook('onClose', () => pool.end())
+  return postgresStore(pool)
+}
+
+function onRedis (app: FastifyInstance, url: string): Store {
+  const redis = new Redis(url)
   redis.on('error', (err) => app.log.warn(`Redis: ${err.message}`))
   app.addHook('onClose', async () => redis.disconnect())
   return redisStore(redis)
+}
+
+function sharedStore (app: FastifyInstance): Store | undefined {
+  const { DATABASE_URL, REDIS_URL } = process.env
+  if (DATABASE_URL) return onPostgres(app, DATABASE_URL)
+  return REDIS_URL ? onRedis(app, REDIS_URL) : undefined
 }
 
 export default async function build (): Promise<FastifyInstance> {

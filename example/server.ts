@@ -1,14 +1,18 @@
 import { DEMO_ACCOUNTS } from './accounts.js'
 import build from './app.js'
 
+function storeName (): string {
+  if (process.env.DATABASE_URL) return 'PostgreSQL'
+  return process.env.REDIS_URL ? 'Redis' : 'memory'
+}
+
 async function main (): Promise<void> {
   const app = await build()
   // Loopback only: the accounts' passwords are public.
   const address = await app.listen({ port: Number(process.env.PORT || 3000), host: '127.0.0.1' })
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => app.close())
 
-  const store = process.env.REDIS_URL ? 'Redis' : 'memory'
-  console.log(`The course catalogue is at ${address}, with sessions in ${store}.\n\nDemo accounts:`)
+  console.log(`The course catalogue is at ${address}, with sessions in ${storeName()}.\n\nDemo accounts:`)
   for (const { name, password, roles } of DEMO_ACCOUNTS) {
     console.log(`  ${name.padEnd(8)} ${password.padEnd(13)} ${roles.join()}`)
   }

@@ -13,6 +13,7 @@ const PROMISED_VALUES = {
     'verifyPassword'
   ],
   'fastify-servlet/redis': ['redisStore'],
+  'fastify-servlet/postgres': ['postgresSchema', 'postgresStore'],
   'fastify-servlet/oidc': ['oidcLogin'],
   'fastify-servlet/web-xml': ['fromWebXml'],
   'fastify-servlet/testing': ['injectAs', 'testClient']
@@ -27,7 +28,7 @@ const PROMISED_TYPES = [
 ]
 
 const MAIN_DECLARATIONS = ['index.d.mts', 'index.d.ts']
-const OTHER_DECLARATIONS = ['redis.d.ts', 'oidc.d.ts', 'java/web-xml/index.d.ts', 'testing/index.d.ts']
+const OTHER_DECLARATIONS = ['redis.d.ts', 'postgres.d.ts', 'oidc.d.ts', 'java/web-xml/index.d.ts', 'testing/index.d.ts']
 const ADDED_BY_INTEROP = ['default', '__esModule', 'module.exports']
 
 const built = (file) => require.resolve(`../../dist/lib/${file}`)

@@ -25,7 +25,7 @@ function asCommonJs (code) {
   return `(async () => {\n${requiring}\n})()`
 }
 
-const IMPORTS_EVERY_ENTRY = ['', '/redis', '/oidc', '/web-xml', '/testing']
+const IMPORTS_EVERY_ENTRY = ['', '/redis', '/postgres', '/oidc', '/web-xml', '/testing']
   .map((entry, n) => `import * as entry${n} from 'fastify-servlet${entry}'\nconsole.log(entry${n})`)
   .join('\n')
 
@@ -62,6 +62,7 @@ for (const [name, source] of [['the tarball', tarball], ['a git URL', `git+${pat
     writeFileSync(join(folder, 'package.json'), '{}')
     run(folder, 'npm', 'install', pinned('fastify'), pinned('@types/node'), source)
     t.notOk(existsSync(join(folder, 'node_modules/openid-client')))
+    t.notOk(existsSync(join(folder, 'node_modules/pg')))
 
     for (const [file, code] of [['server.mjs', quickStart], ['server.cjs', asCommonJs(quickStart)]]) {
       writeFileSync(join(folder, file), code)

@@ -3,9 +3,11 @@ import { Cluster, Redis } from 'ioredis'
 import { createClient, createCluster } from 'redis'
 import t from 'tap'
 import { formLogin, inMemoryUsers, memoryStore, rememberMe } from 'fastify-servlet'
+import { postgresStore } from 'fastify-servlet/postgres'
 import { redisStore } from 'fastify-servlet/redis'
 import { testClient } from 'fastify-servlet/testing'
 import { accounts, html, ok, pausePoint, secret, status, until } from '../support/app.mjs'
+import { needsPgBouncer, needsPostgres, openPool, startPgBouncer, startPostgres } from '../support/postgres.mjs'
 import { freePort, needsRedis, startRedis } from '../support/programs.mjs'
 import { attributeOf, nameOf, sessionApp } from '../support/sessions.mjs'
 
@@ -56,6 +58,33 @@ async function contract (t, newStore) {
     const running = await store.count('c:1', 1, MINUTE)
     t.equal(ended.count, 0)
     t.ok(running.remaining < MINUTE - 400)
+  })
+
+  await t.test('a record that is made again has only its new fields, and comes last in its group', async (t) => {
+    const store = newStore()
+    await store.create('k:1', { fields: { old: '1' }, lifetime: MINUTE, groups: [] })
+    await store.create('k:2', { fields: { a: '1' }, lifetime: MINUTE, groups: ['g'] })
+
+    await store.create('k:1', { fields: { a: '2' }, lifetime: MINUTE, groups: ['g'] })
+
+    const { records } = await store.list('g', undefined, 10)
+    t.same(records, [{ key: 'k:2', fields: { a: '1' } }, { key: 'k:1', fields: { a: '2' } }])
+  })
+
+  await t.test('simultaneous calls on one key lose no count and no field, and one swap wins', async (t) => {
+    const store = newStore()
+    const callers = Array.from({ length: 30 }, (_, n) => n + 1)
+    const allAtOnce = (call) => Promise.all(callers.map(call))
+    await allAtOnce(() => store.create('k:1', { fields: { a: '1' }, lifetime: MINUTE, groups: [] }))
+
+    const counters = await allAtOnce(() => store.count('c:1', 1, MINUTE))
+    await allAtOnce((n) => Promise.all([store.update('k:1', { [n]: '' }), store.read('k:1', n * 1000 + 10_000)]))
+    const swaps = await allAtOnce(() => store.update('k:1', { a: '2' }, { field: 'a', value: '1' }))
+    const removed = await allAtOnce(() => store.remove('k:1'))
+
+    t.same(counters.map(({ count }) => count).sort((a, b) => a - b), callers)
+    t.same(swaps.filter(Boolean), [true])
+    t.same(removed.filter(Boolean).map((fields) => Object.keys(fields).length), [callers.length + 1])
   })
 
   await t.test("login changes the id and keeps the attributes, unless they were another user's", async (t) => {
@@ -236,4 +265,23 @@ await t.test('Redis Cluster', needsRedis(), async (t) => {
 
   await t.test('through ioredis', (t) => onRedis(t, ioredis))
   await t.test('through node-redis', (t) => onRedis(t, nodeRedis))
+})
+
+let tables = 0
+const onPostgres = (t, pool) => contract(t, () => postgresStore(pool, { table: `test${++tables}` }))
+
+await t.test('PostgreSQL', needsPostgres(), async (t) => {
+  const postgres = await startPostgres(t)
+  const unusual = {
+    options: '-c default_transaction_isolation=serializable -c timezone=Pacific/Chatham -c datestyle=German',
+    types: { getTypeParser: () => () => 'parsed by the application' }
+  }
+
+  await t.test('through a plain pool', (t) => onPostgres(t, openPool(t, postgres.url)))
+  await t.test('through a pool with its own isolation, time zone and parsers', (t) => {
+    return onPostgres(t, openPool(t, postgres.url, unusual))
+  })
+  await t.test('through PgBouncer in transaction mode', needsPgBouncer(), async (t) => {
+    await onPostgres(t, openPool(t, await startPgBouncer(t, postgres)))
+  })
 })

@@ -2,13 +2,16 @@ import { readFileSync } from 'node:fs'
 import { Redis } from 'ioredis'
 import t from 'tap'
 import { bearer, memoryStore, rememberMe, verifyPassword } from 'fastify-servlet'
+import { postgresSchema, postgresStore } from 'fastify-servlet/postgres'
 import { redisStore } from 'fastify-servlet/redis'
 import { secret, withToken } from '../support/app.mjs'
+import { needsPostgres, openPool, startPostgres } from '../support/postgres.mjs'
 import { needsRedis, startRedis } from '../support/programs.mjs'
 import { sessionApp } from '../support/sessions.mjs'
 
 // What a release stored. Never edit a fixture: a new format gets a new file.
 const fixture = JSON.parse(readFileSync(new URL('fixtures/v1.json', import.meta.url), 'utf8'))
+const postgresFixture = readFileSync(new URL('fixtures/postgres-1.sql', import.meta.url), 'utf8')
 
 async function opensWhole (t, store) {
   const security = { authenticators: [bearer(), rememberMe()] }
@@ -51,6 +54,16 @@ t.test('keys of version 1 open whole in Redis', needsRedis(), async (t) => {
   t.teardown(() => redis.disconnect())
   for (const command of fixture.redis) await redis.call(...command)
   await opensWhole(t, redisStore(redis))
+})
+
+t.test('tables of format 1 open whole in PostgreSQL', needsPostgres(), async (t) => {
+  const pool = openPool(t, (await startPostgres(t)).url)
+  await pool.query(postgresFixture)
+  await opensWhole(t, postgresStore(pool))
+})
+
+t.test('the SQL for migrations is still that of format 1', async (t) => {
+  t.ok(postgresFixture.startsWith(postgresSchema()))
 })
 
 t.test('a password hash of version 1 verifies', async (t) => {

@@ -8,7 +8,7 @@ import { fileURLToPath } from 'node:url'
 
 export const root = fileURLToPath(new URL('../..', import.meta.url))
 
-function findProgram (...names) {
+export function findProgram (...names) {
   const directories = process.env.PATH.split(delimiter)
   const candidates = names.flatMap((name) => directories.map((directory) => join(directory, name)))
   return candidates.find(existsSync)
@@ -17,7 +17,7 @@ function findProgram (...names) {
 const chromiumPath = process.env.CHROMIUM_PATH ?? findProgram('chromium', 'chromium-browser', 'google-chrome')
 
 /** Test options that skip for a missing program, except in CI. */
-function needs (name, path) {
+export function needs (name, path) {
   if (path === undefined && process.env.CI === 'true') throw new Error(`${name} is not installed`)
   return { skip: path === undefined && `${name} is not installed` }
 }
@@ -77,7 +77,7 @@ export async function startRedis (t, ...settings) {
 }
 
 export async function startExample (t, env = {}) {
-  const exampleEnv = { PORT: '0', REDIS_URL: '', ...env }
+  const exampleEnv = { PORT: '0', REDIS_URL: '', DATABASE_URL: '', ...env }
   const program = await startProgram(t, process.execPath, ['example/dist/server.js'], /admin-demo/, exampleEnv)
   const [origin] = /http:\/\/[\d.:]+\d/.exec(program.output())
   return { ...program, origin }
@@ -85,7 +85,9 @@ export async function startExample (t, env = {}) {
 
 export async function openBrowser (t) {
   const { chromium } = await import('playwright-core')
-  const args = ['--disable-gpu', '--disable-quic', '--disable-background-networking']
+  // Browsers count loopback as secure, so plain HTTP as people meet it needs a name.
+  const names = ['--no-proxy-server', '--host-resolver-rules=MAP shop.test 127.0.0.1']
+  const args = ['--disable-gpu', '--disable-quic', '--disable-background-networking', ...names]
   const browser = await chromium.launch({ executablePath: chromiumPath, args })
   t.teardown(() => browser.close())
   const context = await browser.newContext()

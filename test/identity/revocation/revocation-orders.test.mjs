@@ -4,9 +4,11 @@ import fc from 'fast-check'
 import { Redis } from 'ioredis'
 import t from 'tap'
 import { memoryStore } from 'fastify-servlet'
+import { postgresStore } from 'fastify-servlet/postgres'
 import { redisStore } from 'fastify-servlet/redis'
 import { build, deferred, server } from '../../support/app.mjs'
 import { startProvider } from '../../support/identity-provider.mjs'
+import { needsPostgres, openPool, startPostgres } from '../../support/postgres.mjs'
 import { needsRedis, startRedis } from '../../support/programs.mjs'
 import { loadAgain, wrapStore } from '../../support/sessions.mjs'
 import { addWaysIn, everyWayIn, heldAfter, rightsOf, rolesIn, WAYS_IN } from '../../support/sign-in-ways.mjs'
@@ -169,4 +171,9 @@ await t.test('on Redis', needsRedis(), async (t) => {
   const redis = new Redis((await startRedis(t)).url).on('error', () => {})
   t.teardown(() => redis.disconnect())
   await changesAreFinal(t, redisStore(redis), 6)
+})
+
+await t.test('on PostgreSQL', needsPostgres(), async (t) => {
+  const { url } = await startPostgres(t)
+  await changesAreFinal(t, postgresStore(openPool(t, url)), 6)
 })
