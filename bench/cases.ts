@@ -7,9 +7,12 @@ export interface Case {
   ours: string
   /** The contenders that ours is compared with. */
   against: string[]
-  samples: (cookie: string) => Sample[]
-  signsIn?: boolean
-  needsRedis?: boolean
+  /** It gets a Cookie header for each session. */
+  samples: (cookies: string[]) => Sample[]
+  /** How many times to sign in. */
+  sessions?: number
+  /** The server that it keeps its sessions in. */
+  needs?: 'Redis' | 'PostgreSQL'
 }
 
 type Algorithm = 'HS256' | 'RS256'
@@ -43,7 +46,10 @@ function servletPaths (): Sample[] {
 
 const oneToken = (): Sample[] => items(50, 50, () => bearerHeader('HS256', 0))
 const newTokens = (alg: Algorithm) => (): Sample[] => items(NEW_TOKENS, 50, (n) => bearerHeader(alg, n))
-const withCookie = (cookie: string): Sample[] => items(50, 50, () => ({ cookie }))
+
+function withCookie (cookies: string[]): Sample[] {
+  return items(Math.max(50, cookies.length), 50, (n) => ({ cookie: cookies[n % cookies.length] ?? '' }))
+}
 
 export const CASES: Case[] = [
   { name: '200 servlets, three filters', ours: 'servlets', against: ['bare routes'], samples: servletPaths },
@@ -61,15 +67,24 @@ export const CASES: Case[] = [
     ours: 'sessions',
     against: ['bare 50', 'session peers'],
     samples: withCookie,
-    signsIn: true
+    sessions: 1
   },
   {
     name: 'session on Redis',
     ours: 'Redis sessions',
     against: ['Redis peers'],
     samples: withCookie,
-    signsIn: true,
-    needsRedis: true
+    sessions: 1,
+    needs: 'Redis'
+  },
+  {
+    name: 'session on PostgreSQL',
+    ours: 'PostgreSQL sessions',
+    against: ['PostgreSQL peers'],
+    samples: withCookie,
+    // Simultaneous reads of one session would share a row, which would flatter ours.
+    sessions: 500,
+    needs: 'PostgreSQL'
   },
   {
     name: '2,000 mappings and rules',

@@ -2,10 +2,13 @@ import fastifyAuth from '@fastify/auth'
 import fastifyCookie from '@fastify/cookie'
 import fastifyJwt from '@fastify/jwt'
 import { Authenticator } from '@fastify/passport'
-import fastifySession from '@fastify/session'
+import fastifySession, { type SessionStore } from '@fastify/session'
+import connectPgSimple from 'connect-pg-simple'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import servlet, { type FilterHandler, type Rule, type ServletOptions } from 'fastify-servlet'
+import servlet, { type FilterHandler, type Rule, type ServletOptions, type Store } from 'fastify-servlet'
+import { postgresStore } from 'fastify-servlet/postgres'
 import { redisStore } from 'fastify-servlet/redis'
+import { Pool } from 'pg'
 import { createClient } from 'redis'
 
 export const SECRET = 'a benchmark secret of at least thirty-two bytes'
@@ -76,9 +79,13 @@ async function redis (): Promise<ReturnType<typeof createClient>> {
   return client
 }
 
-function ourSessions (onRedis: boolean): Build {
+function postgres (): Pool {
+  return new Pool({ connectionString: process.env.BENCH_POSTGRES_URL, max: 10 })
+}
+
+function ourSessions (openStore?: () => Promise<Store>): Build {
   return async (app) => {
-    const store = onRedis ? redisStore(await redis()) : undefined
+    const store = await openStore?.()
     await app.register(servlet, { session: { store }, security: { rules: rules(50) } })
     app.get<{ Querystring: { name?: string } }>('/login', { config: { auth: 'permitAll' } }, async (request) => {
       await request.login({ ...USER, name: request.query.name ?? USER.name })
@@ -89,6 +96,15 @@ function ourSessions (onRedis: boolean): Build {
 }
 
 const PEER_SESSION = { secret: SECRET, rolling: false, saveUninitialized: false, cookie: { secure: false } }
+
+function peerSessions (openStore: () => Promise<SessionStore>): Build {
+  return async (app) => {
+    await app.register(fastifyCookie)
+    await app.register(fastifySession, { ...PEER_SESSION, store: await openStore() })
+    app.get('/login', (request) => handler().finally(() => Object.assign(request.session, { user: USER })))
+    addAreas(app, 50, { onRequest: staffOnly((request) => fieldOf(request.session, 'user')) })
+  }
+}
 
 function many (count: number): Build {
   return async (app) => await app.register(servlet, {
@@ -125,7 +141,7 @@ export const CONTENDERS: Record<string, Build> = {
   'RS256 tokens': ourTokens({ jwt: { publicKey: process.env.BENCH_PUBLIC_KEY } }),
   'RS256 peers': peerTokens({ public: process.env.BENCH_PUBLIC_KEY ?? '' }),
 
-  sessions: ourSessions(false),
+  sessions: ourSessions(),
   'session peers': async (app) => {
     const passport = new Authenticator()
     passport.registerUserSerializer(async (user) => user)
@@ -138,15 +154,18 @@ export const CONTENDERS: Record<string, Build> = {
     addAreas(app, 50, { preHandler: staffOnly((request) => request.user) })
   },
 
-  'Redis sessions': ourSessions(true),
-  'Redis peers': async (app) => {
+  'Redis sessions': ourSessions(async () => redisStore(await redis())),
+  'Redis peers': peerSessions(async () => {
     const { RedisStore } = await import('connect-redis')
-    await app.register(fastifyCookie)
-    const store = new RedisStore({ client: await redis(), disableTouch: true })
-    await app.register(fastifySession, { ...PEER_SESSION, store })
-    app.get('/login', (request) => handler().finally(() => Object.assign(request.session, { user: USER })))
-    addAreas(app, 50, { onRequest: staffOnly((request) => fieldOf(request.session, 'user')) })
-  },
+    return new RedisStore({ client: await redis(), disableTouch: true })
+  }),
+
+  'PostgreSQL sessions': ourSessions(async () => postgresStore(postgres())),
+  'PostgreSQL peers': peerSessions(async () => {
+    // @ts-expect-error It is typed for express-session, and takes only the class `Store`, which this package has too.
+    const PgStore = connectPgSimple(fastifySession)
+    return new PgStore({ pool: postgres(), createTableIfMissing: true, disableTouch: true })
+  }),
 
   '200 mappings': many(200),
   '2,000 mappings': many(2000),

@@ -13,7 +13,6 @@ export interface Sample {
 }
 
 export const GENERATOR = isInstalled('wrk') ? 'wrk' : 'autocannon'
-export const CONNECTIONS = 50
 
 const WRK_SCRIPT = `
 local samples, sent = {}, 0
@@ -40,6 +39,7 @@ interface Run {
   origin: string
   samples: Sample[]
   seconds: number
+  connections: number
   /** Starts each number that stands for `#`. */
   mark: string
 }
@@ -52,9 +52,11 @@ interface Result {
 let runs = 0
 
 /** Requests a second. Any failed request fails the run. */
-export async function measure (origin: string, samples: Sample[], seconds: number): Promise<number> {
+export async function measure (
+  origin: string, samples: Sample[], seconds: number, connections: number
+): Promise<number> {
   const generate = GENERATOR === 'wrk' ? withWrk : withAutocannon
-  const { rate, failures } = await generate({ origin, samples, seconds, mark: `${++runs}-` })
+  const { rate, failures } = await generate({ origin, samples, seconds, connections, mark: `${++runs}-` })
   if (failures !== 0 || !(rate > 0)) throw new Error(`${failures} requests to ${origin} failed or had a wrong status`)
   return rate
 }
@@ -64,12 +66,12 @@ function asRequest ({ path, headers }: Sample): string {
   return [`GET ${path} HTTP/1.1`, 'Host: localhost', ...fields, '', ''].join('\r\n')
 }
 
-async function withWrk ({ origin, samples, seconds, mark }: Run): Promise<Result> {
+async function withWrk ({ origin, samples, seconds, connections, mark }: Run): Promise<Result> {
   const directory = mkdtempSync(join(tmpdir(), 'bench-'))
   try {
     writeFileSync(join(directory, 'requests'), samples.map(asRequest).join(''))
     writeFileSync(join(directory, 'script.lua'), WRK_SCRIPT)
-    const args = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '-s', 'script.lua', origin, '--', 'requests', mark]
+    const args = ['-t1', `-c${connections}`, `-d${seconds}s`, '-s', 'script.lua', origin, '--', 'requests', mark]
     const { stdout } = await promisify(execFile)('wrk', args, { cwd: directory })
     const [, rate, failures] = /RESULT (\S+) (\d+)/.exec(stdout) ?? []
     return { rate: Number(rate), failures: Number(failures) }
@@ -78,7 +80,7 @@ async function withWrk ({ origin, samples, seconds, mark }: Run): Promise<Result
   }
 }
 
-async function withAutocannon ({ origin, samples, seconds, mark }: Run): Promise<Result> {
+async function withAutocannon ({ origin, samples, seconds, connections, mark }: Run): Promise<Result> {
   let sent = 0
   const setupRequest = (request: autocannon.Request): autocannon.Request => {
     const sample = samples[++sent % samples.length]
@@ -86,6 +88,6 @@ async function withAutocannon ({ origin, samples, seconds, mark }: Run): Promise
     return { ...request, path, headers: { host: 'localhost', ...sample?.headers } }
   }
   const requests = [{ setupRequest }]
-  const result = await autocannon({ url: origin, connections: CONNECTIONS, duration: seconds, requests })
+  const result = await autocannon({ url: origin, connections, duration: seconds, requests })
   return { rate: result.requests.total / result.duration, failures: result.non2xx + result.errors }
 }

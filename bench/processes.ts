@@ -22,7 +22,7 @@ const children = new Set<ChildProcess>()
 process.on('exit', () => children.forEach((child) => child.kill('SIGKILL')))
 process.on('SIGINT', () => process.exit(130))
 
-/** This process, the load generator and Redis share core 1. The server has core 0. */
+/** This process, the load generator, Redis and PostgreSQL share core 1. The server has core 0. */
 export function pinSelf (): void {
   if (CAN_PIN) spawnSync('taskset', ['-acp', '1', String(process.pid)])
 }
@@ -52,7 +52,7 @@ export async function startRedis (): Promise<{ url: string, stop: () => Promise<
   return { url: `redis://127.0.0.1:${port}`, stop }
 }
 
-async function freePort (): Promise<number> {
+export async function freePort (): Promise<number> {
   const probe = createServer().listen(0, '127.0.0.1')
   await once(probe, 'listening')
   const address = probe.address()

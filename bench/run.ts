@@ -5,17 +5,23 @@ import { parseArgs } from 'node:util'
 import { CASES, PUBLIC_KEY, type Case } from './cases.js'
 import { BODY } from './contenders.js'
 import { median, printHeading, printRow, whole, withSpread } from './figures.js'
-import { CONNECTIONS, GENERATOR, measure, type Sample } from './load.js'
+import { GENERATOR, measure, type Sample } from './load.js'
+import { startPostgres } from './postgres.js'
 import { CAN_PIN, isInstalled, pinSelf, startRedis, startServer, type Server } from './processes.js'
 
 const { values, positionals: wanted } = parseArgs({
   allowPositionals: true,
-  options: { pairs: { type: 'string', default: '7' }, seconds: { type: 'string', default: '1' } }
+  options: {
+    pairs: { type: 'string', default: '7' },
+    seconds: { type: 'string', default: '1' },
+    connections: { type: 'string', default: '50' }
+  }
 })
 /** One process can be a tenth faster than its twin for its whole life, so a ratio needs many of them. */
 const PAIRS = Number(values.pairs)
 const ROUNDS = 2
 const SECONDS = Number(values.seconds)
+const CONNECTIONS = Number(values.connections)
 /** The compiler shares the server's one core, and is still at work in the third second. */
 const WARM_UP_SECONDS = 4
 
@@ -41,23 +47,25 @@ async function checkAnswer ({ name, origin }: Server, [sample]: Sample[]): Promi
 async function measureInTurn (servers: Server[], samples: Sample[]): Promise<number[]> {
   for (const server of servers) {
     await checkAnswer(server, samples)
-    await measure(server.origin, samples, WARM_UP_SECONDS)
+    await measure(server.origin, samples, WARM_UP_SECONDS, CONNECTIONS)
   }
   const totals = new Map<Server, number>()
   for (let round = 0; round < ROUNDS; round++) {
     for (const server of round % 2 === 0 ? servers : servers.toReversed()) {
-      totals.set(server, (totals.get(server) ?? 0) + await measure(server.origin, samples, SECONDS))
+      totals.set(server, (totals.get(server) ?? 0) + await measure(server.origin, samples, SECONDS, CONNECTIONS))
     }
   }
   return servers.map((server) => (totals.get(server) ?? NaN) / ROUNDS)
 }
 
-async function compare ({ name, ours, against, samples, signsIn }: Case): Promise<void> {
-  const fixedSamples = signsIn === true ? undefined : samples('')
+async function compare ({ name, ours, against, samples, sessions = 0 }: Case): Promise<void> {
+  const fixedSamples = sessions === 0 ? samples([]) : undefined
   const runs: number[][] = []
   while (runs.length < PAIRS) {
     const servers = await Promise.all([ours, ...against].map(startServer))
-    runs.push(await measureInTurn(servers, fixedSamples ?? samples(await signIn(servers))))
+    const cookies: string[] = []
+    while (cookies.length < sessions) cookies.push(await signIn(servers))
+    runs.push(await measureInTurn(servers, fixedSamples ?? samples(cookies)))
     await Promise.all(servers.map(({ stop }) => stop()))
   }
 
@@ -94,14 +102,18 @@ async function main (): Promise<void> {
   process.env.BENCH_PUBLIC_KEY = PUBLIC_KEY
   const redis = isInstalled('redis-server') ? await startRedis() : undefined
   if (redis !== undefined) process.env.BENCH_REDIS_URL = redis.url
+  const postgres = await startPostgres()
+  if (postgres !== undefined) process.env.BENCH_POSTGRES_URL = postgres.url
+  const running = { Redis: redis, PostgreSQL: postgres }
 
   printHeading('case', 'ours, req/s', 'against', 'req/s', 'median ratio (middle half)')
   for (const benchmark of CASES.filter(({ name }) => isWanted(name))) {
-    const lacksRedis = benchmark.needsRedis === true && redis === undefined
-    if (lacksRedis) printRow(benchmark.name, 'skipped: redis-server is not installed')
+    const lacksServer = benchmark.needs !== undefined && running[benchmark.needs] === undefined
+    if (lacksServer) printRow(benchmark.name, `skipped: ${benchmark.needs} is not installed`)
     else await compare(benchmark)
   }
   await redis?.stop()
+  postgres?.stop()
 
   printHeading('measure', 'result')
   if (isWanted('start-up')) await compareStartUp()
