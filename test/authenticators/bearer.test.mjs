@@ -59,7 +59,7 @@ t.test('any bad token is a 401 with a challenge, and anonymous on a permitAll ro
   const otherPayload = part({ ...good, sub: 'root', exp: now() + 60 })
   const bad = {
     expired: await sign({ ...good, exp: now() - 1 }),
-    early: await sign({ ...good, nbf: now() + 60 }),
+    early: await sign({ ...good, nbf: now() + 70 }),
     endless: await sign({ ...good, exp: undefined }),
     'exp as text': await sign({ ...good, exp: '9999999999' }),
     nameless: await sign({ ...good, sub: undefined }),

@@ -8,5 +8,11 @@ export const CORRECTIONS = [
     was: "{ idleTimeout: '30m' }",
     now: "{ idleTimeout: '30 minutes' }",
     why: 'A duration may be text with a unit'
+  },
+  {
+    file: 'test/authentication/bearer.test.mjs',
+    was: 'nbf: now() + 60 }',
+    now: 'nbf: now() + 70 }',
+    why: "An issuer's clock may be a minute ahead"
   }
 ]

@@ -5,6 +5,7 @@ import { MissingPeer, Unavailable, withCause } from '../../common/errors.js'
 import { isRecord } from '../../common/values.js'
 import type { ClaimName, Claims } from '../../identity/tokens/claims.js'
 import { checkProviderUrl } from '../../identity/tokens/fetch-json.js'
+import { ISSUER_CLOCK_LEAD } from '../../identity/tokens/jwt-options.js'
 import { RoleClaims } from '../../identity/tokens/role-claims.js'
 import type { Attempt } from './attempts.js'
 import type { OidcProvider } from './options.js'
@@ -93,6 +94,8 @@ export class Provider {
     })
     const claims = tokens.claims()
     if (claims === undefined || tokens.id_token === undefined) throw new Error('The provider gave no ID token')
+    // The library allows on `exp` what it allows on `nbf`.
+    if (claims.exp * 1000 <= Date.now()) throw new Error('The ID token has expired')
     const offersUserInfo = configuration.serverMetadata().userinfo_endpoint !== undefined
     const asksUserInfo = offersUserInfo && this.options.userInfo !== false
     const userInfo = asksUserInfo ? await library.fetchUserInfo(configuration, tokens.access_token, claims.sub) : {}
@@ -134,6 +137,7 @@ export class Provider {
     // Plain HTTP was let through for loopback alone.
     if (issuer.startsWith('http:')) execute.push(library.allowInsecureRequests)
     const settings = { execute, timeout: TIMEOUT_SECONDS }
-    return await library.discovery(new URL(issuer), clientId, undefined, authentication, settings)
+    const client = { [library.clockTolerance]: ISSUER_CLOCK_LEAD / 1000 }
+    return await library.discovery(new URL(issuer), clientId, client, authentication, settings)
   }
 }

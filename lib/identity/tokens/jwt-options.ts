@@ -14,12 +14,12 @@ import { ALGORITHMS, type Algorithm } from './signing-key.js'
 export interface JwtOptions {
   /**
    * For HS256, HS384 and HS512. Use at least 32 random bytes. `undefined` here is an error, as it is what an unset
-   * variable gives.
+   * variable gives. Of a list the first signs, and all verify.
    */
-  secret?: string | Buffer | undefined
-  /** PEM. */
-  publicKey?: string | Buffer
-  /** PEM. Lets `tokens.issue` sign, and implies its public key. */
+  secret?: OneOrMany<string | Buffer | undefined>
+  /** PEM. All of a list verify. */
+  publicKey?: OneOrMany<string | Buffer | undefined>
+  /** PEM. Lets `tokens.issue` sign. It implies its public key, and beside `publicKey` must belong to one of those. */
   privateKey?: string | Buffer
   /** The URL of the provider's key set. */
   jwksUri?: string
@@ -29,7 +29,7 @@ export interface JwtOptions {
   audience?: OneOrMany<string> | false
   /** Default: all that fit the key. */
   algorithms?: OneOrMany<Algorithm>
-  /** Allowed on `exp` and `nbf`. Default: 0. */
+  /** Allowed on `exp` and `nbf`. Default: 60 seconds on `nbf`, and none on `exp`. */
   clockTolerance?: Duration
   /** `false` accepts tokens that never expire. Default: true. */
   requireExp?: boolean
@@ -78,15 +78,22 @@ export interface JwtOptions {
   tokenEndpoint?: boolean | string
 }
 
-type TakenAsGiven = 'secret' | 'publicKey' | 'privateKey' | 'jwksUri' | 'principal' | 'validate' | 'tokenEndpoint'
+/** How far an issuer's clock may be ahead of ours, unless `clockTolerance` is set. It is Spring's figure. */
+export const ISSUER_CLOCK_LEAD = 60_000
+
+type Key = string | Buffer
+type TakenAsGiven = 'privateKey' | 'jwksUri' | 'principal' | 'validate' | 'tokenEndpoint'
 
 export interface JwtSettings extends Pick<JwtOptions, TakenAsGiven> {
   subject: string
+  secrets: readonly Key[]
+  publicKeys: readonly Key[]
   usesKeySet: boolean
   issuers: string[]
   audiences: string[]
   algorithms: readonly Algorithm[]
-  clockTolerance: number
+  startTolerance: number
+  expiryTolerance: number
   requireExp: boolean
   loadUser: boolean
   nameClaim: string
@@ -108,7 +115,9 @@ const KEYS = [
 
 export function jwtSettings (subject: string, options: JwtOptions): JwtSettings {
   checkKeys(subject, options, KEYS)
-  checkKeyMaterial(subject, options)
+  const secrets = 'secret' in options ? keysIn(subject, 'secret', options.secret) : []
+  const publicKeys = options.publicKey === undefined ? [] : keysIn(subject, 'publicKey', options.publicKey)
+  if (options.privateKey !== undefined) keysIn(subject, 'privateKey', [options.privateKey])
   const issuers = filled(subject, 'issuer', options.issuer)
   const usesKeySet = keySourceOf(subject, options, issuers) === 'provider'
   if (usesKeySet) checkProvider(subject, options, issuers)
@@ -125,11 +134,14 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
   return {
     ...options,
     subject,
+    secrets,
+    publicKeys,
     usesKeySet,
     issuers,
     audiences: options.audience === false ? [] : filled(subject, 'audience', options.audience),
     algorithms: allowedAlgorithms(subject, options),
-    clockTolerance: duration(subject, 'clockTolerance', options.clockTolerance, 0, 0),
+    startTolerance: duration(subject, 'clockTolerance', options.clockTolerance, ISSUER_CLOCK_LEAD, 0),
+    expiryTolerance: duration(subject, 'clockTolerance', options.clockTolerance, 0, 0),
     requireExp: options.requireExp !== false,
     loadUser: flag(subject, 'loadUser', options.loadUser),
     nameClaim: text(subject, 'nameClaim', options.nameClaim, 'sub'),
@@ -162,13 +174,12 @@ function refreshLifetime (subject: string, { refreshExpiresIn }: JwtOptions): nu
   return refreshExpiresIn === false ? false : duration(subject, 'refreshExpiresIn', refreshExpiresIn, 30 * 86_400_000)
 }
 
-function checkKeyMaterial (subject: string, options: JwtOptions): void {
-  for (const key of ['secret', 'publicKey', 'privateKey'] as const) {
-    const value = options[key]
-    const isGiven = value !== undefined || (key === 'secret' && 'secret' in options)
-    const isFilled = (typeof value === 'string' || Buffer.isBuffer(value)) && value.length > 0
-    if (isGiven && !isFilled) refuse(subject, `'${key}' is missing or empty. Is its environment variable set?`)
-  }
+function keysIn (subject: string, option: string, value: unknown): Key[] {
+  const given = listOf(value)
+  const keys = given.filter((key) => typeof key === 'string' || Buffer.isBuffer(key)).filter((key) => key.length > 0)
+  if (keys.length > 0 && keys.length === given.length) return keys
+  const what = given.length > 1 ? `an entry of '${option}'` : `'${option}'`
+  return refuse(subject, `${what} is missing or empty. Is its environment variable set?`)
 }
 
 function keySourceOf (subject: string, options: JwtOptions, issuers: string[]): 'options' | 'provider' {

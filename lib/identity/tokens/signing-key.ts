@@ -17,7 +17,7 @@ const SHORTEST_RSA_KEY = 2048
 export interface ClaimRules {
   issuers: string[]
   audiences: string[]
-  clockTolerance: number
+  startTolerance: number
   requireExp: boolean
   tokenType: string | undefined
 }
@@ -55,7 +55,7 @@ export function canSign ({ key, privateKey }: KeyMaterial): boolean {
 export async function createSigningKey (
   material: KeyMaterial, algorithms: Algorithm[], rules: ClaimRules
 ): Promise<SigningKey> {
-  const { issuers, audiences, clockTolerance, tokenType } = rules
+  const { issuers, audiences, startTolerance, tokenType } = rules
   const secret = exportKeys(material)
   const [algorithm] = algorithms
   const sign = tokenType === undefined
@@ -69,7 +69,8 @@ export async function createSigningKey (
     ...(canSign(material) && { sign }),
     verify: {
       algorithms,
-      clockTolerance,
+      // The library has one figure for `nbf` and `exp`. The verifier then holds `exp` to its own.
+      clockTolerance: startTolerance,
       complete: true,
       requiredClaims: requiredClaims(rules),
       ...(issuers.length > 0 && { allowedIss: issuers }),

@@ -30,6 +30,10 @@ export type Presentation =
   /** Any older token. Two parties have held this family, and one of them stole it. */
   | { status: 'reused', family: Family }
 
+export function couldBeToken (value: string): boolean {
+  return TOKEN.test(value)
+}
+
 type Standing = 'current' | 'replaced' | 'revoked'
 
 /**

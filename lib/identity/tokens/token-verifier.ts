@@ -131,28 +131,27 @@ function verifyAnew (token: string, issuer: TrustedIssuer): Eventually<VerifiedT
 }
 
 function verifyWith (keys: readonly SigningKey[], token: string, issuer: TrustedIssuer): VerifiedToken {
-  let problem = 'is signed with an unknown key'
+  let timeProblem: string | undefined
   for (const key of keys) {
     let content: unknown
     try {
       content = key.verify(token)
     } catch (error) {
-      problem = problemOf(error)
+      timeProblem ??= timeProblemOf(error)
       continue
     }
     if (!isDecoded(content)) throw new InvalidToken('is not valid')
     checkKind(content.header, content.payload, issuer.settings)
     return { token, issuer, key, ...interpret(content.payload, issuer) }
   }
-  throw new InvalidToken(problem)
+  throw new InvalidToken(timeProblem ?? (keys.length === 0 ? 'is signed with an unknown key' : 'is not valid'))
 }
 
 /** The library's messages may quote the token, so only its code is used. */
-function problemOf (error: unknown): string {
+function timeProblemOf (error: unknown): string | undefined {
   const code = isRecord(error) ? error.code : undefined
   if (code === 'FAST_JWT_EXPIRED') return 'has expired'
-  if (code === 'FAST_JWT_INACTIVE') return 'is not valid yet'
-  return 'is not valid'
+  return code === 'FAST_JWT_INACTIVE' ? 'is not valid yet' : undefined
 }
 
 function isDecoded (content: unknown): content is DecodedToken {
@@ -160,9 +159,9 @@ function isDecoded (content: unknown): content is DecodedToken {
 }
 
 function interpret (claims: Claims, { settings, log }: TrustedIssuer): Meaning {
-  const { nameClaim, roles, authorities, clockTolerance, issuers } = settings
+  const { nameClaim, roles, authorities, expiryTolerance, issuers } = settings
   if (issuers.length > 0 && typeof claims.iss !== 'string') throw new InvalidToken('is not valid')
-  const expiresAt = claims.exp === undefined ? Infinity : Number(claims.exp) * 1000 + clockTolerance
+  const expiresAt = claims.exp === undefined ? Infinity : Number(claims.exp) * 1000 + expiryTolerance
   // RFC 7519 ends a token at `exp`, where the library ends it a moment after.
   if (!(Date.now() < expiresAt)) throw new InvalidToken('has expired')
   const written = readClaim(claims, nameClaim)

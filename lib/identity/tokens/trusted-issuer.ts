@@ -1,9 +1,11 @@
-import { createPrivateKey, createPublicKey, createSecretKey } from 'node:crypto'
+import { createPrivateKey, createPublicKey, createSecretKey, type KeyObject } from 'node:crypto'
 import type { FastifyBaseLogger } from 'fastify'
 import { refuse } from '../../common/declaration.js'
 import type { JwtSettings } from './jwt-options.js'
 import { KeySet, type KeySource } from './key-set.js'
-import { algorithmsFor, canSign, createSigningKey, type KeyMaterial, type SigningKey } from './signing-key.js'
+import {
+  algorithmsFor, canSign, createSigningKey, type Algorithm, type KeyMaterial, type SigningKey
+} from './signing-key.js'
 
 /** One entry of the option `jwt`, with its keys. */
 export interface TrustedIssuer {
@@ -18,43 +20,50 @@ const SHORTEST_SOUND_SECRET = 32
 
 export async function trustIssuer (settings: JwtSettings, log: FastifyBaseLogger): Promise<TrustedIssuer> {
   if (settings.usesKeySet) return { settings, log, keys: new KeySet(settings, log), signer: undefined }
-  const { subject, secret } = settings
-  const isPem = secret?.includes('-----BEGIN') === true
-  if (isPem) refuse(subject, "'secret' is a PEM key. Give it as 'publicKey' or 'privateKey'")
-  if (secret !== undefined && Buffer.byteLength(secret) < SHORTEST_SOUND_SECRET) {
-    log.warn(`${subject}.secret has fewer than ${SHORTEST_SOUND_SECRET} bytes, so one token may be enough to guess it`)
-  }
-
-  const material = readKeys(settings)
-  const algorithms = algorithmsFor(material.key).filter((name) => settings.algorithms.includes(name))
-  if (algorithms.length === 0) {
-    refuse(subject, "no allowed algorithm fits the key. Check 'algorithms'; an RSA key needs 2048 bits or more")
-  }
-  const keys = [await createSigningKey(material, algorithms, settings)]
+  const materials = settings.secrets.length > 0 ? readSecrets(settings, log) : readKeyPairs(settings)
+  const keys = await Promise.all(materials.map((material) => {
+    return createSigningKey(material, allowedFor(material, settings), settings)
+  }))
   return {
     settings,
     log,
     keys: { keysFor: () => keys, isFresh: () => true, close: () => {} },
-    signer: canSign(material) ? keys[0] : undefined
+    signer: keys[materials.findIndex(canSign)]
   }
 }
 
-function readKeys (settings: JwtSettings): KeyMaterial {
-  const { subject, secret } = settings
-  if (secret !== undefined) return { key: createSecretKey(Buffer.from(secret)) }
-  const { key, privateKey } = parsePem(settings)
-  if (privateKey !== undefined && !createPublicKey(privateKey).equals(key)) {
-    refuse(subject, "'publicKey' and 'privateKey' are not a pair. Give 'privateKey' alone")
-  }
-  return { key, privateKey }
+function allowedFor ({ key }: KeyMaterial, { subject, algorithms }: JwtSettings): Algorithm[] {
+  const allowed = algorithmsFor(key).filter((name) => algorithms.includes(name))
+  if (allowed.length > 0) return allowed
+  return refuse(subject, "no allowed algorithm fits the key. Check 'algorithms'; an RSA key needs 2048 bits or more")
 }
 
-function parsePem ({ subject, publicKey, privateKey }: JwtSettings): KeyMaterial {
+function readSecrets ({ subject, secrets }: JwtSettings, log: FastifyBaseLogger): KeyMaterial[] {
+  const hasPem = secrets.some((secret) => secret.includes('-----BEGIN'))
+  if (hasPem) refuse(subject, "'secret' is a PEM key. Give it as 'publicKey' or 'privateKey'")
+  if (secrets.some((secret) => Buffer.byteLength(secret) < SHORTEST_SOUND_SECRET)) {
+    log.warn(`${subject}.secret has fewer than ${SHORTEST_SOUND_SECRET} bytes, so one token may be enough to guess it`)
+  }
+  return secrets.map((secret) => ({ key: createSecretKey(Buffer.from(secret)) }))
+}
+
+function readKeyPairs ({ subject, publicKeys, privateKey: written }: JwtSettings): KeyMaterial[] {
+  const listed = publicKeys.map((pem) => parsePem(subject, pem, createPublicKey))
+  if (written === undefined) return listed.map((key) => ({ key }))
+
+  const privateKey = parsePem(subject, written, createPrivateKey)
+  const own = createPublicKey(privateKey)
+  // Comparing keys of different types leaves an error in OpenSSL, which Node throws at its next call.
+  const others = listed.filter((key) => key.asymmetricKeyType !== own.asymmetricKeyType || !key.equals(own))
+  if (listed.length > 0 && others.length === listed.length) {
+    refuse(subject, "'publicKey' and 'privateKey' are not a pair. Give 'privateKey' alone, or list its public key too")
+  }
+  return [{ key: own, privateKey }, ...others.map((key) => ({ key }))]
+}
+
+function parsePem (subject: string, pem: string | Buffer, parse: (pem: string | Buffer) => KeyObject): KeyObject {
   try {
-    return {
-      key: createPublicKey(publicKey ?? privateKey ?? ''),
-      privateKey: privateKey === undefined ? undefined : createPrivateKey(privateKey)
-    }
+    return parse(pem)
   } catch {
     return refuse(subject, "'publicKey' and 'privateKey' must be PEM, without a passphrase")
   }
