@@ -16,6 +16,8 @@ import type { SecurityOptions } from './security/security.js'
 export interface ServletOptions extends SecurityOptions, InspectionOptions {
   /** `''` or a path such as `/shop`. Every pattern and dispatch path is relative to it. Default: `''`. */
   contextPath?: string
+  /** The path that a proxy strips, such as `/shop`. The URLs and cookie paths that we write get it. Default: `''`. */
+  publicPrefix?: string
   /** As `app.addServlet`. */
   servlets?: readonly Servlet[]
   /** As `app.addFilter`. */
@@ -33,6 +35,11 @@ export interface ServletOptions extends SecurityOptions, InspectionOptions {
   contextParams?: Readonly<Record<string, string>>
   /** Lets `%2F` stand inside a segment. Rules and filters then apply as if it were a slash, too. Default: false. */
   allowEncodedSlash?: boolean
+  /**
+   * Spring patterns under which routes see `request.url` as it was sent, for a proxy to hand on. Rules and filters then
+   * apply to every path that another server may take it for. Default: none.
+   */
+  rawPaths?: OneOrMany<string>
   /** Turns on `currentAuthentication()` and its kin. Default: false. */
   ambient?: boolean
 }
@@ -64,6 +71,7 @@ export interface PluginOptions extends Omit<ServletOptions, List> {
 
 export const MAPPING_KEYS = [
   'contextPath',
+  'publicPrefix',
   'servlets',
   'filters',
   'controllers',
@@ -73,6 +81,7 @@ export const MAPPING_KEYS = [
   'welcomeFiles',
   'contextParams',
   'allowEncodedSlash',
+  'rawPaths',
   'ambient',
   'audit',
   'acceptFinding'

@@ -67,7 +67,7 @@ function createApi (context: Context, options: ServletOptions, tokens: TokenIssu
   const { mappings, mounts, security, allowEncodedSlash } = context
   const urlSettings = { byName: mappings.byName, leniency: mounts.leniency, allowEncodedSlash }
   return {
-    urlFor: (name, variables = {}, query = {}) => buildUrl(urlSettings, name, variables, query),
+    urlFor: (name, variables = {}, query = {}) => mounts.publicPrefix + buildUrl(urlSettings, name, variables, query),
     pathTo: (path) => mounts.pathForClient(path),
     sessions: new SessionAdmin(security, timelineFinder(context)),
     tokens,

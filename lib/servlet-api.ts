@@ -8,7 +8,7 @@ import type { Toolkit } from './security/authenticator.js'
 /** `app.servlet`. */
 export interface ServletApi extends Inspection {
   /**
-   * The encoded URL of a named mapping, context path included. The variable `*` fills a wildcard.
+   * The encoded URL of a named mapping, with `publicPrefix` and the context path. The variable `*` fills a wildcard.
    * Throws for an unknown name or a missing variable.
    */
   urlFor (name: string, variables?: UrlVariables, query?: UrlQuery): string

@@ -22,6 +22,8 @@ declare module 'fastify' {
   interface FastifyContextConfig {
     /** Who may reach this route. */
     auth?: Access
+    /** `false` reads the session without starting its idle time anew, for polls and event streams. Default: true. */
+    touchSession?: boolean
   }
 
   /* eslint-disable @typescript-eslint/no-unused-vars -- an augmentation must repeat every type parameter */

@@ -1,10 +1,10 @@
 import fastifyJwt from '@fastify/jwt'
 import fastifySession from '@fastify/session'
 import type { JsonSchemaToTsProvider } from '@fastify/type-provider-json-schema-to-ts'
-import Fastify, { type FastifyRequest } from 'fastify'
+import Fastify, { type FastifyContextConfig, type FastifyRequest } from 'fastify'
 import servlet, {
   inMemoryUsers, secured, Secured, type Access, type CurrentUser, type Duration, type Filter, type Mapping,
-  type Principal, type ServletOptions, type User
+  type Principal, type RememberMeOptions, type ServletOptions, type User
 } from 'fastify-servlet'
 import { redisStore } from 'fastify-servlet/redis'
 import { injectAs } from 'fastify-servlet/testing'
@@ -26,6 +26,18 @@ test('options and auth are checked', () => {
   expect<Access>().type.not.toBeAssignableFrom({ role: ['A'] })
   expect<Access>().type.not.toBeAssignableFrom('permitall' as const)
   expect(app.addServlet).type.not.toBeCallableWith({ name: 's', handler: () => 1 })
+})
+
+test('the options for deployment are typed', () => {
+  app.register(servlet, {
+    publicPrefix: '/shop',
+    rawPaths: '/old/**',
+    jwt: { secret: [process.env.JWT_SECRET, Buffer.from('old')] },
+    session: { cookie: { maxAge: '7d', rolling: true } }
+  })
+  app.addServlet({ name: 'poll', urlPatterns: '/poll', config: { touchSession: false }, handler: () => 1 })
+  expect<FastifyContextConfig>().type.not.toBeAssignableFrom({ touchSession: 'no' })
+  expect<RememberMeOptions>().type.not.toBeAssignableFrom({ cookie: { rolling: true } })
 })
 
 test('the principal and the session take augmentation', () => {

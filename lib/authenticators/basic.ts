@@ -1,4 +1,4 @@
-import { isUtf8 } from 'node:buffer'
+import { decodeUndeclared } from '../common/charsets.js'
 import { checkKeys } from '../common/declaration.js'
 import { BadCredentials } from '../common/errors.js'
 import { toolkitOf, type Authenticator } from '../security/authenticator.js'
@@ -25,12 +25,10 @@ export function basic (options: BasicOptions = {}): Authenticator {
     authenticate (request) {
       const encoded = credentialsFor('basic', request.headers.authorization)
       if (encoded === undefined) return null
-      const bytes = Buffer.from(encoded, 'base64')
-      const colon = bytes.indexOf(':')
-      if (!BASE64.test(encoded) || colon === -1 || !isUtf8(bytes)) throw new BadCredentials()
-      const name = bytes.toString('utf8', 0, colon)
-      const password = bytes.toString('utf8', colon + 1)
-      return toolkitOf(request).checkPassword(name, password, request)
+      const credentials = decodeUndeclared(Buffer.from(encoded, 'base64'))
+      const colon = credentials.indexOf(':')
+      if (!BASE64.test(encoded) || colon === -1) throw new BadCredentials()
+      return toolkitOf(request).checkPassword(credentials.slice(0, colon), credentials.slice(colon + 1), request)
     },
     challenge (_request, reply) {
       reply.header('www-authenticate', challenge)

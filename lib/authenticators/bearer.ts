@@ -3,6 +3,7 @@ import { checkKeys, text } from '../common/declaration.js'
 import { InvalidToken } from '../common/errors.js'
 import { toolkitOf, type Authenticator } from '../security/authenticator.js'
 import { realmParameter } from './authorization-header.js'
+import { TokenCookie } from './token-cookie.js'
 import { tokenHeader } from './token-header.js'
 
 /** The options of `bearer()`. */
@@ -25,7 +26,7 @@ export interface BearerOptions {
 /** Authenticates by a JWT in `Authorization: Bearer`, as the option `jwt` describes (RFC 6750). */
 export function bearer (options: BearerOptions = {}): Authenticator {
   checkKeys('bearer()', options, ['scheme', 'header', 'cookie', 'query', 'realm'])
-  const cookie = options.cookie === undefined ? undefined : text('bearer()', 'cookie', options.cookie)
+  const cookie = options.cookie === undefined ? undefined : new TokenCookie(text('bearer()', 'cookie', options.cookie))
   const query = queryParameterOf(options)
   const { scheme, securityScheme, read: readHeader } = tokenHeader(options)
   const challenge = `${scheme} ${realmParameter('bearer()', options.realm ?? 'api')}`
@@ -39,24 +40,18 @@ export function bearer (options: BearerOptions = {}): Authenticator {
     return inHeader ?? inQuery[0]
   }
 
-  function tokenOf (request: FastifyRequest): string | undefined {
-    const token = sentOnPurpose(request)
-    if (token !== undefined || cookie === undefined) return token
-    return toolkitOf(request).readCookie(request, cookie)
-  }
-
   return {
     name: 'bearer',
     securityScheme,
-    accessToken: tokenOf,
+    accessToken: (request) => sentOnPurpose(request) ?? cookie?.tokenOf(request),
     needsCsrfCheck: (request) => cookie !== undefined && sentOnPurpose(request) === undefined,
     start (toolkit) {
       toolkit.require('jwt', 'bearer()')
       if (query !== undefined) toolkit.hideQueryParameter(query)
     },
     authenticate (request) {
-      const token = tokenOf(request)
-      return token === undefined ? null : toolkitOf(request).verifyToken(token, request)
+      const token = sentOnPurpose(request)
+      return token === undefined ? cookie?.verify(request) ?? null : toolkitOf(request).verifyToken(token, request)
     },
     challenge (_request, reply, error) {
       reply.header('www-authenticate', withReason(challenge, error))

@@ -2,7 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { checkKeys, checkOptionalFunction, localPath, refuse, text } from '../common/declaration.js'
 import { statusOf } from '../common/errors.js'
 import type { Eventually } from '../common/eventually.js'
-import { isNavigation } from '../common/negotiation.js'
+import { isNavigation } from '../common/purpose.js'
 import type { Authentication } from '../identity/authentication.js'
 import { asLocalUrl } from '../paths/written-path.js'
 import { toolkitOf, type Authenticator } from '../security/authenticator.js'
@@ -10,6 +10,7 @@ import { formField, isScripted } from './browser/form-fields.js'
 import { addLogoutRoute } from './browser/logout.js'
 import { sendPage } from './browser/page.js'
 import { renderSignInPage, signInModel, type SignInModel } from './browser/sign-in-page.js'
+import { inPlace, leadToSignIn, redirectToSignIn } from './browser/to-sign-in.js'
 
 /** The options of `formLogin()`. Every path is relative to the context. */
 export interface FormLoginOptions {
@@ -76,7 +77,7 @@ export function formLogin (options: FormLoginOptions = {}): Authenticator {
     toolkit.checkOrigin(request)
     let authentication: Authentication
     try {
-      const name = formField(request, form.usernameField) ?? ''
+      const name = formField(request, form.usernameField)?.trim() ?? ''
       const password = formField(request, form.passwordField) ?? ''
       const user = await toolkit.checkPassword(name, password, request)
       authentication = await toolkit.login(request, user, 'form')
@@ -103,8 +104,8 @@ export function formLogin (options: FormLoginOptions = {}): Authenticator {
   async function answerFailure (error: unknown, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
     if (statusOf(error) === 401 && !isScripted(request)) {
       const toolkit = toolkitOf(request)
-      if (failurePage !== undefined) return toolkit.showPage(reply, failurePage)
-      if (failureForward !== undefined) return reply.forward(failureForward)
+      if (failurePage !== undefined) return toolkit.showPage(inPlace(reply), failurePage)
+      if (failureForward !== undefined) return inPlace(reply).forward(failureForward)
       return reply.redirect(toolkit.contextPath + failureUrl, 302)
     }
     if (!isThrottled(error) || page === false || !isNavigation(request.headers)) throw error
@@ -134,11 +135,10 @@ export function formLogin (options: FormLoginOptions = {}): Authenticator {
       })
     },
     async challenge (request, reply) {
-      if (!isNavigation(request.headers)) return
-      const toolkit = toolkitOf(request)
-      toolkit.rememberDestination(request)
-      if (challengePage === undefined) reply.redirect(toolkit.contextPath + loginPath, 302)
-      else toolkit.showPage(reply, challengePage)
+      leadToSignIn(request, reply, () => {
+        if (challengePage === undefined) redirectToSignIn(reply, loginPath)
+        else toolkitOf(request).showPage(inPlace(reply), challengePage)
+      })
     }
   }
 }

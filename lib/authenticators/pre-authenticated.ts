@@ -14,7 +14,10 @@ import { toolkitOf, type Authenticator } from '../security/authenticator.js'
 export interface PreAuthenticatedOptions {
   /** The header that holds the token, or the user's name. */
   header?: string
-  /** The query parameter that holds a one-off token. It is removed from the URL before that is logged. */
+  /**
+   * The query parameter that holds a one-off token. It is removed from the URL before that is logged. HEAD and OPTIONS
+   * do not spend it.
+   */
   query?: string
   /**
    * Says whose token this is; null or a throw refuses it. Without it the value is taken for a name and looked up in
@@ -58,7 +61,8 @@ export function preAuthenticated (options: PreAuthenticatedOptions): Authenticat
 
   function valuesIn (request: FastifyRequest): string[] {
     const inHeader = header === undefined ? [] : request.headers[header] ?? []
-    const inQuery = query === undefined ? [] : toolkitOf(request).hiddenQueryParameter(request, query)
+    const readsQuery = query !== undefined && !onlyLooks(request)
+    const inQuery = readsQuery ? toolkitOf(request).hiddenQueryParameter(request, query) : []
     return [inHeader, inQuery].flat()
   }
 
@@ -68,7 +72,7 @@ export function preAuthenticated (options: PreAuthenticatedOptions): Authenticat
       ? { user: await toolkit.findUser(value, request) }
       : await consult('authentication service', timeout, () => verdictOf(verify, value, request))
     if (!user) throw thrown ?? new BadCredentials()
-    if (!startsSession) return user
+    if (!startsSession || onlyLooks(request)) return user
     const signedIn = await toolkit.sessionAuthentication(request)
     if (signedIn?.name === user.name) return user
     return await toolkit.login(request, user, SCHEME)
@@ -93,6 +97,11 @@ export function preAuthenticated (options: PreAuthenticatedOptions): Authenticat
       return identify(value, request)
     }
   }
+}
+
+/** As a mail scanner does before a link's reader opens it, and a browser before a request to another origin. */
+function onlyLooks ({ method }: FastifyRequest): boolean {
+  return method === 'HEAD' || method === 'OPTIONS'
 }
 
 /** A throw refuses the token, so it is caught here: only silence may become a 503. */

@@ -29,7 +29,7 @@ export function addTokenEndpoint (path: string, toolkit: Toolkit, tokens: TokenI
     const type = required('grant_type')
     if (!grantTypes.includes(type)) throw new GrantError('unsupported_grant_type', `Use ${grantTypes.join(' or ')}`)
     if (type === 'refresh_token') return await tokens.refresh(required('refresh_token'), request)
-    const user = await toolkit.checkPassword(required('username'), required('password'), request)
+    const user = await toolkit.checkPassword(required('username').trim(), required('password'), request)
     const issued = await tokens.issue(user, {}, request)
     toolkit.emit('login', { name: user.name, authentication: authenticationOf(user, 'bearer'), request })
     return issued

@@ -20,27 +20,12 @@ function cached<Value> (parse: (header: string) => Value): (header: string) => V
 export const acceptedTypes: (header: string) => readonly MediaType[] | null = cached(parseAccept)
 export const sentType: (header: string) => MediaType | null = cached(parseMediaType)
 
-function names (headers: IncomingHttpHeaders, subtype: RegExp): boolean {
+export const HTML_SUBTYPE = /^(html|xhtml\+xml)$/
+
+/** The most wanted of the types in `Accept` that have one of these subtypes. */
+export function firstAccepted (headers: IncomingHttpHeaders, ...subtypes: RegExp[]): MediaType | undefined {
   const ranges = acceptedTypes(headers.accept ?? '')
-  return ranges !== null && ranges.some((range) => range.quality > 0 && subtype.test(range.subtype))
-}
-
-const HTML = /^(html|xhtml\+xml)$/
-const PAGE_DESTINATIONS = ['document', 'iframe', 'frame']
-
-/** Whether a browser will show the answer as a page, as opposed to a script or a stylesheet getting it. */
-export function isNavigation (headers: IncomingHttpHeaders): boolean {
-  const destination = headers['sec-fetch-dest']
-  if (destination !== undefined) return PAGE_DESTINATIONS.includes(destination)
-  return headers['x-requested-with'] !== 'XMLHttpRequest' && names(headers, HTML)
-}
-
-/** An image, a style sheet, a script and the like, or a page that is fetched ahead and may never be shown. */
-export function isAssetRequest (headers: IncomingHttpHeaders): boolean {
-  if (headers['sec-purpose'] !== undefined) return true
-  const destination = headers['sec-fetch-dest']
-  if (destination === undefined) return /^(image\/|text\/css)/.test(headers.accept ?? '') && !names(headers, HTML)
-  return destination !== 'empty' && !PAGE_DESTINATIONS.includes(destination)
+  return ranges?.find(({ quality, subtype }) => quality > 0 && subtypes.some((wanted) => wanted.test(subtype)))
 }
 
 export function asksForWebSocket (headers: IncomingHttpHeaders): boolean {
@@ -49,5 +34,5 @@ export function asksForWebSocket (headers: IncomingHttpHeaders): boolean {
 
 /** It names JSON and not HTML. A wildcard beside that, as HTTP libraries send, changes nothing. */
 export function asksForJson (headers: IncomingHttpHeaders): boolean {
-  return names(headers, JSON_SUBTYPE) && !names(headers, HTML)
+  return firstAccepted(headers, JSON_SUBTYPE) !== undefined && firstAccepted(headers, HTML_SUBTYPE) === undefined
 }

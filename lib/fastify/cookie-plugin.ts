@@ -2,7 +2,7 @@ import fastifyCookie from '@fastify/cookie'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import { PluginOrder } from '../common/errors.js'
-import { kCookieHeader, kParsedCookies } from '../session/cookies.js'
+import { kCookieHeader, kParsedCookies } from '../session/cookie-values.js'
 import { stopStartUp } from './plugin-order.js'
 
 const kPassedOnSend = Symbol('fastify-servlet.passedCookieHook')

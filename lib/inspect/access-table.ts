@@ -3,8 +3,9 @@ import { authenticationOf, type Authentication } from '../identity/authenticatio
 import { roleName } from '../identity/role-name.js'
 import type { User } from '../identity/users.js'
 import { IMPLIED_METHODS, USUAL_METHODS } from '../mapping/endpoint.js'
+import { encodePath } from '../paths/canonical-path.js'
 import { NO_CHAIN } from '../request/plan/guards.js'
-import { dryDecision } from './dry-run.js'
+import { dryDecision, dryRun } from './dry-run.js'
 import { partsOf, type Part } from './parts.js'
 import type { Survey } from './survey.js'
 import type { Target } from './targets.js'
@@ -89,7 +90,7 @@ function sortKeyOf ({ path, methods, conditions, name, needs }: AccessRow): stri
 }
 
 function accessOf (survey: Survey, target: Target, method: string, { roles, authorities }: Columns): RowAccess {
-  const parts = partsOf(survey, target, method)
+  const parts = withRawReadings(survey, target, method, partsOf(survey, target, method))
   const cell = (caller: Authentication | null): Cell => target.hidden ? 'no' : cellFor(survey, parts, caller)
   const holding = (rights: Partial<User>): Cell => cell(authenticationOf({ name: 'someone', ...rights }, 'session'))
   const cellsFor = (kind: keyof Columns, names: string[]): Record<string, Cell> => {
@@ -102,6 +103,14 @@ function accessOf (survey: Survey, target: Target, method: string, { roles, auth
     roles: cellsFor('roles', roles),
     ...(authorities !== undefined && { authorities: cellsFor('authorities', authorities) })
   }
+}
+
+/** Under `rawPaths`, the rule of a neighbour may guard the root of a proxy. */
+function withRawReadings ({ context }: Survey, target: Target, method: string, parts: Part[]): Part[] {
+  if (context.rawPaths.length === 0 || target.route === undefined || !target.region.isLiteral) return parts
+  const run = dryRun(context, { method, url: encodePath(target.path), headers: {}, user: null })
+  if (run.kind !== 'planned' || run.route !== target.route || !run.plan.isRaw) return parts
+  return parts.map((part) => ({ ...part, guards: [...run.plan.guards] }))
 }
 
 function cellFor ({ context }: Survey, parts: Part[], caller: Authentication | null): Cell {

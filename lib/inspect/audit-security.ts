@@ -2,6 +2,7 @@ import { describeAccess } from '../authorization/access.js'
 import { isMistaken } from '../authorization/route-guards.js'
 import { coversMethod, type UrlRule } from '../authorization/rules.js'
 import { USUAL_METHODS } from '../mapping/endpoint.js'
+import { encodePath } from '../paths/canonical-path.js'
 import type { Pattern } from '../paths/pattern.js'
 import type { Chain } from '../security/chain.js'
 import { explain } from './explain.js'
@@ -151,11 +152,11 @@ function * closedPermitAll (survey: Survey, target: Target): Generator<Finding> 
 }
 
 export function * guardedSignInPages ({ context }: Survey): Generator<Finding> {
-  const { chains, encodedBase } = context.security
+  const { chains } = context.security
   const authenticators = new Set(chains.flatMap((chain) => chain.authenticators))
   for (const { name, signInPage } of authenticators) {
     if (typeof signInPage !== 'string') continue
-    const url = `https://localhost${encodedBase}${signInPage}`
+    const url = `https://localhost${encodePath(context.mounts.base)}${signInPage}`
     const { status, reason } = explain(context, { method: 'GET', url, headers: { accept: 'text/html' }, user: null })
     if (status !== 401 && status !== 403) continue
     yield finding('GUARDED_SIGN_IN', {

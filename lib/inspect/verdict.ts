@@ -6,7 +6,7 @@ import { authenticationOf } from '../identity/authentication.js'
 import { isUsable, type User } from '../identity/users.js'
 import { describeCrossOrigin } from '../request/denial.js'
 import type { EarlyAnswer, PathPlan } from '../request/plan/plan.js'
-import type { Chain } from '../security/chain.js'
+import { objectionOf, type Chain } from '../security/chain.js'
 import { dryDecision, markerOf, type DryRun, type Inquiry, type PlannedRun } from './dry-run.js'
 
 /** How a request ends. */
@@ -106,11 +106,11 @@ function decideAccess ({ context, plan }: PlannedRun, inquiry: Inquiry): Decisio
 }
 
 /** A user who sends no header with credentials is taken to ride on a session. */
-function crossOriginObjection ({ chain, readings }: PathPlan, inquiry: Inquiry): string | undefined {
+function crossOriginObjection ({ chain, chains, readings }: PathPlan, inquiry: Inquiry): string | undefined {
   const { method, headers } = inquiry
   if (chain?.usesSession !== true || credentialHeadersOf(chain).some((name) => name in headers)) return undefined
   const host = headers.host ?? 'localhost'
-  return chain.csrf.objection({ method, headers, protocol: protocolOf(inquiry), host }, readings)
+  return objectionOf(chains, { method, headers, protocol: protocolOf(inquiry), host }, readings)
 }
 
 function credentialHeadersOf ({ authenticators }: Chain): string[] {

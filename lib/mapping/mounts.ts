@@ -10,6 +10,7 @@ import type { RouteRegistry } from './route-registry.js'
 
 export interface MountSettings {
   contextPath: unknown
+  publicPrefix: unknown
   welcomeFiles: unknown
   /** Whether the plugin was registered in the server's root scope. */
   isAtRoot: boolean
@@ -28,6 +29,8 @@ const DOT_SEGMENT = /(^|\/)\.\.?(\/|$)/
 export class Mounts {
   /** The Fastify prefix and the context path. */
   readonly base: string
+  /** What a proxy strips from every path, percent-encoded. Only what we write for clients has it. */
+  readonly publicPrefix: string
   readonly leniency: Leniency
   private readonly home: MountedTable
   private readonly prefix: string
@@ -38,7 +41,8 @@ export class Mounts {
     const welcomeFiles = parseWelcomeFiles(settings.welcomeFiles)
     this.leniency = routes.mapper.leniency
     this.prefix = prefixOf(app, 'fastify-servlet')
-    this.contextPath = parseContextPath(settings.contextPath)
+    this.contextPath = parsePlainPath('contextPath', settings.contextPath)
+    this.publicPrefix = encodePath(parsePlainPath('publicPrefix', settings.publicPrefix))
     this.base = this.prefix + this.contextPath
     routes.mapper.addScope(fold(this.prefix, this.leniency))
 
@@ -73,7 +77,7 @@ export class Mounts {
     const encoded = this.childrenOutside.map(({ base, baseInContext }) => {
       return { base: encodePath(base), baseInContext: encodePath(baseInContext) }
     })
-    return relocate(path, encoded) + url.slice(path.length)
+    return this.publicPrefix + relocate(path, encoded) + url.slice(path.length)
   }
 
   private get childrenOutside (): Mount[] {
@@ -122,12 +126,12 @@ function prefixOf ({ prefix }: FastifyInstance, subject: string): string {
   return prefix.replace(/\/$/, '')
 }
 
-function parseContextPath (written: unknown): string {
+function parsePlainPath (option: string, written: unknown): string {
   if (written === undefined || written === '' || written === '/') return ''
   const path = typeof written === 'string' ? decode(written) : undefined
   if (path !== undefined && PLAIN_PATH.test(path) && findUnreachable(path) === undefined) return path
   const expected = "'' or a plain path that starts with '/' and does not end with one, such as '/shop'"
-  return refuse('contextPath', `'${String(written)}' must be ${expected}`)
+  return refuse(option, `'${String(written)}' must be ${expected}`)
 }
 
 function parseWelcomeFiles (written: unknown): string[] {

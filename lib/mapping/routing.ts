@@ -1,4 +1,4 @@
-import type { CanonicalTarget } from '../paths/canonical-path.js'
+import { withoutOrigin, type CanonicalTarget } from '../paths/canonical-path.js'
 import { RequestPath, type Leniency } from '../paths/request-path.js'
 import type { Message } from './controllers/request-facts.js'
 import type { MappingMatch } from './endpoint.js'
@@ -41,5 +41,11 @@ export class Routing {
     this.path = new RequestPath(target.path, leniency)
     this.escaped = target.escaped
     this.problem = target.problem
+  }
+
+  /** The path as the client wrote it. */
+  get sentPath (): string {
+    const mark = this.sent.indexOf('?')
+    return withoutOrigin(mark === -1 ? this.sent : this.sent.slice(0, mark))
   }
 }

@@ -53,7 +53,6 @@ function resolveSegments (rawSegments: string[]): string | RefusedTarget {
     const parameters = semicolon === -1 ? '' : decode(raw.slice(semicolon))
     if (name === undefined || parameters === undefined) return { problem: 'holds a bad escape or bad UTF-8' }
     if (NEVER_DECODED.test(name + parameters)) return { problem: 'holds a control character or a backslash' }
-    if (parameters.includes('/')) return { problem: 'holds an encoded slash' }
     if (name !== raw && name.split('/').some(isDotSegment)) return { problem: 'holds a disguised dot segment' }
 
     trailingSlash = name === ''
@@ -88,6 +87,12 @@ export function decode (encoded: string): string | undefined {
 export function encodePath (path: string): string {
   if (!UNUSUAL.test(path)) return path
   return encodeURI(path).replace(/[?#;]/g, (character) => encodeURIComponent(character)).replaceAll('%00', '%2F')
+}
+
+/** One in a segment's parameters leaves no trace in the canonical path. */
+export function hasSlashInParameters (target: string): boolean {
+  const [path = ''] = target.split('?', 1)
+  return path.split('/').some((segment) => segment.includes(';') && /%2f/i.test(segment.slice(segment.indexOf(';'))))
 }
 
 /** A part of a path as the application sees it. */

@@ -21,7 +21,7 @@ export interface Context extends Declarations {
 
 const byServer = new WeakMap<object, readonly Context[]>()
 
-export function contextsOf ({ server }: FastifyInstance): readonly Context[] {
+export function contextsOf ({ server }: { server: object }): readonly Context[] {
   return byServer.get(server) ?? []
 }
 

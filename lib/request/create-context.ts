@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import { bearer } from '../authenticators/bearer.js'
-import { flag, refuse } from '../common/declaration.js'
+import { flag, optionalStrings, refuse, type OneOrMany } from '../common/declaration.js'
 import { hasMiddleware } from '../fastify/middleware.js'
 import { catalogOf } from '../fastify/route-catalog.js'
 import { encloses, isRootScope } from '../fastify/scopes.js'
@@ -9,6 +9,7 @@ import { Filters } from '../filters/filters.js'
 import { Interceptors } from '../filters/interceptors.js'
 import { Mappings } from '../mapping/mappings.js'
 import { Mounts } from '../mapping/mounts.js'
+import { springPattern } from '../paths/spring-pattern.js'
 import { Security, type SecurityOptions } from '../security/security.js'
 import { ambientContexts } from './ambient-storage.js'
 import { contextsOf, enrol, type Context } from './context.js'
@@ -19,24 +20,28 @@ const SUBJECT = 'fastify-servlet'
 
 export interface ContextOptions extends SecurityOptions {
   contextPath?: string
+  publicPrefix?: string
   welcomeFiles?: readonly string[]
   errorPages?: ErrorPageOptions
   allowEncodedSlash?: boolean
+  rawPaths?: OneOrMany<string>
   ambient?: boolean
 }
 
 export function createContext (app: FastifyInstance, options: ContextOptions): Context {
   refuseOverlap(app)
-  const { contextPath, welcomeFiles } = options
+  const { contextPath, publicPrefix, welcomeFiles } = options
   const routes = ServerRoutes.of(app)
-  const mounts = new Mounts(app, routes, { contextPath, welcomeFiles, isAtRoot: isRootScope(app) })
+  const mounts = new Mounts(app, routes, { contextPath, publicPrefix, welcomeFiles, isAtRoot: isRootScope(app) })
   const defaultAuthenticators = options.jwt === undefined ? [] : [bearer()]
+  const rawPaths = optionalStrings(SUBJECT, 'rawPaths', options.rawPaths)
   const declarations = {
     mounts,
     filters: new Filters(),
     interceptors: new Interceptors(),
     security: new Security(options, mounts, app.log, defaultAuthenticators),
-    allowEncodedSlash: flag(SUBJECT, 'allowEncodedSlash', options.allowEncodedSlash)
+    allowEncodedSlash: flag(SUBJECT, 'allowEncodedSlash', options.allowEncodedSlash),
+    rawPaths: rawPaths.map((path) => springPattern('rawPaths', path, mounts))
   }
   const context = {
     app,

@@ -1,5 +1,6 @@
 import type { Decision, Denial } from '../authorization/decide.js'
 import { CrossOrigin, Forbidden, Unauthenticated } from '../common/errors.js'
+import { originHint } from '../security/deployment-hints.js'
 import type { Exchange } from './exchange.js'
 
 /** Tells the log and the listeners of `denied` why. The client is told nothing of it. */
@@ -18,6 +19,8 @@ export function errorFor (decision: Decision): Error {
 /** Reports the refusal, and gives the error to throw. */
 export function refuseOrigin (exchange: Exchange, objection: string): Error {
   reportDenial(exchange, { outcome: 'deny', status: 403, reason: describeCrossOrigin(objection) })
+  const { context, request } = exchange
+  context.security.hints.give(request.log, originHint(request))
   return new CrossOrigin()
 }
 

@@ -92,6 +92,12 @@ export class Exchange implements FilteredRequest, ClientRequest, ViewedRequest {
     return this.plan?.readings ?? [this.routing.path]
   }
 
+  /** What the route sees as `request.url`. */
+  get url (): string {
+    const { routing } = this
+    return this.plan?.isRaw === true ? routing.sentPath + routing.search : routing.url
+  }
+
   get gate (): ReplyGate {
     return (this.ownGate ??= new ReplyGate(this.reply))
   }
@@ -107,6 +113,10 @@ export class Exchange implements FilteredRequest, ClientRequest, ViewedRequest {
 
   get isOpenRoute (): boolean {
     return this.plan?.isOpenRoute === true
+  }
+
+  get touchesSession (): boolean {
+    return this.plan?.touchesSession ?? this.request.routeOptions.config.touchSession !== false
   }
 
   get chain (): Chain | undefined {

@@ -1,6 +1,7 @@
-import { parse as parseForm } from 'node:querystring'
 import type { FastifyInstance } from 'fastify'
+import { parseForm } from '../common/charsets.js'
 import { refuse } from '../common/declaration.js'
+import { sentType } from '../common/negotiation.js'
 import { currentErrorHandler } from '../fastify/fallback.js'
 import { staticUrl } from '../fastify/natural-url.js'
 import { kOpenRoute, kTakesClientCredentials } from '../fastify/route-marks.js'
@@ -52,8 +53,8 @@ export class OpenRoutes {
 
 function parseFormsPlainly (scope: FastifyInstance): void {
   scope.removeContentTypeParser(FORM)
-  scope.addContentTypeParser(FORM, { parseAs: 'string' }, (_request, body, done) => {
-    done(null, { ...parseForm(body.toString()) })
+  scope.addContentTypeParser(FORM, { parseAs: 'buffer' }, ({ headers }, body: Buffer, done) => {
+    done(null, parseForm(body, sentType(headers['content-type'] ?? '')?.parameters.get('charset')))
   })
 }
 

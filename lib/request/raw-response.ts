@@ -19,7 +19,7 @@ export function saveSessionWithHead (caller: Caller, reply: FastifyReply, head: 
   const handlersCookies = head.getAll('set-cookie')
   session.noteHead(head.statusCode, head.get('location'))
   session.saveAlongside('head').catch(fail)
-  const cookies = caller.withOwnCookies(handlersCookies)
+  const cookies = caller.cookies.addedTo(handlersCookies)
   if (cookies.length > 0) head.set('set-cookie', cookies)
   whenOver(reply, () => session.saveAlongside('end').catch(fail))
 }

@@ -10,7 +10,7 @@ import { authorize, requireHttps } from './steps/authorize.js'
 import { afterParsing, intercept, reenterAmbientScope } from './steps/before-handler.js'
 import { challengeLate, noteError, showErrorPage } from './steps/error-response.js'
 import { runFilters, unwindFilters } from './steps/filter.js'
-import { commitSession, handBackToFastify } from './steps/finish.js'
+import { commitSession, handBackToFastify, renewCookie } from './steps/finish.js'
 import { enterRoute, makePlan, prepare } from './steps/prepare.js'
 import { authorizeServedFile } from './steps/served-file.js'
 
@@ -39,6 +39,7 @@ const goOut = inSequence<Outgoing>([
   showErrorPage,
   unwindFilters,
   commitSession,
+  renewCookie,
   handBackToFastify
 ])
 

@@ -10,7 +10,8 @@ import type { TokenVerifier } from '../identity/tokens/token-verifier.js'
 import type { User } from '../identity/users.js'
 import { fold, isWithin, type RequestPath } from '../paths/request-path.js'
 import type { Toolkit } from '../security/authenticator.js'
-import { readCookie } from '../session/cookies.js'
+import { readCookie, readCookies } from '../session/cookie-values.js'
+import { followingSession } from '../session/cookies.js'
 import type { Context } from './context.js'
 import { refuseOrigin } from './denial.js'
 import { forward } from './dispatch/dispatcher.js'
@@ -38,7 +39,7 @@ export function createToolkit (context: Context, verifier: TokenVerifier | undef
   }
 
   return {
-    contextPath: security.encodedBase,
+    contextPath: security.publicBase,
     store: security.store,
     authenticatorsAt: (path) => security.chainFor(locate(context, path))?.authenticators ?? [],
     has: (option) => isSet[option],
@@ -69,12 +70,14 @@ export function createToolkit (context: Context, verifier: TokenVerifier | undef
       if (objection !== undefined) throw refuseOrigin(exchange, objection)
     },
     readCookie,
+    readCookies,
+    cookieSettings: (defaultName, own = {}) => followingSession(security.sessions?.cookie, defaultName, own),
     writeCookie (request, cookie, value, ifLost) {
       const { caller, root: { reply } } = exchangeOf(request)
-      caller.writeCookie(cookie, value)
+      caller.cookies.write(cookie, value)
       if (ifLost !== undefined) whenOver(reply, () => { if (!reply.raw.headersSent) ifLost() })
     },
-    rememberDestination: (request) => savedRequest?.remember(request),
+    rememberDestination: (request) => savedRequest?.remember(request, exchangeOf(request).root.url),
     takeDestination: async (request) => await savedRequest?.take(request),
     showPage (reply, path) {
       forward(exchangeOf(reply.request).attach(reply), path, true)

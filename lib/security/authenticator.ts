@@ -3,7 +3,7 @@ import type { Eventually } from '../common/eventually.js'
 import type { Authentication } from '../identity/authentication.js'
 import type { SecurityEvents } from '../identity/events.js'
 import type { User } from '../identity/users.js'
-import type { CookieSettings } from '../session/cookies.js'
+import type { CookieOptions, CookieSettings } from '../session/cookies.js'
 import type { Store } from '../store/store.js'
 
 /** One way to tell who is calling. The built-in ones use only this interface and `app.servlet.toolkit`. */
@@ -59,7 +59,7 @@ export interface OpenRoute {
 
 /** `app.servlet.toolkit`: what authenticators are built from. */
 export interface Toolkit {
-  /** From the server's root, percent-encoded, with the Fastify prefix. */
+  /** As clients write it: percent-encoded, with `publicPrefix` and the Fastify prefix. */
   readonly contextPath: string
   /** The context's store. Choose keys that start with a kind of your own, as in `apikey:...`. */
   readonly store: Store
@@ -90,12 +90,20 @@ export interface Toolkit {
   sessionAuthentication (request: FastifyRequest): Promise<Authentication | null>
   /** Applies the CSRF check, even to a request without a session. Throws a 403. */
   checkOrigin (request: FastifyRequest): void
+  /** The first of that name. */
   readCookie (request: FastifyRequest, name: string): string | undefined
+  /**
+   * The different values of that name that `hasForm` accepts, since a stale or foreign one may come first. Of more than
+   * five, only the first. If several name different users, accept none.
+   */
+  readCookies (request: FastifyRequest, name: string, hasForm?: (value: string) => boolean): string[]
+  /** Settings that follow the session cookie's `Secure`, `SameSite=None`, `Partitioned` and `__Host-`, unless `own`. */
+  cookieSettings (defaultName: string, own?: CookieOptions): CookieSettings
   /** Null clears it. `ifLost` is called if the client leaves before the response has begun. */
   writeCookie (request: FastifyRequest, cookie: CookieSettings, value: string | null, ifLost?: () => void): void
   /** Notes the page that a browser asked for, in a cookie, before it is sent to sign in. */
   rememberDestination (request: FastifyRequest): void
-  /** Gives that page once, as a path of this server. */
+  /** Gives that page once, as a path that is ready for a redirect. */
   takeDestination (request: FastifyRequest): Promise<string | undefined>
   /** Answers with a page of the context by GET, whatever guards it and without the client's query. */
   showPage (reply: FastifyReply, path: string): FastifyReply

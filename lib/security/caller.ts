@@ -1,4 +1,4 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyRequest } from 'fastify'
 import { asError, BadCredentials, NotConfigured } from '../common/errors.js'
 import { andThen, isPending, type Eventually } from '../common/eventually.js'
 import { authenticationOf, restoreAuthentication, type Authentication } from '../identity/authentication.js'
@@ -7,26 +7,28 @@ import { Timeline, type RequestState } from '../identity/revocation/timeline.js'
 import { signInToSession } from '../identity/session-sign-in.js'
 import { accountBehind } from '../identity/tokens/token-account.js'
 import { isUsable, type CurrentUser, type User } from '../identity/users.js'
-import { readCookie, replaceCookie, writeCookie, type CookieSettings } from '../session/cookies.js'
+import { readCookies } from '../session/cookie-values.js'
 import { RequestSession, type SessionClient } from '../session/request-session.js'
-import type { StoredSession } from '../session/session-records.js'
+import { couldBeId, type StoredSession } from '../session/session-records.js'
 import type { Session } from '../session/session.js'
+import type { Fields } from '../store/store.js'
 import type { Authenticator } from './authenticator.js'
 import type { Chain } from './chain.js'
 import { admit, ask, type Asker, type Verdict } from './credentials.js'
+import { CONTESTED_SESSION } from './deployment-hints.js'
+import { ResponseCookies, type CookieRecipient } from './response-cookies.js'
 import type { Security } from './security.js'
 
 /** The client's own request, as opposed to a dispatch. */
-export interface ClientRequest {
-  readonly request: FastifyRequest
-  readonly reply: FastifyReply
+export interface ClientRequest extends CookieRecipient {
   readonly chain: Chain | undefined
   readonly isGone: boolean
   /** By `performance.now()`. */
   readonly began: number
   /** Whether an authenticator serves its route. */
   readonly isOpenRoute: boolean
-  onCookie: () => void
+  /** False on a route with `touchSession: false`. */
+  readonly touchesSession: boolean
   onSessionOpened: () => void
   /** The response may show what is meant for this client alone. */
   onPersonalContent: () => void
@@ -48,11 +50,12 @@ export class Caller implements SessionClient, RequestState, Asker {
   /** Whether the session's cookie opened a live session. */
   private ridesOnSession = false
   private fromSession = false
+  private isContested = false
   private ownSession: RequestSession | undefined = undefined
   private ownTimeline: Timeline | undefined = undefined
   private user: Promise<CurrentUser | null> | undefined = undefined
   private standIn: User | undefined = undefined
-  private cookiesWritten: readonly string[] | undefined = undefined
+  private ownCookies: ResponseCookies | undefined = undefined
 
   constructor (private readonly security: Security, private readonly client: ClientRequest) {}
 
@@ -60,6 +63,10 @@ export class Caller implements SessionClient, RequestState, Asker {
     const { sessions } = this.security
     const mayHaveOne = sessions !== undefined && this.client.chain?.usesSession === true
     return mayHaveOne ? (this.ownSession ??= new RequestSession(sessions, this)) : this.ownSession
+  }
+
+  get cookies (): ResponseCookies {
+    return (this.ownCookies ??= new ResponseCookies(this.security, this.client))
   }
 
   get request (): FastifyRequest {
@@ -105,6 +112,8 @@ export class Caller implements SessionClient, RequestState, Asker {
   private askInTurn (chain: Chain, position: number, request: FastifyRequest): Eventually<void> {
     const source = chain.sources[position]
     if (source === undefined) return this.endIdentification()
+    // What is merely remembered may have been planted along with a session, and would take the place of both.
+    if (this.isContested && source !== 'session' && source.fallback === true) return this.endIdentification()
     const verdict = source === 'session' ? this.askSession() : ask(source, request, this)
     if (isPending(verdict)) return this.takeLater(verdict, chain, position, request)
     return this.take(verdict, chain, position, request)
@@ -165,7 +174,7 @@ export class Caller implements SessionClient, RequestState, Asker {
 
   /** Whether a session cookie came along that other credentials kept from being looked at. */
   get hasUncheckedSession (): boolean {
-    return this.source !== undefined && this.session !== undefined && this.readSessionCookie() !== undefined
+    return this.source !== undefined && this.session !== undefined && this.readSessionCookies().length > 0
   }
 
   /** For a request that passed the CSRF check only because it did not use the session. */
@@ -260,26 +269,27 @@ export class Caller implements SessionClient, RequestState, Asker {
     )
   }
 
-  writeCookie (cookie: CookieSettings, value: string | null): void {
-    const { reply } = this.client
-    if (reply.raw.headersSent || reply.raw.writableEnded) return
-    const written = writeCookie(reply, cookie, value, this.security.encodedBase)
-    this.cookiesWritten = replaceCookie(this.cookiesWritten ?? [], written)
-    this.client.onCookie()
+  get touchesSession (): boolean {
+    return this.client.touchesSession
   }
 
-  /** A head's cookies with ours among them, which a handler that sets its own on the raw response would drop. */
-  withOwnCookies (cookies: string[]): string[] {
-    return (this.cookiesWritten ?? []).reduce(replaceCookie, cookies)
-  }
-
-  readSessionCookie (): string | undefined {
+  readSessionCookies (): readonly string[] {
     if (this.sessionBar !== undefined) throw this.sessionBar()
-    return this.security.sessions && readCookie(this.client.request, this.security.sessions.cookie.name)
+    const { sessions } = this.security
+    return sessions === undefined ? [] : readCookies(this.request, sessions.cookie.name, couldBeId)
+  }
+
+  userIn (fields: Fields): string | undefined {
+    return restoreAuthentication(fields.auth)?.name
+  }
+
+  onContestedSession (): void {
+    this.isContested = true
+    this.security.hints.give(this.request.log, CONTESTED_SESSION)
   }
 
   writeSessionCookie (id: string | null): void {
-    if (this.security.sessions !== undefined) this.writeCookie(this.security.sessions.cookie, id)
+    if (this.security.sessions !== undefined) this.cookies.write(this.security.sessions.cookie, id)
   }
 
   isGone (): boolean {

@@ -9,7 +9,7 @@ import { matchesAny, type Pattern, type PatternBase } from '../paths/pattern.js'
 import type { RequestPath } from '../paths/request-path.js'
 import { springPattern } from '../paths/spring-pattern.js'
 import { AUTHENTICATOR_METHODS, type Authenticator } from './authenticator.js'
-import { CsrfCheck, type CsrfOptions } from './csrf.js'
+import { CsrfCheck, type CsrfOptions, type OriginFacts } from './csrf.js'
 
 /** How the requests under some paths are authenticated and authorized: Spring's `SecurityFilterChain`. */
 export interface SecurityChain {
@@ -95,6 +95,17 @@ export class Chain {
     const declared = this.declaresDefault ? [...this.rules.all, this.defaultGuard] : this.rules.all
     for (const { source, requirement } of declared) refuseIfUserNeeded(source, requirement)
   }
+}
+
+/** The first objection of any of their CSRF checks. */
+export function objectionOf (
+  chains: readonly Chain[], request: OriginFacts, readings: readonly RequestPath[]
+): string | undefined {
+  for (const { csrf } of chains) {
+    const objection = csrf.objection(request, readings)
+    if (objection !== undefined) return objection
+  }
+  return undefined
 }
 
 function checkAuthenticator (chain: string, authenticator: Authenticator): void {

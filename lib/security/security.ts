@@ -3,6 +3,7 @@ import { RoleHierarchy } from '../authorization/role-hierarchy.js'
 import { RouteGuards } from '../authorization/route-guards.js'
 import { checkKeys, count, listOf, optionalStrings, refuse, type OneOrMany } from '../common/declaration.js'
 import { duration, type Duration } from '../common/duration.js'
+import { Hints } from '../common/hints.js'
 import { EventHub } from '../identity/events.js'
 import type { IdentityServices } from '../identity/identity-services.js'
 import { PasswordCheck } from '../identity/passwords/password-check.js'
@@ -53,6 +54,10 @@ export const SECURITY_KEYS = [
   'jwt', 'session', 'users', 'security', 'roleHierarchy', 'declaredRoles', 'store', 'throttle', 'timeouts', 'httpsPort'
 ]
 
+interface Place extends PatternBase {
+  publicPrefix: string
+}
+
 /** One context's security settings, compiled. */
 export class Security implements IdentityServices {
   /** False when the plugin only maps and filters. */
@@ -74,12 +79,13 @@ export class Security implements IdentityServices {
   /** Whether a user can be given something that a revocation ends. */
   readonly grantsRevocables: boolean
   readonly events: EventHub
+  readonly hints = new Hints()
   readonly httpsPort: number
-  /** The context path as it stands in URLs and cookies. */
-  readonly encodedBase: string
+  /** The context path as clients see it, in URLs and cookies. */
+  readonly publicBase: string
 
   constructor (
-    options: SecurityOptions, where: PatternBase, log: FastifyBaseLogger, defaultAuthenticators: Authenticator[]
+    options: SecurityOptions, where: Place, log: FastifyBaseLogger, defaultAuthenticators: Authenticator[]
   ) {
     const { jwt, security, timeouts = {} } = options
     const sessionOptions = sessionOptionsOf(options)
@@ -90,9 +96,9 @@ export class Security implements IdentityServices {
     }
 
     this.enabled = jwt !== undefined || sessionOptions !== undefined || security !== undefined
-    this.encodedBase = encodePath(where.base)
+    this.publicBase = where.publicPrefix + encodePath(where.base)
     this.store = storeView(store, where.base, duration('timeouts', 'store', timeouts.store, 1500))
-    this.sessions = sessionOptions === undefined ? undefined : new SessionRecords(sessionOptions, this.store)
+    this.sessions = sessionOptions && new SessionRecords(sessionOptions, this.store, where.publicPrefix)
     this.users = new UserDirectory(options.users, duration('timeouts', 'users', timeouts.users, 10_000))
     this.grantsRevocables = this.sessions !== undefined || (jwt !== undefined && this.users.exists)
     this.events = new EventHub(log)

@@ -1,27 +1,13 @@
 import fastifyCookie, { type SerializeOptions } from '@fastify/cookie'
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyReply } from 'fastify'
 import { checkKeys, choice, flag, localPath, refuse, text } from '../common/declaration.js'
 import { duration, type Duration } from '../common/duration.js'
 import { messageOf } from '../common/errors.js'
 
-/** Holds `request.cookies` where they are parsed on first use. Null until then. */
-export const kParsedCookies = Symbol('fastify-servlet.parsedCookies')
-/** Holds the header that they are to be parsed from. Null until the request has reached our first step. */
-export const kCookieHeader = Symbol('fastify-servlet.cookieHeader')
-
-declare module 'fastify' {
-  interface FastifyRequest {
-    [kParsedCookies]?: FastifyRequest['cookies'] | null
-    [kCookieHeader]?: string | null
-  }
-}
-
-const NEEDS_PARSING = /[%" \t]/
-
 /** The attributes of a cookie that the plugin sets. */
 export interface CookieOptions {
   name?: string
-  /** Default: the context path, or `/`. */
+  /** As browsers see it. Default: `publicPrefix` and the context path, or `/`. */
   path?: string
   /** Default: none, which keeps it to the host that set it. */
   domain?: string
@@ -42,10 +28,10 @@ export type CookieSettings = CookieOptions & { name: string }
 const COOKIE_KEYS = ['name', 'path', 'domain', 'httpOnly', 'secure', 'sameSite', 'partitioned', 'maxAge']
 
 export function cookieSettings (
-  subject: string, options: CookieOptions | undefined, defaultName: string
+  subject: string, options: CookieOptions | undefined, defaultName: string, moreKeys: readonly string[] = []
 ): CookieSettings {
   const given = options ?? {}
-  checkKeys(subject, given, COOKIE_KEYS)
+  checkKeys(subject, given, [...COOKIE_KEYS, ...moreKeys])
   const name = text(subject, 'name', given.name, defaultName)
   const settings = { ...given, name, ...demandedByBrowsers(subject, name, given) }
   localPath(subject, 'path', given.path, '/')
@@ -72,11 +58,34 @@ function demandedByBrowsers (subject: string, name: string, given: CookieOptions
       'Remove secure: false')
   }
 
-  const isHostOnly = /^__Host-/i.test(name)
-  if (!isHostOnly) return { secure: true }
-  const setsScope = given.domain !== undefined || (given.path ?? '/') !== '/'
-  if (setsScope) refuse(subject, "a __Host- cookie may have no 'domain', and no 'path' but '/'")
+  if (!isHostOnly(name)) return { secure: true }
+  if (setsScope(given)) refuse(subject, "a __Host- cookie may have no 'domain', and no 'path' but '/'")
   return { secure: true, path: '/' }
+}
+
+function isHostOnly (name: string): boolean {
+  return /^__Host-/i.test(name)
+}
+
+function setsScope ({ domain, path = '/' }: CookieOptions): boolean {
+  return domain !== undefined || path !== '/'
+}
+
+/** Where the session's cookie needs one of these to reach the server, or to be safe, so does any other of ours. */
+export function followingSession (
+  session: CookieSettings | undefined, defaultName: string, own: CookieOptions
+): CookieSettings {
+  if (session === undefined || own.secure === false) return { ...own, name: own.name ?? defaultName }
+  const takesPrefix = isHostOnly(session.name) && !setsScope(own)
+  const name = own.name ?? (takesPrefix ? `__Host-${defaultName}` : defaultName)
+  const settings = {
+    ...own,
+    name,
+    sameSite: own.sameSite ?? (session.sameSite === 'none' ? 'none' : undefined),
+    partitioned: own.partitioned ?? session.partitioned
+  }
+  const demanded = demandedByBrowsers(`the cookie ${name}`, name, settings)
+  return { ...settings, secure: own.secure ?? session.secure, ...demanded }
 }
 
 function serialize (settings: CookieSettings, value: string | null, defaultPath: string, overHttps: boolean): string {
@@ -119,33 +128,4 @@ export function writeCookie (
 export function replaceCookie (cookies: readonly string[], cookie: string): string[] {
   const start = cookie.slice(0, cookie.indexOf('=') + 1)
   return [...cookies.filter((other) => !other.startsWith(start)), cookie]
-}
-
-/** It parses no other cookie. Where the application has had them parsed, it goes by `request.cookies`. */
-export function readCookie (request: FastifyRequest, name: string): string | undefined {
-  const header = request.headers.cookie
-  if (header === undefined) return undefined
-  const isParsedOnDemand = request[kParsedCookies] !== undefined
-  const parsed = isParsedOnDemand ? request[kParsedCookies] : request.cookies
-  const value = parsed ? parsed[name] : findCookie(request[kCookieHeader] ?? header, name)
-  return typeof value === 'string' && value !== '' ? value : undefined
-}
-
-/** The first of that name, as `@fastify/cookie` would read it. */
-function findCookie (header: string, name: string): string | undefined {
-  for (let start = 0; start < header.length;) {
-    const separator = header.indexOf(';', start)
-    const end = separator === -1 ? header.length : separator
-    while (header[start] === ' ' || header[start] === '\t') start++
-    const value = header.startsWith(name, start) ? valueIn(header.slice(start, end), name) : undefined
-    if (value !== undefined) return value
-    start = end + 1
-  }
-  return undefined
-}
-
-/** `pair` starts with `name`, which may be only the start of its own. */
-function valueIn (pair: string, name: string): string | undefined {
-  const isPlain = pair[name.length] === '=' && !NEEDS_PARSING.test(pair)
-  return isPlain ? pair.slice(name.length + 1) : fastifyCookie.parse(pair)[name]
 }

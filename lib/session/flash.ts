@@ -1,8 +1,8 @@
 import type { FastifyRequest } from 'fastify'
-import { isAssetRequest, isNavigation } from '../common/negotiation.js'
+import { isNavigation, isPrefetch, purposeOf } from '../common/purpose.js'
 import { digest, newSecret } from '../common/secrets.js'
 import { isRecord, parseRecord } from '../common/values.js'
-import { canonicalize } from '../paths/canonical-path.js'
+import { canonicalize, withoutOrigin } from '../paths/canonical-path.js'
 import type { Fields } from '../store/store.js'
 import { ATTRIBUTE_PREFIX } from './session-records.js'
 import { serializeValue } from './session-value.js'
@@ -45,7 +45,16 @@ export class Flash {
   private readonly offered = new Map<string, Batch>()
   private ownKey: string | undefined = undefined
 
-  constructor (private readonly request: FastifyRequest, private readonly maxValueSize: number) {}
+  constructor (
+    private readonly request: FastifyRequest,
+    private readonly maxValueSize: number,
+    private readonly publicPrefix: string
+  ) {}
+
+  /** As the browser knows it, which is how a redirect names it. */
+  private get publicUrl (): string {
+    return this.publicPrefix + withoutOrigin(this.request.originalUrl)
+  }
 
   /** What the request has received, and `take` has not given yet. */
   get values (): Record<string, unknown> {
@@ -54,9 +63,10 @@ export class Flash {
 
   /** Takes what is meant for this request out of the session, and clears away what is too old. */
   receive (fields: Fields, attributes: Attributes): void {
-    const { headers, method, originalUrl } = this.request
-    const isBystander = method === 'HEAD' || method === 'OPTIONS' || isAssetRequest(headers)
-    const here = targetOf(originalUrl)
+    const { headers, method } = this.request
+    const isUnseen = purposeOf(headers) === 'asset' || isPrefetch(headers)
+    const isBystander = method === 'HEAD' || method === 'OPTIONS' || isUnseen
+    const here = targetOf(this.publicUrl)
     const batches = batchesIn(fields)
     for (const [position, [key, batch]] of batches.entries()) {
       const isStale = batch.until <= Date.now() || position < batches.length - MOST_BATCHES
@@ -97,7 +107,7 @@ export class Flash {
     const { ownKey, request } = this
     const batch = ownKey === undefined ? undefined : attributes.get(ownKey)
     if (!isRecord(batch)) return
-    const base = URL.parse(`${request.protocol}://${request.host}${request.originalUrl}`)
+    const base = URL.parse(`${request.protocol}://${request.host}${this.publicUrl}`)
     const target = base === null ? null : URL.parse(location, base.href)
     const staysHere = target !== null && target.host === base?.host
     // In place, since `set` refuses once a reply is hijacked.

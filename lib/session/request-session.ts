@@ -6,11 +6,17 @@ import type { Fields } from '../store/store.js'
 import { Flash, holdsFlash } from './flash.js'
 import { handOver, type Draft } from './handover.js'
 import { attributesOf, keyOf, type NewSession, type SessionRecords, type StoredSession } from './session-records.js'
+import { chooseSession } from './several-cookies.js'
 import { SessionAttributes, withChanges, type Changes, type Session, type SessionOwner } from './session.js'
 
 export interface SessionClient {
   readonly request: FastifyRequest
-  readSessionCookie: () => string | undefined
+  /** Whether the request starts the session's idle time anew. */
+  readonly touchesSession: boolean
+  readSessionCookies: () => readonly string[]
+  /** The name of whoever is signed in to a session. */
+  userIn: (fields: Fields) => string | undefined
+  onContestedSession: () => void
   /** Null clears it. */
   writeSessionCookie: (id: string | null) => void
   /** Whether the response has been written or hijacked. */
@@ -20,11 +26,16 @@ export interface SessionClient {
   onFlash: () => void
 }
 
+const NONE: readonly string[] = []
+
 /** The session of one client request: read at most once, and written only where it changed. */
 export class RequestSession implements SessionOwner {
   /** Undefined until it is read. */
   private stored: StoredSession | null | undefined = undefined
   private reading: Eventually<StoredSession | null> | undefined = undefined
+  /** The id that the client sent, for as long as that is the session's. */
+  private sentId: string | undefined = undefined
+  private passedOver: readonly string[] = NONE
   private attributes: SessionAttributes | undefined = undefined
   /** Changes that the store has not confirmed. The next write carries them too. */
   private unsaved: Changes | undefined = undefined
@@ -44,17 +55,28 @@ export class RequestSession implements SessionOwner {
   }
 
   get flash (): Flash {
-    return (this.ownFlash ??= new Flash(this.client.request, this.maxValueSize))
+    return (this.ownFlash ??= new Flash(this.client.request, this.maxValueSize, this.records.publicPrefix))
   }
 
   load (): Eventually<StoredSession | null> {
     if (this.stored !== undefined) return this.stored
-    const id = this.client.readSessionCookie()
+    const ids = this.client.readSessionCookies()
+    const [id] = ids
     if (id === undefined) return (this.stored = null)
     if (this.reading !== undefined) return this.reading
-    const read = this.records.read(id)
+    this.sentId = id
+    const read = ids.length === 1 ? this.records.read(id, this.client.touchesSession) : this.readSeveral(ids)
     if (!isPending(read)) return this.receive(read)
     return (this.reading = read.then((stored) => this.receive(stored)))
+  }
+
+  private async readSeveral (ids: readonly string[]): Promise<StoredSession | null> {
+    const { records, client } = this
+    const { chosen, passedOver } = await chooseSession(records, ids, client.touchesSession, client.userIn)
+    if (chosen === undefined && passedOver.length > 0) client.onContestedSession()
+    this.sentId = chosen?.id
+    this.passedOver = passedOver
+    return chosen?.session ?? null
   }
 
   private receive (stored: StoredSession | null): StoredSession | null {
@@ -94,6 +116,7 @@ export class RequestSession implements SessionOwner {
     owner: string, identity: string, isRenewal: boolean, mayKeep: (previous: string) => boolean
   ): Promise<Draft> {
     const previous = await this.load()
+    await this.endPassedOver()
     const inherits = previous?.fields.auth === undefined || mayKeep(previous.fields.auth)
     const kept = inherits ? attributesOf(withChanges(previous?.fields ?? {}, this.collectChanges())) : {}
     const lineage = previous === null ? {} : { [isRenewal ? 'renews' : 'replaces']: previous.key }
@@ -171,6 +194,18 @@ export class RequestSession implements SessionOwner {
     await writing
   }
 
+  /** Whether the request has used the session that its cookie names, and leaves it under that id. */
+  get keepsCookie (): boolean {
+    return this.sentId !== undefined && Boolean(this.stored)
+  }
+
+  /** The store is asked again, since the old id would undo a login that another request has made meanwhile. */
+  async renewCookie (): Promise<void> {
+    const { sentId } = this
+    const present = sentId === undefined ? null : await this.records.read(sentId, false)
+    if (sentId !== undefined && present !== null) this.client.writeSessionCookie(sentId)
+  }
+
   get needsCommit (): boolean {
     return !this.committed && (this.attributes !== undefined || this.lastWrite !== undefined)
   }
@@ -201,7 +236,9 @@ export class RequestSession implements SessionOwner {
 
   private async createAnonymous (content: Fields): Promise<void> {
     try {
-      this.adopt(await this.records.create(content, undefined, this.newId ??= newSecret()))
+      const id = (this.newId ??= newSecret())
+      if (this.passedOver.length > 0) await this.endPassedOver()
+      this.adopt(await this.records.create(content, undefined, id))
     } finally {
       this.newId = undefined
     }
@@ -209,6 +246,7 @@ export class RequestSession implements SessionOwner {
 
   private adopt ({ id, key, fields }: NewSession): void {
     this.stored = { key, fields }
+    this.sentId = undefined
     this.client.writeSessionCookie(id)
   }
 
@@ -225,10 +263,16 @@ export class RequestSession implements SessionOwner {
 
   /** The cookie stays until the record has gone, so that the client can try again. */
   private async removeEnded (): Promise<void> {
+    await this.endPassedOver()
     if (this.unremoved === undefined) return
     await this.records.remove(this.unremoved)
     this.unremoved = undefined
     if (this.stored === null) this.client.writeSessionCookie(null)
+  }
+
+  private async endPassedOver (): Promise<void> {
+    for (const key of this.passedOver) await this.records.remove(key)
+    this.passedOver = NONE
   }
 }
 

@@ -1,11 +1,16 @@
 import { BoundedCache } from '../common/bounded-cache.js'
-import { checkKeys, count } from '../common/declaration.js'
+import { checkKeys, count, flag, refuse } from '../common/declaration.js'
 import { duration, type Duration } from '../common/duration.js'
 import { isPending, type Eventually } from '../common/eventually.js'
 import { digest, newSecret } from '../common/secrets.js'
 import { appendTo } from '../common/values.js'
 import { listAll, removeAll, type Fields, type Store } from '../store/store.js'
 import { cookieSettings, type CookieOptions, type CookieSettings } from './cookies.js'
+
+interface SessionCookieOptions extends CookieOptions {
+  /** Sends the cookie again while the session is in use, so that `maxAge` counts from the last use. Default: false. */
+  rolling?: boolean
+}
 
 /** The option `session`. */
 export interface SessionOptions {
@@ -16,7 +21,7 @@ export interface SessionOptions {
   /** Counted from the session's start or its last login. Default: 12 hours. */
   absoluteTimeout?: Duration
   /** Default name: `SESSION`. */
-  cookie?: CookieOptions
+  cookie?: SessionCookieOptions
   /** A login past this number ends the user's oldest session. Default: no limit. */
   maxPerUser?: number
   /** The most bytes that the JSON of one value may take. Default: 65,536. */
@@ -46,6 +51,10 @@ function asSession (key: string, fields: Fields | null): StoredSession | null {
   return fields?.v === FORMAT_VERSION ? { key, fields } : null
 }
 
+export function couldBeId (value: string): boolean {
+  return value.length === ID_LENGTH
+}
+
 export function keyOf (id: string): string {
   return `session:${digest(id)}`
 }
@@ -57,6 +66,7 @@ export function groupOf (owner: string): string {
 /** Sessions as the store holds them. The store sees only the hash of an id. */
 export class SessionRecords {
   readonly cookie: CookieSettings
+  readonly isRolling: boolean
   readonly maxValueSize: number
   readonly idleTimeout: number
   private readonly absoluteTimeout: number
@@ -65,9 +75,13 @@ export class SessionRecords {
   private readonly keys = new BoundedCache<string>(4000)
   private readonly writesUnderWay = new Map<string, Promise<void>>()
 
-  constructor (options: SessionOptions, readonly store: Store) {
+  constructor (options: SessionOptions, readonly store: Store, readonly publicPrefix: string) {
     checkKeys('session', options, ['store', 'idleTimeout', 'absoluteTimeout', 'cookie', 'maxPerUser', 'maxValueSize'])
-    this.cookie = cookieSettings('session.cookie', options.cookie, 'SESSION')
+    this.cookie = cookieSettings('session.cookie', options.cookie, 'SESSION', ['rolling'])
+    this.isRolling = flag('session.cookie', 'rolling', options.cookie?.rolling)
+    if (this.isRolling && this.cookie.maxAge === undefined) {
+      refuse('session.cookie', "'rolling' renews 'maxAge', which is not set. Without it the cookie does not expire")
+    }
     this.maxValueSize = count('session', 'maxValueSize', options.maxValueSize, 65_536)
     this.idleTimeout = duration('session', 'idleTimeout', options.idleTimeout, 30 * 60_000)
     const defaultLifetime = Math.max(12 * 3_600_000, this.idleTimeout)
@@ -75,15 +89,15 @@ export class SessionRecords {
     this.maxPerUser = count('session', 'maxPerUser', options.maxPerUser, Infinity)
   }
 
-  read (id: string): Eventually<StoredSession | null> {
-    if (id.length !== ID_LENGTH) return null
+  /** With `touches`, its idle time starts anew. */
+  read (id: string, touches: boolean): Eventually<StoredSession | null> {
     const key = this.keys.get(id) ?? this.learnKey(id)
     const writing = this.writesUnderWay.size === 0 ? undefined : this.writesUnderWay.get(key)
-    return writing === undefined ? this.readKey(key) : writing.then(() => this.readKey(key))
+    return writing === undefined ? this.readKey(key, touches) : writing.then(() => this.readKey(key, touches))
   }
 
-  private readKey (key: string): Eventually<StoredSession | null> {
-    const fields = this.store.read(key, this.idleTimeout)
+  private readKey (key: string, touches: boolean): Eventually<StoredSession | null> {
+    const fields = this.store.read(key, touches ? this.idleTimeout : undefined)
     return isPending(fields) ? fields.then((read) => asSession(key, read)) : asSession(key, fields)
   }
 

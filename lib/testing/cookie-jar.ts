@@ -14,9 +14,9 @@ export class CookieJar {
   private cookies: Cookie[] = []
 
   /** Of two with one name, the one with the longer path is sent. */
-  cookiesFor (requestPath: string): Record<string, string> {
+  cookiesFor (requestPaths: readonly string[]): Record<string, string> {
     const sent = this.live()
-      .filter((cookie) => appliesTo(cookie, requestPath))
+      .filter((cookie) => requestPaths.some((path) => appliesTo(cookie, path)))
       .sort((a, b) => a.path.length - b.path.length)
     return Object.fromEntries(sent.map(({ name, value }) => [name, value]))
   }

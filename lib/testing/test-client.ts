@@ -1,4 +1,6 @@
 import type { FastifyInstance, InjectOptions, LightMyRequestResponse } from 'fastify'
+import { isRecord } from '../common/values.js'
+import { contextsOf } from '../request/context.js'
 import { CookieJar } from './cookie-jar.js'
 
 /** Sends requests by `app.inject()` and keeps their cookies, as one browser would. */
@@ -14,14 +16,18 @@ export interface TestClient {
   forget (name: string): void
 }
 
-/** A client for sign-in flows. It honours a cookie's path and expiry, and takes every request for one host. */
+/**
+ * A client for sign-in flows. It honours a cookie's path and expiry, and takes every request for one host. Its URLs are
+ * those of `app.inject()`, so they lack any `publicPrefix`.
+ */
 export function testClient (app: Pick<FastifyInstance, 'inject'>): TestClient {
   const jar = new CookieJar()
 
   async function inject (given: InjectOptions | string): Promise<LightMyRequestResponse> {
     const options = typeof given === 'string' ? { url: given } : given
     const path = pathOf(options)
-    const cookies = { ...jar.cookiesFor(path), ...options.cookies }
+    const publicPaths = publicPrefixesOf(app).map((prefix) => prefix + path)
+    const cookies = { ...jar.cookiesFor([path, ...publicPaths]), ...options.cookies }
     const response = await app.inject({ ...options, cookies })
     for (const cookie of response.cookies) jar.keep(cookie, path)
     return response
@@ -39,6 +45,11 @@ export function testClient (app: Pick<FastifyInstance, 'inject'>): TestClient {
     cookie: (name) => jar.find(name),
     forget: (name) => jar.forget(name)
   }
+}
+
+function publicPrefixesOf (app: object): string[] {
+  const contexts = 'server' in app && isRecord(app.server) ? contextsOf({ server: app.server }) : []
+  return contexts.map(({ mounts }) => mounts.publicPrefix)
 }
 
 function pathOf (options: InjectOptions): string {

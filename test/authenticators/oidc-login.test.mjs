@@ -172,3 +172,30 @@ t.test('mistaken options are refused', async (t) => {
   t.throws(() => oidcLogin({ providers: [{ ...provider, clientSecret: undefined }] }), /clientSecret/)
   t.throws(() => oidcLogin({ providers: [{ ...provider, issuer: 'http://id.example' }] }), /https:/)
 })
+
+async function siteWithProvider (t, more = {}) {
+  const provider = await startProvider(t, 'staff', 'http://localhost')
+  const authenticators = [oidcLogin({ providers: [provider.options], origin: 'http://localhost' })]
+  const app = await build(t, { session: true, security: { authenticators }, ...more })
+  app.get('/', ok)
+  return { app, client: testClient(app) }
+}
+
+t.test('a HEAD for the callback spends neither the attempt nor the code', async (t) => {
+  const { client } = await siteWithProvider(t)
+  const callback = await callbackFor(client)
+
+  const looked = await client.inject({ method: 'HEAD', url: callback })
+  const followed = await client.get(callback)
+
+  t.same(looked.cookies, [])
+  t.equal(followed.headers.location, '/')
+})
+
+t.test('Turbo is led to the page with the link, since it cannot follow to the provider', async (t) => {
+  const { app } = await siteWithProvider(t)
+
+  const response = await app.inject({ url: '/', headers: { accept: 'text/html', 'x-turbo-request-id': '1' } })
+
+  t.equal(response.headers.location, '/login')
+})

@@ -1,12 +1,12 @@
 import { execFile, spawnSync } from 'node:child_process'
-import { existsSync, readdirSync, readFileSync } from 'node:fs'
+import { existsSync, readdirSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { promisify } from 'node:util'
 // It holds TypeScript 5, which infers differently. A second `typescript` package would take over `tsc`.
 import older from '@ts-morph/bootstrap'
 import t from 'tap'
 import { needsCurl, root, startExample } from '../support/programs.mjs'
-import { codeBlocks, quickStart, tryQuickStart } from '../support/quick-start.mjs'
+import { codeBlocks, proseOf, quickStart, tryQuickStart } from '../support/quick-start.mjs'
 
 const MANUAL = readdirSync(join(root, 'docs')).filter((name) => name.endsWith('.md'))
 const PAGES = ['README.md', ...MANUAL.map((name) => `docs/${name}`)]
@@ -99,7 +99,8 @@ t.test('every sample type-checks', async (t) => {
 const HEADING = /^#+ (.*)$/gm
 const LOCAL_LINK = /\]\((?!https?:)([^)#]*)#?([^)]*)\)/g
 
-const matchesIn = (file, pattern) => [...readFileSync(file, 'utf8').matchAll(pattern)]
+// A pattern or a comment in a sample can look like a link or a heading.
+const matchesIn = (file, pattern) => [...proseOf(file).matchAll(pattern)]
 const anchorOf = (title) => title.toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-')
 
 function leadsSomewhere (page, path, anchor) {

@@ -41,6 +41,7 @@ const store = memoryStore()
 const app = Fastify({ routerOptions: { maxParamLength: 1e6 } })
 await app.register(servlet, {
   allowEncodedSlash: true,
+  rawPaths: '/raw/**',
   jwt: { secret },
   session: { store },
   users,
@@ -78,6 +79,14 @@ const target = text(
   '?', '#', '\\', 'http://h', 'access_token='
 )
 await check('paths', target, (url) => explain(url).catch(throwUnlessOurs))
+await check('raw paths', target, (url) => explain(`/raw/${url.replaceAll('%', '%25')}${url}`).catch(throwUnlessOurs))
+
+const form = text('username=', 'password=', '_charset_=', 'latin1', 'utf-16', 'gbk', '&', '+', '%', '%FC', '%C3')
+await check('sign-in forms', fc.tuple(form, form), async ([payload, charset]) => {
+  const headers = { 'content-type': `application/x-www-form-urlencoded; charset=${asHeader(charset)}` }
+  const response = await app.inject({ method: 'POST', url: '/login', payload, headers })
+  assert.ok(response.statusCode < 500, response.body)
+})
 
 const pattern = text(
   '/', '/', 'a', '*', '**', '{', '}', '{a}', '{b:', '{*c}',
@@ -176,6 +185,9 @@ const LONG = {
   dashes: (n) => explain(`/x/${'-'.repeat(n)}`),
   stars: (n) => explain(`/${'a'.repeat(n)}`),
   dots: (n) => explain(`/d/${'.a'.repeat(n)}`),
+  'raw dots': (n) => explain(`/raw/${'.'.repeat(n / 4 - 10)}a`),
+  'raw escapes': (n) => explain(`/raw/%${'25'.repeat(n / 8 - 10)}41`),
+  cookies: (n) => request('/me', { cookie: 'SESSION=a; '.repeat(n) }),
   query: (n) => explain(`/c?${'b=1&access_token=1&'.repeat(n)}`),
   accept: (n) => request('/c', { accept: `text/html${';a="b'.repeat(n)}` }),
   'accept list': (n) => request('/c', { accept: 'a/b,'.repeat(n) }),

@@ -3,8 +3,12 @@ import { join } from 'node:path'
 import { secret, withToken } from './app.mjs'
 import { freePort, root, startProgram } from './programs.mjs'
 
+const CODE_BLOCK = /^```(\w*)\n([^]*?)^```$/gm
+
+export const proseOf = (path) => readFileSync(path, 'utf8').replace(CODE_BLOCK, '')
+
 export function codeBlocks (file, ...languages) {
-  const blocks = readFileSync(join(root, file), 'utf8').matchAll(/^```(\w+)\n([^]*?)^```$/gm)
+  const blocks = readFileSync(join(root, file), 'utf8').matchAll(CODE_BLOCK)
   return [...blocks].filter(([, language]) => languages.includes(language)).map(([, , code]) => code)
 }
 

@@ -93,12 +93,14 @@ button {
 /** No script and nothing fetched, so it works under a strict Content-Security-Policy. `content` is HTML. */
 export function renderPage (title: string, content: string): string {
   // Under 'no-referrer', which helmet sets, a browser would post the form with 'Origin: null'.
+  // Turbo is to load it as a page of its own, from inside a frame too.
   return `<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="referrer" content="same-origin">
+<meta name="turbo-visit-control" content="reload">
 <link rel="icon" href="data:,">
 <title>${escapeHtml(title)}</title>
 <style>${STYLE}</style>

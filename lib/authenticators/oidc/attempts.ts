@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { newSecret } from '../../common/secrets.js'
 import { parseRecord } from '../../common/values.js'
-import { newSignInNonce } from '../../identity/tokens/sign-in-nonce.js'
+import { hasSignInNonce, newSignInNonce } from '../../identity/tokens/sign-in-nonce.js'
 import { toolkitOf } from '../../security/authenticator.js'
 import type { CookieSettings } from '../../session/cookies.js'
 
@@ -21,7 +21,10 @@ const LIFETIME = 10 * 60_000
 const MOST_ATTEMPTS = 5
 const LONGEST_DESTINATION = 1024
 const STATE = /^[\w-]{43}$/
-const COOKIE_NAMES = /(?<=^|; ?)oidc-[\w-]{12}(?==)/g
+const COOKIE_NAMES = /(?<=^|; ?)(__Host-)?oidc-[\w-]{12}(?==)/g
+
+/** Until then an attempt may be under way that version 0.1 began. */
+const UPGRADE_ENDS = Date.now() + LIFETIME
 
 export function newAttempt (): Attempt {
   return { state: newSecret(), nonce: newSignInNonce(), verifier: newSecret() }
@@ -34,37 +37,50 @@ export async function keepAttempt (request: FastifyRequest, provider: string, at
   const fits = wanted !== undefined && wanted.length <= LONGEST_DESTINATION
   const content = JSON.stringify({ v: 1, provider, ...attempt, destination: fits ? wanted : undefined })
   dropOldestAttempts(request)
-  toolkit.writeCookie(request, cookieFor(attempt.state), Buffer.from(content).toString('base64url'))
+  toolkit.writeCookie(request, cookieFor(request, attempt.state), Buffer.from(content).toString('base64url'))
 }
 
 /** Each attempt counts once. */
 export function takeAttempt (request: FastifyRequest, provider: string, state: string): ReturnedAttempt | undefined {
   if (!STATE.test(state)) return undefined
-  const toolkit = toolkitOf(request)
-  const cookie = cookieFor(state)
-  const content = Buffer.from(toolkit.readCookie(request, cookie.name) ?? '', 'base64url').toString()
-  const stored = parseRecord(content)
-  if (stored?.state !== state || stored.provider !== provider) return undefined
-  const { nonce, verifier, destination } = stored
-  if (typeof nonce !== 'string' || typeof verifier !== 'string') return undefined
-  toolkit.writeCookie(request, cookie, null)
-  return { state, nonce, verifier, destination }
+  const take = (cookie: CookieSettings, counts: (attempt: Attempt) => boolean): ReturnedAttempt | undefined => {
+    const toolkit = toolkitOf(request)
+    const attempts = toolkit.readCookies(request, cookie.name).flatMap((value) => parseAttempt(value, provider) ?? [])
+    const found = attempts.find((attempt) => attempt.state === state && counts(attempt))
+    if (found !== undefined) toolkit.writeCookie(request, cookie, null)
+    return found
+  }
+  return take(cookieFor(request, state), () => true) ?? take({ name: nameFor(state) }, isFromBeforeUpgrade)
+}
+
+/** Version 0.1 wrote no `__Host-`. A sibling domain can plant a name without it, so that counts only for a while. */
+function isFromBeforeUpgrade ({ nonce }: Attempt): boolean {
+  return Date.now() < UPGRADE_ENDS && !hasSignInNonce({ nonce })
+}
+
+function parseAttempt (value: string, provider: string): ReturnedAttempt | undefined {
+  const stored = parseRecord(Buffer.from(value, 'base64url').toString())
+  if (stored?.provider !== provider) return undefined
+  const { state, nonce, verifier, destination } = stored
+  const isWhole = typeof state === 'string' && typeof nonce === 'string' && typeof verifier === 'string'
+  return isWhole ? { state, nonce, verifier, destination } : undefined
 }
 
 /** Unfinished attempts would pile up past the server's limit on headers. Browsers send the oldest cookies first. */
 function dropOldestAttempts (request: FastifyRequest): void {
+  const toolkit = toolkitOf(request)
   const unfinished = request.headers.cookie?.match(COOKIE_NAMES) ?? []
   for (const name of unfinished.slice(0, 1 - MOST_ATTEMPTS)) {
-    toolkitOf(request).writeCookie(request, cookieNamed(name), null)
+    toolkit.writeCookie(request, toolkit.cookieSettings(name, { name }), null)
   }
 }
 
-/** A cookie for each attempt, so that two tabs do not disturb each other. */
-function cookieFor (state: string): CookieSettings {
-  return cookieNamed(`oidc-${state.slice(0, 12)}`)
+/** It is never `SameSite=Strict`, since it must come along when the provider sends the browser back. */
+function cookieFor (request: FastifyRequest, state: string): CookieSettings {
+  return toolkitOf(request).cookieSettings(nameFor(state), { maxAge: LIFETIME })
 }
 
-/** It must come along when the provider sends the browser back. */
-function cookieNamed (name: string): CookieSettings {
-  return { name, sameSite: 'lax', maxAge: LIFETIME }
+/** A cookie for each attempt, so that two tabs do not disturb each other. */
+function nameFor (state: string): string {
+  return `oidc-${state.slice(0, 12)}`
 }

@@ -37,6 +37,8 @@ export class CodeFlow {
   }
 
   async finish (provider: Provider, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
+    // The code works once, and is for the GET that may follow.
+    if (request.method === 'HEAD') return reply.header('cache-control', 'no-store').send()
     const toolkit = toolkitOf(request)
     const answer = queryOf(request)
     const attempt = takeAttempt(request, provider.name, answer.get('state') ?? '')

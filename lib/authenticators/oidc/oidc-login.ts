@@ -1,9 +1,10 @@
 import { checkKeys, checkOptionalFunction, listOf, localPath, refuse } from '../../common/declaration.js'
-import { isNavigation } from '../../common/negotiation.js'
+import { isTurbo } from '../../common/purpose.js'
 import { toolkitOf, type Authenticator, type Toolkit } from '../../security/authenticator.js'
 import { addLogoutRoute } from '../browser/logout.js'
 import { sendPage } from '../browser/page.js'
 import { renderSignInPage, signInModel } from '../browser/sign-in-page.js'
+import { leadToSignIn, redirectToSignIn } from '../browser/to-sign-in.js'
 import { CodeFlow } from './code-flow.js'
 import type { OidcLoginOptions } from './options.js'
 import { loadLibrary, Provider } from './provider.js'
@@ -53,11 +54,10 @@ export function oidcLogin (options: OidcLoginOptions): Authenticator {
       addLogoutRoute(toolkit, logoutPath, logoutSuccessUrl)
     },
     async challenge (request, reply) {
-      const toolkit = toolkitOf(request)
-      if (!isNavigation(request.headers) || formPageBeside(first, toolkit) !== undefined) return
-      toolkit.rememberDestination(request)
-      const path = providers.length === 1 ? first.startPath : loginPath
-      reply.redirect(toolkit.contextPath + path, 302)
+      if (formPageBeside(first, toolkitOf(request)) !== undefined) return
+      // A script cannot follow a redirect to another origin.
+      const goesStraightOn = providers.length === 1 && !isTurbo(request.headers)
+      leadToSignIn(request, reply, () => redirectToSignIn(reply, goesStraightOn ? first.startPath : loginPath))
     },
     async onLogout (request, authentication) {
       return authentication?.scheme === 'oidc' ? await flow.logoutUrl(providers, request) : undefined

@@ -11,12 +11,14 @@ import { toolkitOf, type Authenticator } from '../../security/authenticator.js'
 import { cookieSettings, type CookieOptions } from '../../session/cookies.js'
 import { groupOf } from '../../session/session-records.js'
 import { listAll, removeAll, type Store } from '../../store/store.js'
+import { chooseToken } from './choose-token.js'
+import { DEFAULT_NAME, RememberCookie, type SentToken } from './cookie.js'
 
 /** The options of `rememberMe()`. */
 export interface RememberMeOptions {
   /** The field of the sign-in request that asks for it. Default: `remember-me`. */
   field?: string
-  /** Default name: `remember-me`. */
+  /** Default: `remember-me`, with the session cookie's `Secure`, `SameSite=None`, `Partitioned` and `__Host-`. */
   cookie?: Omit<CookieOptions, 'maxAge'>
   /** Counted from the sign-in. Default: 14 days. */
   lifetime?: Duration
@@ -30,33 +32,33 @@ const ASKING = new Set<unknown>([true, 'true', 'on', 'yes', '1'])
 export function rememberMe (options: RememberMeOptions = {}): Authenticator {
   checkKeys('rememberMe()', options, ['field', 'cookie', 'lifetime', 'grace'])
   const field = text('rememberMe()', 'field', options.field, 'remember-me')
-  const cookie = cookieSettings('the cookie of rememberMe()', options.cookie, 'remember-me')
+  cookieSettings('the cookie of rememberMe()', options.cookie, DEFAULT_NAME)
+  const ownCookie = { ...options.cookie }
   const lifetime = duration('rememberMe()', 'lifetime', options.lifetime, 14 * 86_400_000)
   const grace = duration('rememberMe()', 'grace', options.grace, 10_000, 0)
 
+  const cookieOf = (request: FastifyRequest): RememberCookie => new RememberCookie(request, ownCookie)
+
   async function forget (request: FastifyRequest): Promise<null> {
-    const token = toolkitOf(request).readCookie(request, cookie.name)
-    if (token === undefined) return null
-    await familiesOf(request).revoke(token)
-    toolkitOf(request).writeCookie(request, cookie, null)
+    const cookie = cookieOf(request)
+    for (const { token } of cookie.tokens) await familiesOf(request).revoke(token)
+    cookie.clear()
     return null
   }
 
-  async function recall (token: string, request: FastifyRequest): Promise<User | Authentication | null> {
+  async function recall (sent: SentToken[], request: FastifyRequest): Promise<User | Authentication | null> {
     const toolkit = toolkitOf(request)
     const families = familiesOf(request)
-    const presented = await families.examine(token, grace)
-    if (presented.status === 'unknown') return await forget(request)
-    const { family } = presented
-    if (presented.status === 'reused') {
-      await answerTheft(request, family.name)
-      return await forget(request)
-    }
+    const { robbed, chosen } = await chooseToken(families, sent, grace)
+    for (const name of robbed) await answerTheft(request, name)
+    if (chosen === 'contested') return null
+    if (chosen === undefined) return await forget(request)
 
+    const { token, family, status } = chosen
     const user = await toolkit.findUser(family.name, request)
     if (user === null || !isUsable(user)) return await forget(request)
     // A WebSocket handshake could not deliver a new token.
-    const rotates = presented.status === 'current' && !asksForWebSocket(request.headers)
+    const rotates = status === 'current' && !asksForWebSocket(request.headers)
     const next = rotates ? await families.rotate(token, family) : undefined
     try {
       if (next !== undefined) return await signIn(request, user, family, next)
@@ -88,7 +90,7 @@ export function rememberMe (options: RememberMeOptions = {}): Authenticator {
       restoring.catch((err) => request.log.warn({ err }, 'A remember-me token could not be restored'))
     }
     const maxAge = Math.max(1000, family.expires - Date.now())
-    toolkit.writeCookie(request, { ...cookie, maxAge }, next, restore)
+    cookieOf(request).write(next, maxAge, restore)
     return authentication
   }
 
@@ -97,10 +99,11 @@ export function rememberMe (options: RememberMeOptions = {}): Authenticator {
     const { name, roles, authorities } = authentication
     const toolkit = toolkitOf(request)
     const families = familiesOf(request)
+    const cookie = cookieOf(request)
     try {
-      const start = (): Promise<string> => families.start(name, lifetime)
+      const start = (): Promise<string> => families.start(name, lifetime, cookie.familyData)
       const token = await toolkit.grant(request, { name, roles, authorities }, start, (made) => families.revoke(made))
-      toolkit.writeCookie(request, { ...cookie, maxAge: lifetime }, token)
+      cookie.write(token, lifetime)
     } catch (err) {
       request.log.warn({ err }, 'A remember-me token could not be given')
     }
@@ -116,14 +119,14 @@ export function rememberMe (options: RememberMeOptions = {}): Authenticator {
       toolkit.require('users', 'rememberMe()')
     },
     authenticate (request) {
-      const token = toolkitOf(request).readCookie(request, cookie.name)
-      return token === undefined ? null : recall(token, request)
+      const cookie = cookieOf(request)
+      return cookie.wasSent ? recall(cookie.tokens, request) : null
     },
     async onLogin (request, authentication) {
       if (authentication.scheme === REMEMBERED) return
       // The cookie of whoever used this browser before must not outlive a new sign-in, even if the store fails.
       await forget(request).catch((error) => {
-        toolkitOf(request).writeCookie(request, cookie, null)
+        cookieOf(request).clear()
         throw error
       })
       const isAskedFor = isRecord(request.body) && ASKING.has(request.body[field])

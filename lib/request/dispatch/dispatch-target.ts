@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import { DispatchFailed, DispatchLoop, withCause } from '../../common/errors.js'
 import { BODY_HEADERS, withoutHeaders } from '../../fastify/in-memory-request.js'
-import { canonicalize, encodePath, revealSlashes, withoutOrigin } from '../../paths/canonical-path.js'
+import { canonicalize, encodePath, hasSlashInParameters, revealSlashes } from '../../paths/canonical-path.js'
 import { fold, isWithin, segmentsOf } from '../../paths/request-path.js'
 import type { Exchange } from '../exchange.js'
 import type { Dispatch } from './dispatch-info.js'
@@ -49,6 +49,7 @@ function urlOf (source: Exchange, path: string, { type, isExempt }: DispatchKind
   if (spelling === undefined) return new DispatchFailed('the path must be text that is not empty')
   const canonical = canonicalize(spelling[0] === '/' ? spelling : encodePath(directoryOf(source)) + spelling)
   if ('problem' in canonical) return new DispatchFailed(`the path ${canonical.problem}`)
+  if (hasSlashInParameters(spelling)) return new DispatchFailed('the path holds an encoded slash')
 
   const { mounts } = source.context
   // A sign-in page may be one face of a guarded servlet, so the client gets no say in how it is called.
@@ -102,9 +103,9 @@ function directoryOf (exchange: Exchange): string {
 }
 
 function originOf (root: Exchange): Dispatch['from'] {
-  const { mapping, routing: { sent, url, path } } = root
+  const { mapping, routing: { sentPath, url, path } } = root
   return Object.freeze({
-    requestUri: withoutOrigin(sent.includes('?') ? sent.slice(0, sent.indexOf('?')) : sent),
+    requestUri: sentPath,
     url,
     servletPath: mapping?.servletPath ?? revealSlashes(pathInsideContext(root) ?? path.text),
     pathInfo: mapping?.pathInfo ?? null

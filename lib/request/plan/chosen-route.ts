@@ -14,11 +14,19 @@ export interface ChosenRoute {
   readonly isInternal: boolean
   /** Only a plain route has one. */
   readonly plainUrl: string | undefined
+  /** It has one path, and so serves one resource. */
+  readonly isFixed: boolean
   readonly auth: RouteConfig['auth']
   /** Whether an authenticator serves it. */
   readonly isOpen: boolean
+  readonly touchesSession: boolean
   readonly prefix: string
   readonly isBehindMiddleware: boolean
+}
+
+/** A proxy takes the root of its prefix by a route of its own. */
+function isFixedUrl (url: string | undefined, prefix: string): boolean {
+  return url !== undefined && !/[:*]/.test(url) && url !== prefix && url !== `${prefix}/`
 }
 
 export function describeRoute (config: RouteConfig, scope: FastifyInstance): ChosenRoute {
@@ -27,8 +35,10 @@ export function describeRoute (config: RouteConfig, scope: FastifyInstance): Cho
     endpoint: mark === 'internal' ? undefined : mark,
     isInternal: mark === 'internal',
     plainUrl: mark === undefined ? config.url : undefined,
+    isFixed: typeof mark === 'object' ? mark.pattern.isLiteral : isFixedUrl(config.url, scope.prefix),
     auth: config.auth,
     isOpen: config[kOpenRoute] === true,
+    touchesSession: config.touchSession !== false,
     prefix: scope.prefix,
     isBehindMiddleware: hasMiddleware(scope)
   }

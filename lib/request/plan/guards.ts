@@ -9,6 +9,9 @@ type Exemptions = Pick<Plan, 'hidden' | 'needsDefault'>
 
 export const NO_CHAIN: Guard = guardOf('a path that no chain serves', { kind: 'denyAll' })
 
+/** Only the request's own chain has looked at the credentials, and the other may not take their kind. */
+const OTHER_CHAIN: Guard = guardOf('a reading of the path in a chain with other authenticators', { kind: 'anonymous' })
+
 /** What guards a path that has this chain and this rule, apart from the route's own `auth`. */
 export function guardFor (plan: Exemptions, chain: Chain | undefined, rule: UrlRule | undefined): Guard | undefined {
   if (chain === undefined) return plan.hidden ? undefined : NO_CHAIN
@@ -23,6 +26,8 @@ export function namesExactly ({ included }: UrlRule, path: RequestPath): boolean
 export class GuardList {
   readonly rules: UrlRule[] = []
   readonly guards: Guard[] = []
+  /** The chains of the readings, each with what guards one there. */
+  private readonly visits: Array<{ chain: Chain, guard: Guard | undefined }> = []
 
   constructor (private readonly method: string, private readonly exemptions: Exemptions) {}
 
@@ -34,6 +39,19 @@ export class GuardList {
     const rule = chain?.rules.find(path, this.method)
     if (rule !== undefined) this.addRule(rule)
     else this.add(guardFor(this.exemptions, chain, undefined))
+    if (chain !== undefined) this.visits.push({ chain, guard: guardFor(this.exemptions, chain, rule) })
+  }
+
+  get chains (): Chain[] {
+    return [...new Set(this.visits.map(({ chain }) => chain))]
+  }
+
+  /** Where another chain guards a reading, a caller counts only if that chain could have known them too. */
+  addForOtherChains (own: Chain, routeGuard: Guard | undefined): void {
+    const asksWhoItIs = (guard: Guard | undefined): boolean => guard !== undefined && guard.constant !== true
+    const differs = ({ sources }: Chain): boolean => own.sources.some((source) => !sources.includes(source))
+    const guarded = this.visits.filter(({ guard }) => asksWhoItIs(guard) || asksWhoItIs(routeGuard))
+    if (guarded.some(({ chain }) => differs(chain))) this.add(OTHER_CHAIN)
   }
 
   /**

@@ -4,6 +4,7 @@ import type { Filters, MappedFilter } from '../../filters/filters.js'
 import type { Interceptor, Interceptors } from '../../filters/interceptors.js'
 import type { Endpoint } from '../../mapping/endpoint.js'
 import type { Mounts } from '../../mapping/mounts.js'
+import type { Pattern } from '../../paths/pattern.js'
 import type { Chain } from '../../security/chain.js'
 import type { Security } from '../../security/security.js'
 import type { Readings } from './readings.js'
@@ -15,6 +16,7 @@ export interface Declarations {
   readonly interceptors: Interceptors
   readonly security: Security
   readonly allowEncodedSlash: boolean
+  readonly rawPaths: readonly Pattern[]
 }
 
 /** What will happen to a request, as far as that can be told without knowing the caller. Requests may share one. */
@@ -26,6 +28,8 @@ export interface Plan {
   readonly filters: readonly MappedFilter[]
   readonly interceptors: readonly Interceptor[]
   readonly chain: Chain | undefined
+  /** Those of all readings. The CSRF check of each applies. */
+  readonly chains: readonly Chain[]
   readonly rules: readonly UrlRule[]
   /** All must allow: the rules, `defaultAuth` where there is none, and the route's `auth`. */
   readonly guards: readonly Guard[]
@@ -38,6 +42,9 @@ export interface Plan {
   readonly isOpenToAll: boolean
   /** Whether an authenticator serves it. */
   readonly isOpenRoute: boolean
+  /** Whether the route is to see the URL as it was sent. */
+  readonly isRaw: boolean
+  readonly touchesSession: boolean
 }
 
 /** The plan for one path. */

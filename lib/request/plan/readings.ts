@@ -12,12 +12,18 @@ export type Readings = readonly [RequestPath, ...RequestPath[]]
  * Every path that the request may be taken for, its own first. Almost always there is one.
  * Where there are more, the rules of each must allow it and the filters of each run.
  */
-export function readingsOf ({ path, escaped }: Routing, endpoint: Endpoint | undefined, route: ChosenRoute): Readings {
+export function readingsOf (
+  { path, escaped }: Routing, endpoint: Endpoint | undefined, route: ChosenRoute, byOthers: readonly RequestPath[] = []
+): Readings {
   const own = pathInContext(path, endpoint?.mount)
   const readings: [RequestPath, ...RequestPath[]] = [own]
   if (escaped && own.hasEncodedSlash) readings.push(own.withSlashesRevealed())
   const asRouted = withoutRoutersSlash(own.text, route)
   if (asRouted !== undefined) readings.push(own.with(asRouted))
+  for (const other of byOthers) {
+    const isOwn = other.text === own.text && other.leniency.ignoreCase === own.leniency.ignoreCase
+    if (!isOwn) readings.push(other)
+  }
   return route.isBehindMiddleware ? withMiddlewareReadings(readings) : readings
 }
 

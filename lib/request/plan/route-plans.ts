@@ -9,6 +9,7 @@ import { describeRoute, type ChosenRoute, type RouteConfig } from './chosen-rout
 import { mayBeHidden } from './hidden.js'
 import { planPath } from './plan-path.js'
 import type { Declarations, EarlyAnswer, Plan } from './plan.js'
+import { mayHaveRawReadings } from './raw-paths.js'
 import { hasTrailingSlash } from './readings.js'
 import { isUniform } from './uniformity.js'
 
@@ -53,9 +54,11 @@ class RoutePlans {
   }
 
   /** Whether the request has one reading, that lies within `paths`, and nothing else that the general way looks at. */
-  private isOrdinary ({ problem, escaped, directory, path, match }: Routing, paths: Pattern): boolean {
+  private isOrdinary (routing: Routing, paths: Pattern): boolean {
+    const { problem, escaped, directory, path, match } = routing
     if (problem !== undefined || escaped || directory !== undefined) return false
     if (!this.hasOnePath && mayBeHidden(path)) return false
+    if (mayHaveRawReadings(this.declared, routing, this.route.isFixed)) return false
     if (this.endpoint !== undefined) return match?.endpoint === this.endpoint
     // Not taken on trust: an `onRoute` hook can give a route another URL than the one that it reports.
     return !hasTrailingSlash(path.text) && paths.matches(path)

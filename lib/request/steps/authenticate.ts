@@ -1,6 +1,7 @@
 import { ignoreFailure, isPending, type Eventually } from '../../common/eventually.js'
-import { isNavigation } from '../../common/negotiation.js'
+import { isNavigation } from '../../common/purpose.js'
 import { hasViews } from '../../fastify/views.js'
+import { objectionOf } from '../../security/chain.js'
 import { refuseOrigin } from '../denial.js'
 import type { Exchange } from '../exchange.js'
 import type { Flow } from '../step-runner.js'
@@ -47,7 +48,7 @@ export function checkOrigin (exchange: Exchange): Flow {
   if (plan?.chain === undefined || !needsCaller(exchange)) return 'next'
   // What no client can reach by itself needs no exemption of its own, once its source has been checked.
   if (plan.hidden && !exchange.hasIdentified) return 'next'
-  const objection = plan.chain.csrf.objection(request, exchange.readings)
+  const objection = objectionOf(plan.chains, request, exchange.readings)
   if (objection !== undefined) enforceOrigin(exchange, objection)
   return 'next'
 }

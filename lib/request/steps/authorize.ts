@@ -19,9 +19,9 @@ export function requireHttps (exchange: Exchange): Flow {
 
   const { hostname } = request
   if (exchange.dispatch.type === 'INCLUDE' || !HOST_NAME.test(hostname)) throw new Forbidden()
-  const { httpsPort } = exchange.context.security
+  const { security: { httpsPort }, mounts: { publicPrefix } } = exchange.context
   const port = httpsPort === 443 ? '' : `:${httpsPort}`
-  exchange.reply.redirect(`https://${hostname}${port}${exchange.root.routing.url}`, 302)
+  exchange.reply.redirect(`https://${hostname}${port}${publicPrefix}${exchange.root.url}`, 302)
   return 'stop'
 }
 

@@ -40,6 +40,8 @@ function answerEarly (exchange: Exchange, answer: EarlyAnswer): Flow {
 
 export function enterRoute (exchange: Exchange): Flow {
   exchange.dispatched?.skipParsing()
+  // Not before, so that filters and checks see the one path that the rules have seen.
+  if (exchange.plan?.isRaw === true) exchange.request.raw.url = exchange.url
   exchange.proceed()
   return 'stop'
 }
