@@ -5,7 +5,7 @@ import type { Claims } from '../../identity/tokens/claims.js'
 import { isUsable, plainUser } from '../../identity/users.js'
 import { toolkitOf, type Toolkit } from '../../security/authenticator.js'
 import { escapeHtml, renderButtonLink, renderPage, sendPage } from '../browser/page.js'
-import { keepAttempt, newAttempt, takeAttempt } from './attempts.js'
+import { keepAttempt, newAttempt, takeAttempt } from '../providers/attempts.js'
 import type { OidcLoginOptions, UserOrNobody } from './options.js'
 import type { Identity, Provider } from './provider.js'
 

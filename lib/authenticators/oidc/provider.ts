@@ -7,7 +7,7 @@ import type { ClaimName, Claims } from '../../identity/tokens/claims.js'
 import { checkProviderUrl } from '../../identity/tokens/fetch-json.js'
 import { ISSUER_CLOCK_LEAD } from '../../identity/tokens/jwt-options.js'
 import { RoleClaims } from '../../identity/tokens/role-claims.js'
-import type { Attempt } from './attempts.js'
+import type { Attempt } from '../providers/attempts.js'
 import type { OidcProvider } from './options.js'
 
 type Library = typeof OpenIdClient

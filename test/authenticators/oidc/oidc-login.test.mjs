@@ -2,9 +2,9 @@ import t from 'tap'
 import { formLogin } from 'fastify-servlet'
 import { oidcLogin } from 'fastify-servlet/oidc'
 import { testClient } from 'fastify-servlet/testing'
-import { build, captureLog, clock, ok, startUpError, status, users, withToken } from '../support/app.mjs'
-import { callbackFor, startProvider } from '../support/identity-provider.mjs'
-import { freePort, needsChromium, openBrowser } from '../support/programs.mjs'
+import { build, captureLog, clock, ok, startUpError, status, users, withToken } from '../../support/app.mjs'
+import { callbackFor, startProvider } from '../../support/identity-provider.mjs'
+import { freePort, needsChromium, openBrowser } from '../../support/programs.mjs'
 
 t.test('a browser signs in at either provider, in two tabs at once, and out again', needsChromium(), async (t) => {
   const port = await freePort()

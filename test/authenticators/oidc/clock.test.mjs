@@ -2,7 +2,7 @@ import { generateKeyPairSync } from 'node:crypto'
 import t from 'tap'
 import { oidcLogin } from 'fastify-servlet/oidc'
 import { testClient } from 'fastify-servlet/testing'
-import { build, listen, server, sign } from '../support/app.mjs'
+import { build, listen, server, sign } from '../../support/app.mjs'
 
 const { publicKey, privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 })
 
