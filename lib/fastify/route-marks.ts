@@ -8,6 +8,7 @@ export const kEndpoint = Symbol('fastify-servlet.endpoint')
 /** Marks the routes of authenticators, which must be reachable by those who are not signed in yet. */
 export const kOpenRoute = Symbol('fastify-servlet.openRoute')
 export const kTakesClientCredentials = Symbol('fastify-servlet.takesClientCredentials')
+export const kTakesCrossSitePosts = Symbol('fastify-servlet.takesCrossSitePosts')
 
 declare module 'http' {
   interface IncomingMessage {
@@ -23,5 +24,6 @@ declare module 'fastify' {
     [kEndpoint]?: Endpoint | 'internal'
     [kOpenRoute]?: true
     [kTakesClientCredentials]?: boolean
+    [kTakesCrossSitePosts]?: boolean
   }
 }

@@ -1,7 +1,7 @@
 import type { Decision } from '../authorization/decide.js'
 import { hasMiddleware } from '../fastify/middleware.js'
 import type { CatalogRoute } from '../fastify/route-catalog.js'
-import { kOpenRoute } from '../fastify/route-marks.js'
+import { kOpenRoute, kTakesCrossSitePosts } from '../fastify/route-marks.js'
 import { authenticationOf } from '../identity/authentication.js'
 import { isUsable, type User } from '../identity/users.js'
 import { describeCrossOrigin } from '../request/denial.js'
@@ -90,9 +90,10 @@ function whyAllowed ({ guards }: PathPlan, route: CatalogRoute, user: User | nul
   return passed.join(' and ')
 }
 
-function decideAccess ({ context, plan }: PlannedRun, inquiry: Inquiry): Decision | 'https' {
+function decideAccess ({ context, plan, route }: PlannedRun, inquiry: Inquiry): Decision | 'https' {
   const user = context.security.enabled ? inquiry.user : null
-  const objection = user === null ? undefined : crossOriginObjection(plan, inquiry)
+  const isChecked = user !== null && route?.options.config?.[kTakesCrossSitePosts] !== true
+  const objection = isChecked ? crossOriginObjection(plan, inquiry) : undefined
   if (objection !== undefined) return { outcome: 'deny', status: 403, reason: describeCrossOrigin(objection) }
   if (plan.needsHttps && protocolOf(inquiry) !== 'https') return 'https'
 

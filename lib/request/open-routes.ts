@@ -4,7 +4,7 @@ import { refuse } from '../common/declaration.js'
 import { sentType } from '../common/negotiation.js'
 import { currentErrorHandler } from '../fastify/fallback.js'
 import { staticUrl } from '../fastify/natural-url.js'
-import { kOpenRoute, kTakesClientCredentials } from '../fastify/route-marks.js'
+import { kOpenRoute, kTakesClientCredentials, kTakesCrossSitePosts } from '../fastify/route-marks.js'
 import { canonicalize } from '../paths/canonical-path.js'
 import { RequestPath } from '../paths/request-path.js'
 import type { OpenRoute } from '../security/authenticator.js'
@@ -63,8 +63,12 @@ function addOpenRoute (context: Context, scope: FastifyInstance, route: OpenRout
     method: route.method,
     url: staticUrl(locate(context, route.path).text).slice(context.app.prefix.length),
     prefixTrailingSlash: 'slash',
-    bodyLimit: LARGEST_FORM,
-    config: { [kOpenRoute]: true, [kTakesClientCredentials]: route.takesClientCredentials },
+    bodyLimit: route.bodyLimit ?? LARGEST_FORM,
+    config: {
+      [kOpenRoute]: true,
+      [kTakesClientCredentials]: route.takesClientCredentials,
+      [kTakesCrossSitePosts]: route.takesCrossSitePosts
+    },
     handler: route.handler,
     errorHandler: route.errorHandler
   })

@@ -9,9 +9,11 @@ import type { FindTimeline } from '../identity/revocation/timeline.js'
 import type { TokenVerifier } from '../identity/tokens/token-verifier.js'
 import type { User } from '../identity/users.js'
 import { fold, isWithin, type RequestPath } from '../paths/request-path.js'
-import type { Toolkit } from '../security/authenticator.js'
+import type { SessionToolkit, Toolkit } from '../security/authenticator.js'
 import { readCookie, readCookies } from '../session/cookie-values.js'
 import { followingSession } from '../session/cookies.js'
+import { readSecret } from '../session/sealed-secret.js'
+import type { SessionRecords } from '../session/session-records.js'
 import type { Context } from './context.js'
 import { refuseOrigin } from './denial.js'
 import { forward } from './dispatch/dispatcher.js'
@@ -21,6 +23,20 @@ import { locate, type OpenRoutes } from './open-routes.js'
 export function timelineFinder (context: Context): FindTimeline {
   const { runningRequest } = context.security
   return (request) => isRecord(request) ? Exchange.of(request, context).caller.timeline : runningRequest.timeline
+}
+
+function sessionToolkit (context: Context, records: SessionRecords): SessionToolkit {
+  return {
+    cookie: Object.freeze({ ...records.cookie }),
+    end: (group) => records.removeGroup(group),
+    async secretOf (request) {
+      const { caller } = Exchange.of(request, context)
+      const owner = await caller.sessionAuthentication()
+      const id = caller.session?.id
+      if (id === undefined || owner === null || owner.name !== caller.currentName) return undefined
+      return await readSecret(records.store, id)
+    }
+  }
 }
 
 export function createToolkit (context: Context, verifier: TokenVerifier | undefined, openRoutes: OpenRoutes): Toolkit {
@@ -41,6 +57,7 @@ export function createToolkit (context: Context, verifier: TokenVerifier | undef
   return {
     contextPath: security.publicBase,
     store: security.store,
+    sessions: security.sessions && sessionToolkit(context, security.sessions),
     authenticatorsAt: (path) => security.chainFor(locate(context, path))?.authenticators ?? [],
     has: (option) => isSet[option],
     require (option, feature) {
@@ -58,7 +75,7 @@ export function createToolkit (context: Context, verifier: TokenVerifier | undef
       if (verifier === undefined) throw new NotConfigured('verifyToken()', "the option 'jwt'")
       return verifier.verify(token, request)
     },
-    login: (request, user, scheme) => exchangeOf(request).caller.login(request, user, scheme),
+    login: (request, user, scheme, content) => exchangeOf(request).caller.login(request, user, scheme, content),
     grant (request, user, make, undo) {
       return security.revocations.grant(user, exchangeOf(request).caller.timeline.onsetFor(user), make, undo)
     },

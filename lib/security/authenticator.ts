@@ -4,6 +4,8 @@ import type { Authentication } from '../identity/authentication.js'
 import type { SecurityEvents } from '../identity/events.js'
 import type { User } from '../identity/users.js'
 import type { CookieOptions, CookieSettings } from '../session/cookies.js'
+import type { LoginContent } from '../session/login-content.js'
+import type { SealedSecret } from '../session/sealed-secret.js'
 import type { Store } from '../store/store.js'
 
 /** One way to tell who is calling. The built-in ones use only this interface and `app.servlet.toolkit`. */
@@ -51,10 +53,23 @@ export interface OpenRoute {
   needsSession?: boolean
   /** Basic credentials here are a client's own, so wrong ones are no failed sign-in of a user. Default: false. */
   takesClientCredentials?: boolean
+  /** Other sites post here, and the handler verifies what they send, so the CSRF check is left out. Default: false. */
+  takesCrossSitePosts?: boolean
+  /** In bytes. Default: 16,384. */
+  bodyLimit?: number
   /** A form arrives as an object of strings, whatever parsers the application has. */
   handler: (request: FastifyRequest, reply: FastifyReply) => unknown
   /** Goes ahead of the application's, which gets what this one sends on. */
   errorHandler?: (error: Error, request: FastifyRequest, reply: FastifyReply) => unknown
+}
+
+/** For what a login stored as its content. */
+export interface SessionToolkit {
+  readonly cookie: Readonly<CookieSettings>
+  /** Ends the sessions that are in a group, on every process. */
+  end (group: string): Promise<void>
+  /** Reads the store anew. Undefined unless the caller is the user of a session that has one. */
+  secretOf (request: FastifyRequest): Promise<SealedSecret | undefined>
 }
 
 /** `app.servlet.toolkit`: what authenticators are built from. */
@@ -63,6 +78,8 @@ export interface Toolkit {
   readonly contextPath: string
   /** The context's store. Choose keys that start with a kind of your own, as in `apikey:...`. */
   readonly store: Store
+  /** Absent without the option `session`. */
+  readonly sessions?: SessionToolkit | undefined
   /** Those of the chain that serves a path of the context. */
   authenticatorsAt (path: string): readonly Authenticator[]
   has (option: 'jwt' | 'session' | 'users'): boolean
@@ -73,8 +90,8 @@ export interface Toolkit {
   checkPassword (name: string, password: string, request: FastifyRequest): Promise<User>
   /** Checks a token against the option `jwt`. Throws or rejects with a 401 or a 503. */
   verifyToken (token: string, request: FastifyRequest): Eventually<Authentication>
-  /** `request.login()`, under a scheme of your choice. */
-  login (request: FastifyRequest, user: User, scheme: string): Promise<Authentication>
+  /** `request.login()`, under a scheme of your choice. Without `content`, the same user's session keeps its own. */
+  login (request: FastifyRequest, user: User, scheme: string, content?: LoginContent): Promise<Authentication>
   /**
    * Gives the user a credential that `make` stores, unless they were revoked since the request began: then it calls
    * `undo` and rejects with a 401. After a refresh it calls `undo`, and `make` again with the user as they are now;

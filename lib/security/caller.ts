@@ -8,6 +8,7 @@ import { signInToSession } from '../identity/session-sign-in.js'
 import { accountBehind } from '../identity/tokens/token-account.js'
 import { isUsable, type CurrentUser, type User } from '../identity/users.js'
 import { readCookies } from '../session/cookie-values.js'
+import type { LoginContent } from '../session/login-content.js'
 import { RequestSession, type SessionClient } from '../session/request-session.js'
 import { couldBeId, type StoredSession } from '../session/session-records.js'
 import type { Session } from '../session/session.js'
@@ -191,13 +192,13 @@ export class Caller implements SessionClient, RequestState, Asker {
     else this.failure = new BadCredentials()
   }
 
-  async login (request: FastifyRequest, user: User, scheme: string): Promise<Authentication> {
+  async login (request: FastifyRequest, user: User, scheme: string, content?: LoginContent): Promise<Authentication> {
     const admitted = admit(user, scheme)
-    const { session } = this
+    const { session, timeline } = this
     const restsOnSession = scheme === 'session' && this.fromSession && this.currentName === user.name
     const authentication = session === undefined
       ? admitted
-      : await signInToSession(this.security, session, { user, scheme, restsOnSession, timeline: this.timeline })
+      : await signInToSession(this.security, session, { user, scheme, restsOnSession, timeline, content })
     this.become(authentication)
     this.fromSession = session !== undefined
     for (const authenticator of this.concerned) await authenticator.onLogin?.(request, authentication)

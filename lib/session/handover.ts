@@ -1,6 +1,6 @@
 import { asError } from '../common/errors.js'
 import { ignoreFailure } from '../common/eventually.js'
-import type { Fields, Store } from '../store/store.js'
+import type { Changes, Fields, Store } from '../store/store.js'
 import type { NewSession, SessionRecords, StoredSession } from './session-records.js'
 
 /** A signed-in session that is stored, and that nobody has been given yet. */
@@ -12,6 +12,8 @@ export interface Draft extends NewSession {
   inherits: boolean
   /** Whether the login rests on that session, and not on credentials. */
   isRenewal: boolean
+  /** The attributes that the login itself sets. */
+  given: Changes | undefined
 }
 
 export type Handover =

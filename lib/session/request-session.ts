@@ -5,6 +5,7 @@ import { newSecret } from '../common/secrets.js'
 import type { Fields } from '../store/store.js'
 import { Flash, holdsFlash } from './flash.js'
 import { handOver, type Draft } from './handover.js'
+import { attributeChanges, inheritedFields, ownFields, type LoginContent } from './login-content.js'
 import { attributesOf, keyOf, type NewSession, type SessionRecords, type StoredSession } from './session-records.js'
 import { chooseSession } from './several-cookies.js'
 import { SessionAttributes, withChanges, type Changes, type Session, type SessionOwner } from './session.js'
@@ -35,6 +36,8 @@ export class RequestSession implements SessionOwner {
   private reading: Eventually<StoredSession | null> | undefined = undefined
   /** The id that the client sent, for as long as that is the session's. */
   private sentId: string | undefined = undefined
+  /** The id that this request gave it. */
+  private givenId: string | undefined = undefined
   private passedOver: readonly string[] = NONE
   private attributes: SessionAttributes | undefined = undefined
   /** Changes that the store has not confirmed. The next write carries them too. */
@@ -52,6 +55,11 @@ export class RequestSession implements SessionOwner {
 
   get maxValueSize (): number {
     return this.records.maxValueSize
+  }
+
+  /** It means something only once the session is loaded, and while there is one. */
+  get id (): string | undefined {
+    return this.givenId ?? this.sentId
   }
 
   get flash (): Flash {
@@ -113,15 +121,21 @@ export class RequestSession implements SessionOwner {
    * accepts the identity that it has.
    */
   async prepare (
-    owner: string, identity: string, isRenewal: boolean, mayKeep: (previous: string) => boolean
+    owner: string, identity: string, isRenewal: boolean, mayKeep: (previous: string) => boolean, content?: LoginContent
   ): Promise<Draft> {
+    const given = content && attributeChanges(content, this.maxValueSize)
     const previous = await this.load()
     await this.endPassedOver()
     const inherits = previous?.fields.auth === undefined || mayKeep(previous.fields.auth)
     const kept = inherits ? attributesOf(withChanges(previous?.fields ?? {}, this.collectChanges())) : {}
     const lineage = previous === null ? {} : { [isRenewal ? 'renews' : 'replaces']: previous.key }
-    const content = { ...kept, ...lineage, auth: identity }
-    return { ...await this.records.create(content, owner), owner, previous, inherits, isRenewal }
+    const id = newSecret()
+    const carriesOn = content === undefined && inherits && previous !== null
+    const own = carriesOn
+      ? await inheritedFields(this.records.store, previous.fields, this.id, id)
+      : ownFields(content ?? {}, id)
+    const fields = { ...withChanges(kept, given), ...own, ...lineage, auth: identity }
+    return { ...await this.records.create(fields, owner, id), owner, previous, inherits, isRenewal, given }
   }
 
   /** The second half. A renewal rests on the present session, so it gives false if that has ended meanwhile. */
@@ -133,7 +147,8 @@ export class RequestSession implements SessionOwner {
       return false
     }
     const { latest, failure } = handover
-    const kept = draft.inherits && latest !== null ? attributesOf(withChanges(latest, this.collectChanges())) : {}
+    const inherited = draft.inherits && latest !== null ? attributesOf(withChanges(latest, this.collectChanges())) : {}
+    const kept = withChanges(inherited, draft.given)
     this.adopt(draft)
     // What overlapping requests wrote since the draft was made.
     this.unsaved = differences(attributesOf(draft.fields), kept)
@@ -247,6 +262,7 @@ export class RequestSession implements SessionOwner {
   private adopt ({ id, key, fields }: NewSession): void {
     this.stored = { key, fields }
     this.sentId = undefined
+    this.givenId = id
     this.client.writeSessionCookie(id)
   }
 

@@ -1,9 +1,9 @@
 import { BoundedCache } from '../common/bounded-cache.js'
 import { checkKeys, count, flag, refuse } from '../common/declaration.js'
 import { duration, type Duration } from '../common/duration.js'
-import { isPending, type Eventually } from '../common/eventually.js'
+import { finishAll, isPending, type Eventually } from '../common/eventually.js'
 import { digest, newSecret } from '../common/secrets.js'
-import { appendTo } from '../common/values.js'
+import { appendTo, isStringArray } from '../common/values.js'
 import { listAll, removeAll, type Fields, type Store } from '../store/store.js'
 import { cookieSettings, type CookieOptions, type CookieSettings } from './cookies.js'
 
@@ -33,6 +33,7 @@ export const ATTRIBUTE_PREFIX = 'a:'
 export const SIGNED_IN_GROUP = 'sessions'
 
 const ID_LENGTH = 43
+const MOST_ROUNDS = 5
 
 export interface StoredSession {
   key: string
@@ -61,6 +62,11 @@ export function keyOf (id: string): string {
 
 export function groupOf (owner: string): string {
   return `sessions:${digest(owner)}`
+}
+
+function furtherGroupsIn (fields: Fields): string[] {
+  const groups: unknown = JSON.parse(fields.groups ?? '[]')
+  return isStringArray(groups) ? groups : []
 }
 
 /** Sessions as the store holds them. The store sees only the hash of an id. */
@@ -118,7 +124,7 @@ export class SessionRecords {
   async create (content: Fields, owner: string | undefined, id: string = newSecret()): Promise<NewSession> {
     const key = keyOf(id)
     const fields = { v: FORMAT_VERSION, created: String(Date.now()), ...content }
-    const groups = owner === undefined ? [] : [SIGNED_IN_GROUP, groupOf(owner)]
+    const groups = owner === undefined ? [] : [SIGNED_IN_GROUP, ...furtherGroupsIn(content), groupOf(owner)]
     await this.store.create(key, { fields, lifetime: this.absoluteTimeout, idleTimeout: this.idleTimeout, groups })
     return { id, key, fields }
   }
@@ -127,6 +133,15 @@ export class SessionRecords {
   async remove (key: string): Promise<void> {
     const successor = (await this.store.remove(key))?.successor
     if (successor !== undefined) await this.store.remove(successor)
+  }
+
+  /** It looks again, since a renewal may have moved a session between the listing and the removal. */
+  async removeGroup (group: string): Promise<void> {
+    for (let round = 0; round < MOST_ROUNDS; round++) {
+      const sessions = await listAll(this.store, group)
+      if (sessions.length === 0) return
+      await finishAll(sessions.map(({ key }) => this.remove(key)))
+    }
   }
 
   /** Simultaneous logins all see one order, and the last of them sees every session, so this needs no lock. */

@@ -1,5 +1,6 @@
 import { ignoreFailure, isPending, type Eventually } from '../../common/eventually.js'
 import { isNavigation } from '../../common/purpose.js'
+import { kTakesCrossSitePosts } from '../../fastify/route-marks.js'
 import { hasViews } from '../../fastify/views.js'
 import { objectionOf } from '../../security/chain.js'
 import { refuseOrigin } from '../denial.js'
@@ -55,6 +56,7 @@ export function checkOrigin (exchange: Exchange): Flow {
 
 function enforceOrigin (exchange: Exchange, objection: string): void {
   const { caller, request } = exchange
+  if (request.routeOptions.config[kTakesCrossSitePosts] === true) return
   if (caller.needsCsrfCheck(request)) throw refuseOrigin(exchange, objection)
   if (caller.hasUncheckedSession) caller.barSession(() => refuseOrigin(exchange, objection))
 }
