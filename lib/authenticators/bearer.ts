@@ -64,7 +64,7 @@ function queryParameterOf ({ query }: BearerOptions): string | undefined {
   return query === true ? 'access_token' : text('bearer()', 'query', query)
 }
 
-function withReason (challenge: string, error: Error | undefined): string {
+export function withReason (challenge: string, error: Error | undefined): string {
   if (!(error instanceof InvalidToken)) return challenge
   return `${challenge}, error="invalid_token", error_description="${error.message}"`
 }

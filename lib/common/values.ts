@@ -12,6 +12,11 @@ export function isStringArray (value: unknown): value is string[] {
   return Array.isArray(value) && value.every((item) => typeof item === 'string')
 }
 
+/** Undefined for what is empty or no text. */
+export function optionalText (value: unknown): string | undefined {
+  return typeof value === 'string' && value !== '' ? value : undefined
+}
+
 /** A path that is safe in a `Location` header: a browser would read `//` or `/\` as the start of another host. */
 export function isLocalUrl (value: unknown): value is string {
   return typeof value === 'string' && /^\/(?![/\\])[!-~]*$/.test(value)

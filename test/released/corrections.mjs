@@ -14,5 +14,11 @@ export const CORRECTIONS = [
     was: 'nbf: now() + 60 }',
     now: 'nbf: now() + 70 }',
     why: "An issuer's clock may be a minute ahead"
+  },
+  {
+    file: 'test/authentication/oidc-login.test.mjs',
+    was: ".statusCode, 400, 'or a second time')",
+    now: ".headers['set-cookie'], undefined, 'or a second time')",
+    why: 'Back after a sign-in leads on, and does not say that it failed'
   }
 ]

@@ -2,15 +2,18 @@ import { readFileSync } from 'node:fs'
 import { Redis } from 'ioredis'
 import t from 'tap'
 import { bearer, memoryStore, rememberMe, verifyPassword } from 'fastify-servlet'
+import { oidcLogin, providerToken } from 'fastify-servlet/oidc'
 import { postgresSchema, postgresStore } from 'fastify-servlet/postgres'
 import { redisStore } from 'fastify-servlet/redis'
 import { secret, withToken } from '../support/app.mjs'
 import { needsPostgres, openPool, startPostgres } from '../support/postgres.mjs'
 import { needsRedis, startRedis } from '../support/programs.mjs'
+import { siteWith, startScriptedProvider } from '../support/scripted-provider.mjs'
 import { sessionApp } from '../support/sessions.mjs'
 
 // What a release stored. Never edit a fixture: a new format gets a new file.
 const fixture = JSON.parse(readFileSync(new URL('fixtures/v1.json', import.meta.url), 'utf8'))
+const providerFixture = JSON.parse(readFileSync(new URL('fixtures/provider-session-1.json', import.meta.url), 'utf8'))
 const postgresFixture = readFileSync(new URL('fixtures/postgres-1.sql', import.meta.url), 'utf8')
 
 async function opensWhole (t, store) {
@@ -97,4 +100,19 @@ t.test('a damaged attribute is a coded error that does not quote it, and can be 
   await get('/set/a/1')
   const replaced = await get('/get/a')
   t.equal(replaced.json().value, '1')
+})
+
+t.test("a session from a provider opens with its tokens, and the provider's logout finds it", async (t) => {
+  const { sessionId, key, record } = providerFixture
+  const store = memoryStore()
+  store.create(key, record)
+  const provider = await startScriptedProvider(t, { issuer: 'https://id.example' })
+  const providers = [{ ...provider.options, discoveryUrl: provider.url, keepTokens: true }]
+  const { app, client } = await siteWith(t, oidcLogin({ providers }), { session: { store } })
+  app.get('/token', (request) => providerToken(request))
+  const get = () => app.inject({ url: '/token', cookies: { SESSION: sessionId } })
+
+  t.equal((await get()).body, 'access-1')
+  await client.post('/logout/connect/back-channel/corp', { logout_token: await provider.logoutToken({ sid: 's1' }) })
+  t.equal((await get()).statusCode, 401)
 })

@@ -6,6 +6,7 @@ import { withPassword } from './app.mjs'
 
 const API = 'https://api.example'
 const CLIENT = { clientId: 'shop', clientSecret: 'the client secret' }
+const EXPIRING = ['Session', 'Interaction', 'Grant', 'IdToken', 'AccessToken', 'RefreshToken', 'ClientCredentials']
 const SIGN_IN_PAGE = '<form><input name="account"><button>Continue</button><button name="cancel">Cancel</button></form>'
 const END_SESSION_BUTTON = '<button form="op.logoutForm" name="logout" value="yes">End session</button>'
 
@@ -19,28 +20,36 @@ function findAccount (context, accountId) {
   return { accountId, claims }
 }
 
-function configuration (name, appOrigin, keys) {
+function configuration (name, appOrigin, keys, client) {
   return {
     jwks: { keys },
     clients: [{
       client_id: CLIENT.clientId,
       client_secret: CLIENT.clientSecret,
-      grant_types: ['authorization_code', 'client_credentials'],
+      grant_types: ['authorization_code', 'client_credentials', 'refresh_token'],
       redirect_uris: [`${appOrigin}/login/oauth2/code/${name}`],
-      post_logout_redirect_uris: [`${appOrigin}/login?logout`]
+      post_logout_redirect_uris: [`${appOrigin}/login?logout`],
+      ...client
     }],
     cookies: { keys: ['cookie key'], names: { session: `${name}_session` } },
     claims: { email: ['email'], roles: ['roles'] },
     pkce: { required: () => true },
-    ttl: { Session: 600, Interaction: 600, Grant: 600, IdToken: 600, AccessToken: 600, ClientCredentials: 600 },
+    ttl: Object.fromEntries(EXPIRING.map((kind) => [kind, 600])),
+    issueRefreshToken: () => true,
+    rotateRefreshToken: true,
     findAccount,
     renderError: (context, out) => { context.body = JSON.stringify(out) },
     features: {
       devInteractions: { enabled: false },
       clientCredentials: { enabled: true },
+      backchannelLogout: { enabled: true },
+      introspection: { enabled: true },
+      revocation: { enabled: true },
       resourceIndicators: {
         enabled: true,
-        getResourceServerInfo: () => ({ scope: 'read', audience: API, accessTokenFormat: 'jwt' })
+        getResourceServerInfo (context, audience) {
+          return { scope: 'read', audience, accessTokenFormat: audience === API ? 'jwt' : 'opaque' }
+        }
       },
       rpInitiatedLogout: {
         logoutSource: (context, form) => { context.body = `<!doctype html>${form}${END_SESSION_BUTTON}` }
@@ -64,15 +73,15 @@ async function interact (provider, request, response) {
   return finish({ login: { accountId }, consent: { grantId } })
 }
 
-async function accessTokenFrom (issuer) {
+async function accessTokenFrom (issuer, resource) {
   const headers = withPassword(CLIENT.clientId, CLIENT.clientSecret)
-  const body = new URLSearchParams({ grant_type: 'client_credentials', scope: 'read', resource: API })
+  const body = new URLSearchParams({ grant_type: 'client_credentials', scope: 'read', resource })
   const response = await fetch(`${issuer}/token`, { method: 'POST', body, headers })
   return (await response.json()).access_token
 }
 
-/** A real oidc-provider on loopback, with a sign-in page that loads nothing from elsewhere. */
-export async function startProvider (t, name, appOrigin) {
+/** A real oidc-provider on loopback, with a sign-in page that loads nothing from elsewhere. `client` registers more. */
+export async function startProvider (t, name, appOrigin, client = {}) {
   const server = createServer().listen(0, '127.0.0.1')
   await once(server, 'listening')
   t.teardown(() => server.close().closeAllConnections())
@@ -82,7 +91,7 @@ export async function startProvider (t, name, appOrigin) {
 
   function rotateKeys (keepOld) {
     keys = keepOld ? [newSigningKey(), ...keys] : [newSigningKey()]
-    provider = new Provider(issuer, configuration(name, appOrigin, keys))
+    provider = new Provider(issuer, configuration(name, appOrigin, keys, client))
   }
 
   rotateKeys()
@@ -94,7 +103,7 @@ export async function startProvider (t, name, appOrigin) {
     rotateKeys,
     audience: API,
     options: { name, issuer, ...CLIENT },
-    accessToken: () => accessTokenFrom(issuer)
+    accessToken: (resource = API) => accessTokenFrom(issuer, resource)
   }
 }
 

@@ -90,8 +90,8 @@ button {
 [role=alert] { color: var(--bad) }
 `
 
-/** No script and nothing fetched, so it works under a strict Content-Security-Policy. `content` is HTML. */
-export function renderPage (title: string, content: string): string {
+/** No script and nothing fetched, so it works under a strict Content-Security-Policy. `content` and `head` are HTML. */
+export function renderPage (title: string, content: string, head: string = ''): string {
   // Under 'no-referrer', which helmet sets, a browser would post the form with 'Origin: null'.
   // Turbo is to load it as a page of its own, from inside a frame too.
   return `<!doctype html>
@@ -103,7 +103,7 @@ export function renderPage (title: string, content: string): string {
 <meta name="turbo-visit-control" content="reload">
 <link rel="icon" href="data:,">
 <title>${escapeHtml(title)}</title>
-<style>${STYLE}</style>
+<style>${STYLE}</style>${head}
 </head>
 <body>
 <main>

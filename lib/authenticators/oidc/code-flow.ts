@@ -1,141 +1,61 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
-import { messageOf, statusOf } from '../../common/errors.js'
-import { isLocalUrl, isRecord } from '../../common/values.js'
-import type { Claims } from '../../identity/tokens/claims.js'
-import { isUsable, plainUser } from '../../identity/users.js'
+import { performance } from 'node:perf_hooks'
+import type { FastifyReply } from 'fastify'
 import { toolkitOf, type Toolkit } from '../../security/authenticator.js'
-import { escapeHtml, renderButtonLink, renderPage, sendPage } from '../browser/page.js'
-import { keepAttempt, newAttempt, takeAttempt } from '../providers/attempts.js'
-import type { OidcLoginOptions, UserOrNobody } from './options.js'
-import type { Identity, Provider } from './provider.js'
+import { newAttempt } from '../providers/attempts.js'
+import { comeAgain, missesStrictCookies, queryOf } from '../providers/cross-site.js'
+import { declined, failure } from '../providers/problems.js'
+import type { ProviderLogin } from '../providers/provider-login.js'
+import type { Identity } from '../providers/provider.js'
+import type { SignIn } from '../providers/sign-in.js'
+import type { CodeProvider } from './code-provider.js'
+import { keptFrom, writeTokens } from './kept-tokens.js'
+import { loadLibrary } from './library.js'
+import { renewTokensAt } from './provider-token.js'
 
-/** The paths are relative to the context. */
-interface Pages {
-  /** Where to try again after a failure. */
-  signInPath: (toolkit: Toolkit) => string
-  defaultSuccessUrl: string
-  logoutSuccessUrl: string
-}
-
-const SESSION_KEY = 'fastify-servlet.oidc'
-const LONGEST_PROVIDER_ERROR = 300
-
-/** A browser's way to a provider and back. */
-export class CodeFlow {
-  constructor (private readonly options: OidcLoginOptions, private readonly pages: Pages) {}
-
-  async start (provider: Provider, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
-    const attempt = newAttempt()
-    let url: string
-    try {
-      url = await provider.authorizationUrl(attempt, this.absolute(request, provider.callbackPath))
-    } catch (error) {
-      return this.showFailure(reply, provider, error)
-    }
-    await keepAttempt(request, provider.name, attempt)
-    return reply.redirect(url, 302)
-  }
-
-  async finish (provider: Provider, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
-    // The code works once, and is for the GET that may follow.
-    if (request.method === 'HEAD') return reply.header('cache-control', 'no-store').send()
-    const toolkit = toolkitOf(request)
-    const answer = queryOf(request)
-    const attempt = takeAttempt(request, provider.name, answer.get('state') ?? '')
-    // Before the provider's error is shown: without a matching attempt, its words could be anyone's.
-    if (attempt === undefined) {
-      return this.showProblem(reply, 400, 'This sign-in has expired, or was started in another browser.')
-    }
-    if (answer.has('error')) {
-      return this.showProblem(reply, 401, `${provider.label} did not sign you in: ${errorIn(answer)}`)
-    }
-
-    for (const code of toolkit.hiddenQueryParameter(request, 'code')) answer.append('code', code)
-    let identity: Identity
-    try {
-      const callback = new URL(`${this.absolute(request, provider.callbackPath)}?${answer.toString()}`)
-      identity = await provider.redeem(callback, attempt)
-    } catch (error) {
-      return this.showFailure(reply, provider, error)
-    }
-
-    const user = await this.userFor(identity.claims, provider, request)
-    if (!user || !isUsable(user)) {
-      const name = user?.name ?? String(identity.claims.sub)
-      toolkit.emit('loginFailure', { name, reason: 'account-unusable', request })
-      return this.showProblem(reply, 403, `Your ${provider.label} account has no access to this application.`)
-    }
-    try {
-      await toolkit.login(request, { ...plainUser(user), claims: user.claims ?? identity.claims }, 'oidc')
-    } catch (error) {
-      if (statusOf(error) !== 401) throw error
-      return this.showProblem(reply, 401, 'Your access changed while you were signing in.')
-    }
-
-    const session = await request.getSession()
-    session.set(SESSION_KEY, { provider: provider.name, idToken: identity.idToken })
-    if (isLocalUrl(attempt.destination)) return reply.redirect(attempt.destination, 302)
-    return reply.redirect(toolkit.contextPath + this.pages.defaultSuccessUrl, 302)
-  }
-
-  /** Where the browser can end its session at the provider that it signed in with. */
-  async logoutUrl (providers: readonly Provider[], request: FastifyRequest): Promise<string | undefined> {
-    const session = await request.getSession(false)
-    const stored = session?.get(SESSION_KEY)
-    if (!isRecord(stored) || typeof stored.idToken !== 'string') return undefined
-    const provider = providers.find(({ name }) => name === stored.provider)
-    return await provider?.logoutUrl(stored.idToken, this.absolute(request, this.pages.logoutSuccessUrl), request)
-  }
-
-  private userFor (claims: Claims, provider: Provider, request: FastifyRequest): UserOrNobody | Promise<UserOrNobody> {
-    if (this.options.user !== undefined) return this.options.user(claims, provider.name, request)
-    return { name: String(claims.sub), roles: provider.roles.read(claims, request.log) }
-  }
-
-  private absolute (request: FastifyRequest, path: string): string {
-    const origin = this.options.origin ?? `${request.protocol}://${request.host}`
-    return origin + toolkitOf(request).contextPath + path
-  }
-
-  private showFailure (reply: FastifyReply, { label, name }: Provider, error: unknown): FastifyReply {
-    // The library's errors carry the provider's whole response, tokens included, so only their words are logged.
-    const words = { provider: name, problem: messageOf(error), detail: detailOf(error) }
-    reply.log.warn(words, 'A sign-in at an identity provider failed')
-    if (isOutage(error)) return this.showProblem(reply, 503, `${label} cannot be reached just now.`)
-    return this.showProblem(reply, 401, `The answer from ${label} could not be verified.`)
-  }
-
-  private showProblem (reply: FastifyReply, status: number, problem: string): FastifyReply {
-    const toolkit = toolkitOf(reply.request)
-    const alert = `<p role="alert">${escapeHtml(problem)}</p>`
-    const retry = renderButtonLink('Try again', toolkit.contextPath + this.pages.signInPath(toolkit))
-    return sendPage(reply.code(status), renderPage('Sign-in failed', `${alert}\n${retry}`))
+/** Adds the two routes of each provider: to it, and back with a code. */
+export async function addCodeFlow<Kind extends CodeProvider> (
+  toolkit: Toolkit, login: ProviderLogin<Kind>
+): Promise<void> {
+  const { signIn } = login
+  await loadLibrary(`${signIn.protocol}Login()`)
+  for (const provider of login.providers) {
+    const { startPath, callbackPath: path } = provider
+    toolkit.hideQueryParameter('code', path)
+    login.addRoute(toolkit, { method: 'GET', path: startPath, handler: (_, reply) => start(signIn, provider, reply) })
+    login.addRoute(toolkit, { method: 'GET', path, handler: (_, reply) => finish(signIn, provider, reply) })
+    if (provider.keepsTokens) renewTokensAt(toolkit, provider.name, provider.client)
   }
 }
 
-function queryOf ({ url }: FastifyRequest): URLSearchParams {
-  const [, ...afterPath] = url.split('?')
-  return new URLSearchParams(afterPath.join('?'))
+async function start (signIn: SignIn, provider: CodeProvider, reply: FastifyReply): Promise<unknown> {
+  const attempt = newAttempt()
+  const redirectUri = signIn.absolute(reply.request, provider.callbackPath)
+  return await signIn.begin(provider, reply, attempt, () => provider.authorizationUrl(attempt, redirectUri))
 }
 
-function errorIn (answer: URLSearchParams): string {
-  const description = answer.get('error_description') ?? ''
-  return `${description} (${answer.get('error')})`.trim().slice(0, LONGEST_PROVIDER_ERROR)
-}
+async function finish (signIn: SignIn, provider: CodeProvider, reply: FastifyReply): Promise<unknown> {
+  const { request } = reply
+  const since = performance.now()
+  // The code works once, and is for the GET that may follow.
+  if (request.method === 'HEAD') return reply.header('cache-control', 'no-store').send()
+  const answer = new URLSearchParams(queryOf(request))
+  for (const code of toolkitOf(request).hiddenQueryParameter(request, 'code')) answer.append('code', code)
+  if (missesStrictCookies(request)) return comeAgain(reply, provider.callbackPath, answer)
 
-/** The message of the cause, or else the provider's own code for the error. */
-function detailOf (error: unknown): unknown {
-  if (!isRecord(error)) return undefined
-  return error.cause instanceof Error ? error.cause.message : error.error
-}
+  const attempt = signIn.takeAttempt(provider, request, answer.get('state') ?? '')
+  if (attempt === undefined) return await signIn.withoutAttempt(reply)
+  if (answer.has('error')) {
+    throw declined(provider, `${answer.get('error_description') ?? ''} (${answer.get('error')})`.trim())
+  }
 
-function isOutage (error: unknown): boolean {
-  // `fetch` fails with a TypeError when it cannot connect.
-  if (statusOf(error) === 503 || error instanceof TypeError) return true
-  if (!isRecord(error)) return false
-  return error.code === 'OAUTH_TIMEOUT' || hasServerErrorStatus(error) || hasServerErrorStatus(error.cause)
-}
-
-function hasServerErrorStatus (source: unknown): boolean {
-  return isRecord(source) && Number(source.status) >= 500
+  let identity: Identity
+  try {
+    const callback = new URL(`${signIn.absolute(request, provider.callbackPath)}?${answer.toString()}`)
+    const redeemed = await provider.redeem(callback, attempt, request.log)
+    const secret = provider.keepsTokens ? writeTokens(keptFrom(provider.name, redeemed.tokens)) : undefined
+    identity = { ...redeemed.identity, secret }
+  } catch (error) {
+    throw failure(provider, error, request.log)
+  }
+  return await signIn.complete(reply, { provider, identity, destination: attempt.destination, since })
 }

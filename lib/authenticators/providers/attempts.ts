@@ -1,15 +1,24 @@
 import type { FastifyRequest } from 'fastify'
 import { newSecret } from '../../common/secrets.js'
-import { parseRecord } from '../../common/values.js'
+import { optionalText, parseRecord } from '../../common/values.js'
 import { hasSignInNonce, newSignInNonce } from '../../identity/tokens/sign-in-nonce.js'
 import { toolkitOf } from '../../security/authenticator.js'
 import type { CookieSettings } from '../../session/cookies.js'
+import type { Protocol } from './provider.js'
 
 /** What a browser must bring back for the provider's answer to count. */
 export interface Attempt {
   state: string
   nonce: string
   verifier: string
+  /** Where the answer was asked to go, if there is a choice. */
+  answerUrl?: string | undefined
+}
+
+/** Whom it is made at. */
+export interface Target {
+  protocol: Protocol
+  provider: string
 }
 
 export interface ReturnedAttempt extends Attempt {
@@ -19,9 +28,9 @@ export interface ReturnedAttempt extends Attempt {
 
 const LIFETIME = 10 * 60_000
 const MOST_ATTEMPTS = 5
-const LONGEST_DESTINATION = 1024
+export const LONGEST_DESTINATION = 1024
 const STATE = /^[\w-]{43}$/
-const COOKIE_NAMES = /(?<=^|; ?)(__Host-)?oidc-[\w-]{12}(?==)/g
+const COOKIE_NAMES = /(?<=^|; ?)(__Host-)?(oidc|oauth2|saml)-[\w-]{12}(?==)/g
 
 /** Until then an attempt may be under way that version 0.1 began. */
 const UPGRADE_ENDS = Date.now() + LIFETIME
@@ -31,18 +40,22 @@ export function newAttempt (): Attempt {
 }
 
 /** Leaves the attempt with the browser, along with the page that it wanted. */
-export async function keepAttempt (request: FastifyRequest, provider: string, attempt: Attempt): Promise<void> {
+export async function keepAttempt (request: FastifyRequest, target: Target, attempt: Attempt): Promise<void> {
+  const { protocol, provider } = target
   const toolkit = toolkitOf(request)
   const wanted = await toolkit.takeDestination(request)
   const fits = wanted !== undefined && wanted.length <= LONGEST_DESTINATION
   const content = JSON.stringify({ v: 1, provider, ...attempt, destination: fits ? wanted : undefined })
   dropOldestAttempts(request)
-  toolkit.writeCookie(request, cookieFor(request, attempt.state), Buffer.from(content).toString('base64url'))
+  const cookie = cookieFor(request, nameFor(protocol, attempt.state))
+  toolkit.writeCookie(request, cookie, Buffer.from(content).toString('base64url'))
 }
 
 /** Each attempt counts once. */
-export function takeAttempt (request: FastifyRequest, provider: string, state: string): ReturnedAttempt | undefined {
+export function takeAttempt (request: FastifyRequest, target: Target, state: string): ReturnedAttempt | undefined {
   if (!STATE.test(state)) return undefined
+  const { protocol, provider } = target
+  const name = nameFor(protocol, state)
   const take = (cookie: CookieSettings, counts: (attempt: Attempt) => boolean): ReturnedAttempt | undefined => {
     const toolkit = toolkitOf(request)
     const attempts = toolkit.readCookies(request, cookie.name).flatMap((value) => parseAttempt(value, provider) ?? [])
@@ -50,7 +63,8 @@ export function takeAttempt (request: FastifyRequest, provider: string, state: s
     if (found !== undefined) toolkit.writeCookie(request, cookie, null)
     return found
   }
-  return take(cookieFor(request, state), () => true) ?? take({ name: nameFor(state) }, isFromBeforeUpgrade)
+  const found = take(cookieFor(request, name), () => true)
+  return found ?? (protocol === 'oidc' ? take({ name }, isFromBeforeUpgrade) : undefined)
 }
 
 /** Version 0.1 wrote no `__Host-`. A sibling domain can plant a name without it, so that counts only for a while. */
@@ -62,8 +76,9 @@ function parseAttempt (value: string, provider: string): ReturnedAttempt | undef
   const stored = parseRecord(Buffer.from(value, 'base64url').toString())
   if (stored?.provider !== provider) return undefined
   const { state, nonce, verifier, destination } = stored
+  const answerUrl = optionalText(stored.answerUrl)
   const isWhole = typeof state === 'string' && typeof nonce === 'string' && typeof verifier === 'string'
-  return isWhole ? { state, nonce, verifier, destination } : undefined
+  return isWhole ? { state, nonce, verifier, answerUrl, destination } : undefined
 }
 
 /** Unfinished attempts would pile up past the server's limit on headers. Browsers send the oldest cookies first. */
@@ -76,11 +91,11 @@ function dropOldestAttempts (request: FastifyRequest): void {
 }
 
 /** It is never `SameSite=Strict`, since it must come along when the provider sends the browser back. */
-function cookieFor (request: FastifyRequest, state: string): CookieSettings {
-  return toolkitOf(request).cookieSettings(nameFor(state), { maxAge: LIFETIME })
+function cookieFor (request: FastifyRequest, name: string): CookieSettings {
+  return toolkitOf(request).cookieSettings(name, { maxAge: LIFETIME })
 }
 
 /** A cookie for each attempt, so that two tabs do not disturb each other. */
-function nameFor (state: string): string {
-  return `oidc-${state.slice(0, 12)}`
+function nameFor (protocol: Protocol, state: string): string {
+  return `${protocol}-${state.slice(0, 12)}`
 }

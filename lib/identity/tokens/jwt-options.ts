@@ -113,6 +113,8 @@ const KEYS = [
   'refreshExpiresIn', 'tokenEndpoint', 'loadUser', 'authoritiesClaim'
 ]
 
+export const KEY_SET_DEFAULTS = { maxAge: 600_000, cooldown: 10_000, timeout: 3000 }
+
 export function jwtSettings (subject: string, options: JwtOptions): JwtSettings {
   checkKeys(subject, options, KEYS)
   const secrets = 'secret' in options ? keysIn(subject, 'secret', options.secret) : []
@@ -151,9 +153,9 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
     authorities: new RoleClaims(subject, listOf(authoritiesClaim), options.rolesSeparator, usesKeySet),
     tokenType: options.tokenType === undefined ? undefined : text(subject, 'tokenType', options.tokenType),
     keySet: {
-      maxAge: duration(subject, 'keySet.maxAge', keySet.maxAge, 600_000),
-      cooldown: duration(subject, 'keySet.cooldown', keySet.cooldown, 10_000, 0),
-      timeout: duration(subject, 'keySet.timeout', keySet.timeout, 3000)
+      maxAge: duration(subject, 'keySet.maxAge', keySet.maxAge, KEY_SET_DEFAULTS.maxAge),
+      cooldown: duration(subject, 'keySet.cooldown', keySet.cooldown, KEY_SET_DEFAULTS.cooldown, 0),
+      timeout: duration(subject, 'keySet.timeout', keySet.timeout, KEY_SET_DEFAULTS.timeout)
     },
     expiresIn: duration(subject, 'expiresIn', options.expiresIn, 15 * 60_000, 1000),
     refreshExpiresIn: refreshLifetime(subject, options)

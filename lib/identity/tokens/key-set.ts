@@ -5,7 +5,7 @@ import { andThen, type Eventually } from '../../common/eventually.js'
 import { isRecord } from '../../common/values.js'
 import { fetchJson, isProviderUrl } from './fetch-json.js'
 import type { JwtSettings } from './jwt-options.js'
-import { algorithmsFor, createSigningKey, type SigningKey } from './signing-key.js'
+import { algorithmsFor, createSigningKey, type ClaimRules, type SigningKey } from './signing-key.js'
 
 export interface KeySource {
   /** The keys that may have signed a token with this key id. */
@@ -14,6 +14,8 @@ export interface KeySource {
   isFresh: (now: number) => boolean
   close: () => void
 }
+
+export type KeySetSettings = ClaimRules & Pick<JwtSettings, 'subject' | 'jwksUri' | 'algorithms' | 'keySet'>
 
 interface PublishedKey {
   kid: unknown
@@ -34,7 +36,7 @@ export class KeySet implements KeySource {
   private coolUntil = 0
   private inOutage = false
 
-  constructor (private readonly settings: JwtSettings, private readonly log: FastifyBaseLogger) {}
+  constructor (private readonly settings: KeySetSettings, private readonly log: FastifyBaseLogger) {}
 
   isFresh (now: number): boolean {
     return now < this.refreshAt

@@ -6,7 +6,9 @@ import { hasSignInNonce } from './sign-in-nonce.js'
 const ACCESS_TOKEN_TYPE = 'at+jwt'
 
 /** RFC 8725, section 3.12: what an issuer made for another purpose is no bearer token. */
-export function checkKind (header: Record<string, unknown>, claims: Claims, settings: JwtSettings): void {
+export function checkKind (
+  header: Record<string, unknown>, claims: Claims, settings: Pick<JwtSettings, 'validate' | 'tokenType'>
+): void {
   const { validate, tokenType } = settings
   const type = typeof header.typ === 'string' ? shortType(header.typ) : ''
   const hasRightType = tokenType === undefined

@@ -3,13 +3,13 @@ import { BoundedCache } from '../../common/bounded-cache.js'
 import { listOf, refuse, type OneOrMany } from '../../common/declaration.js'
 import { InvalidToken, NotConfigured, statusOf, traceOf, withCause } from '../../common/errors.js'
 import { andThen, attempt, type Eventually } from '../../common/eventually.js'
-import { freezeDeeply, isPlainObject, isRecord, parseRecord } from '../../common/values.js'
+import { freezeDeeply, isPlainObject, isRecord } from '../../common/values.js'
 import { createAuthentication, type Authentication, type Principal } from '../authentication.js'
 import { frozenCopyWithFunctions, holdsSecret } from '../frozen-copy.js'
 import { secretsOf } from '../password-fields.js'
 import { isRoleAuthority, withoutFalseRoles } from '../role-name.js'
 import { plainFieldsOf, type UserDirectory } from '../users.js'
-import { readClaim, scopesIn, type Claims } from './claims.js'
+import { decodePart, nameIn, scopesIn, type Claims } from './claims.js'
 import { jwtSettings, type JwtOptions, type JwtSettings } from './jwt-options.js'
 import { warnIfShort } from './short-lifetime.js'
 import type { SigningKey } from './signing-key.js'
@@ -34,7 +34,7 @@ interface VerifiedToken extends Meaning {
   key: SigningKey
 }
 
-const LONGEST_TOKEN = 16_384
+export const LONGEST_TOKEN = 16_384
 const CACHED_TOKENS = 4000
 /**
  * Hashing a whole token to look it up would cost more than the rest of the check. The end of its signature is as
@@ -110,14 +110,6 @@ function acceptsIssuer ({ issuers }: JwtSettings, iss: unknown): boolean {
   return issuers.length === 0 || (typeof iss === 'string' && issuers.includes(iss))
 }
 
-function decodePart (token: string, position: number): Record<string, unknown> {
-  const parts = token.split('.', 4)
-  if (parts.length !== 3) throw new InvalidToken('is malformed')
-  const part = parseRecord(Buffer.from(parts[position] ?? '', 'base64url').toString())
-  if (part === undefined) throw new InvalidToken('is malformed')
-  return part
-}
-
 function verifyAnew (token: string, issuer: TrustedIssuer): Eventually<VerifiedToken> {
   const { keys, settings: { usesKeySet } } = issuer
   const kid = usesKeySet ? decodePart(token, 0).kid : undefined
@@ -164,9 +156,8 @@ function interpret (claims: Claims, { settings, log }: TrustedIssuer): Meaning {
   const expiresAt = claims.exp === undefined ? Infinity : Number(claims.exp) * 1000 + expiryTolerance
   // RFC 7519 ends a token at `exp`, where the library ends it a moment after.
   if (!(Date.now() < expiresAt)) throw new InvalidToken('has expired')
-  const written = readClaim(claims, nameClaim)
-  const name = Number.isSafeInteger(written) ? String(written) : written
-  if (typeof name !== 'string' || name === '') throw new InvalidToken('names no user')
+  const name = nameIn(claims, nameClaim)
+  if (name === undefined) throw new InvalidToken('names no user')
   const principal = Object.freeze({ name })
   const listed = authorities.read(claims, log)
   const granted = [...roles.read(claims, log), ...listed.filter(isRoleAuthority)]

@@ -126,7 +126,7 @@ t.test('with one provider and no form the browser goes straight there', async (t
   t.equal(page.body, 'ann oidc')
 
   const repeated = await client.get(callback)
-  t.equal(repeated.statusCode, 400, 'or a second time')
+  t.match(repeated, { statusCode: 302, headers: { location: /^\/$/ }, cookies: { length: 0 } }, 'a second time')
 })
 
 t.test('an answer with the wrong state, nonce, challenge or issuer signs nobody in', async (t) => {
