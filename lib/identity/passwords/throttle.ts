@@ -102,9 +102,13 @@ function addressKey (attempt: Attempt): string {
   return `throttle-address:${digest(sourceOf(attempt))}`
 }
 
-/** Many databases ignore case, accents and trailing spaces, so those spellings share a count. */
+/**
+ * Many databases ignore case, accents and trailing spaces, and directories repeated spaces and invisible characters
+ * too, so those spellings share a count.
+ */
 function nameKey (attempt: Attempt): string {
-  const spelling = attempt.name.normalize('NFKD').replace(/\p{M}/gu, '').trim().toLowerCase()
+  const visible = attempt.name.normalize('NFKD').replace(/[\p{M}\p{Cf}]/gu, '')
+  const spelling = visible.replace(/\s+/g, ' ').trim().toLowerCase()
   return `throttle:${digest(`${sourceOf(attempt)} ${spelling}`)}`
 }
 
