@@ -28,7 +28,7 @@ const FURTHER_LIMITS = {
 function limitsOf (folder) {
   const later = FOLDERS.slice(FOLDERS.indexOf(folder) + 1).map((name) => `${name}/`)
   // The files at the top of lib/ gather all that comes before these two.
-  const topFiles = '(api|index|oidc|options|plugin|postgres|redis|servlet-api)\\.js$'
+  const topFiles = '(api|index|ldap|oidc|options|plugin|postgres|redis|saml|servlet-api)\\.js$'
   const top = ['java', 'cli'].includes(folder) ? [] : [topFiles]
   const forbidden = [...later, ...top]
   if (forbidden.length === 0) return []

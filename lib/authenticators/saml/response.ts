@@ -1,0 +1,49 @@
+import type { FastifyBaseLogger } from 'fastify'
+import { messageOf } from '../../common/errors.js'
+import { optionalText } from '../../common/values.js'
+import { readAssertion, type Assertion } from './assertion.js'
+import type { AssertingParty } from './saml-provider.js'
+import { all, first, localName, parseRoot, type Element } from './xml.js'
+
+const SUCCESS = 'urn:oasis:names:tc:SAML:2.0:status:Success'
+
+/** A posted response. It may be unsigned around a signed assertion, so its own words can only count against it. */
+export class SamlResponse {
+  private readonly root: Element
+
+  /** Throws for what is no response. */
+  constructor (private readonly encoded: string) {
+    this.root = parseRoot(Buffer.from(encoded, 'base64').toString())
+    if (localName(this.root) !== 'Response') throw new Error('The message is no SAML response')
+  }
+
+  get inResponseTo (): string | undefined {
+    return optionalText(this.root.attributes.InResponseTo)
+  }
+
+  /** The last word of its most precise status, such as `AuthnFailed`. Undefined if it reports success. */
+  get refusal (): string | undefined {
+    const code = first(this.root, 'Status', 'StatusCode')
+    if (code?.attributes.Value === SUCCESS) return undefined
+    const { Value: status = '' } = (first(code, 'StatusCode') ?? code)?.attributes ?? {}
+    return status.slice(status.lastIndexOf(':') + 1)
+  }
+
+  async verify (provider: AssertingParty, log: FastifyBaseLogger): Promise<Assertion> {
+    const { root, inResponseTo } = this
+    const { issuer, xml } = await provider.metadata.verifying(log, async (metadata) => {
+      const saml = await provider.library(metadata)
+      const { profile } = await saml.validatePostResponseAsync({ SAMLResponse: this.encoded }).catch((error) => {
+        // The library trips over some documents with a TypeError, which would pass for a failure to connect.
+        throw new Error(messageOf(error))
+      })
+      return { issuer: metadata.issuer, xml: profile?.getAssertionXml?.() }
+    })
+    if (xml === undefined) throw new Error('The response holds no assertion')
+    if (all(root, 'Issuer').some(({ text }) => text !== issuer)) throw new Error('The response is from another issuer')
+    const assertion = readAssertion(xml, { issuer, recipients: provider.acsUrls, inResponseTo })
+    const { Destination: destination = assertion.recipient } = root.attributes
+    if (destination !== assertion.recipient) throw new Error(`The response is for the destination '${destination}'`)
+    return assertion
+  }
+}
