@@ -14,7 +14,9 @@ const PROMISED_VALUES = {
   ],
   'fastify-servlet/redis': ['redisStore'],
   'fastify-servlet/postgres': ['postgresSchema', 'postgresStore'],
-  'fastify-servlet/oidc': ['oidcLogin'],
+  'fastify-servlet/oidc': ['introspection', 'oauth2Login', 'oidcLogin', 'providerToken'],
+  'fastify-servlet/saml': ['samlLogin'],
+  'fastify-servlet/ldap': ['ldapUsers'],
   'fastify-servlet/web-xml': ['fromWebXml'],
   'fastify-servlet/testing': ['injectAs', 'testClient']
 }
@@ -28,7 +30,9 @@ const PROMISED_TYPES = [
 ]
 
 const MAIN_DECLARATIONS = ['index.d.mts', 'index.d.ts']
-const OTHER_DECLARATIONS = ['redis.d.ts', 'postgres.d.ts', 'oidc.d.ts', 'java/web-xml/index.d.ts', 'testing/index.d.ts']
+const OTHER_DECLARATIONS = [
+  'redis.d.ts', 'postgres.d.ts', 'oidc.d.ts', 'saml.d.ts', 'ldap.d.ts', 'java/web-xml/index.d.ts', 'testing/index.d.ts'
+]
 const ADDED_BY_INTEROP = ['default', '__esModule', 'module.exports']
 
 const built = (file) => require.resolve(`../../dist/lib/${file}`)

@@ -25,7 +25,7 @@ function asCommonJs (code) {
   return `(async () => {\n${requiring}\n})()`
 }
 
-const IMPORTS_EVERY_ENTRY = ['', '/redis', '/postgres', '/oidc', '/web-xml', '/testing']
+const IMPORTS_EVERY_ENTRY = ['', '/redis', '/postgres', '/oidc', '/saml', '/ldap', '/web-xml', '/testing']
   .map((entry, n) => `import * as entry${n} from 'fastify-servlet${entry}'\nconsole.log(entry${n})`)
   .join('\n')
 
@@ -33,11 +33,20 @@ const REGISTERS_BY_NAME = `import Fastify from 'fastify'
 import { fastifyServlet } from 'fastify-servlet'
 Fastify().register(fastifyServlet, { session: true })`
 
-const STARTS_WITH_OIDC = `const { oidcLogin } = require('fastify-servlet/oidc')
-const authenticators = [oidcLogin({ providers: [{ name: 'a', issuer: 'https://id.example', clientId: 'c' }] })]
-const app = require('fastify')()
-app.register(require('fastify-servlet'), { session: true, security: { authenticators } })
-app.ready().catch((error) => console.log(error.message))`
+const STARTS_WITH_EACH_PEER = `const url = 'https://id.example'
+const { introspection, oidcLogin } = require('fastify-servlet/oidc')
+const { samlLogin } = require('fastify-servlet/saml')
+const { ldapUsers } = require('fastify-servlet/ldap')
+const start = (authenticator) => {
+  const security = { authenticators: [authenticator] }
+  return require('fastify')().register(require('fastify-servlet'), { session: true, security }).ready()
+}
+Promise.allSettled([
+  start(oidcLogin({ providers: [{ name: 'a', issuer: url, clientId: 'c' }] })),
+  start(introspection({ url, clientId: 'c', audience: 'api' })),
+  start(samlLogin({ providers: [{ name: 'a', metadata: url, entityId: 'e', acs: url + '/acs' }] })),
+  (async () => ldapUsers({ url: 'ldaps://id.example', base: 'dc=a', filter: '(uid={0})' }))()
+]).then((outcomes) => console.log(outcomes.map(({ reason }) => reason?.message).join('\\n')))`
 
 function typeCheck (folder, ...files) {
   const tsc = join(root, 'node_modules/typescript/bin/tsc')
@@ -73,8 +82,9 @@ for (const [name, source] of [['the tarball', tarball], ['a git URL', `git+${pat
     writeFileSync(join(folder, 'typed.cts'), `${IMPORTS_EVERY_ENTRY}\n${REGISTERS_BY_NAME}`)
     t.equal(typeCheck(folder, 'typed.mts', 'typed.cts'), '')
 
-    const complaint = run(folder, process.execPath, '-e', STARTS_WITH_OIDC)
-    t.match(complaint, 'npm install openid-client')
+    const complaints = run(folder, process.execPath, '-e', STARTS_WITH_EACH_PEER)
+    const advised = complaints.match(/(?<=npm install )\S+/g)
+    t.same(advised, ['openid-client', 'openid-client', '@node-saml/node-saml', 'ldapts'])
 
     const table = run(folder, 'npx', 'fastify-servlet', 'routes', join(root, 'test/java/web-xml/shop.xml'))
     t.match(table, 'role analyst')
