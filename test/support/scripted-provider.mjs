@@ -1,6 +1,7 @@
 import { generateKeyPairSync, randomUUID } from 'node:crypto'
+import servlet from 'fastify-servlet'
 import { testClient } from 'fastify-servlet/testing'
-import { build, captureLog, listen, open, server, sign } from './app.mjs'
+import { captureLog, listen, open, server, sign } from './app.mjs'
 
 export const CLIENT = { clientId: '12-ab.apps.example', clientSecret: 'SE~cret-a_b' }
 export const keys = generateKeyPairSync('rsa', { modulusLength: 2048 })
@@ -78,10 +79,12 @@ export async function signInAt (client, claims, name) {
 }
 
 /** An application with these authenticators. `/me` gives the authentication, or null. */
-export async function siteWith (t, authenticators, { chain, ...options } = {}) {
+export async function siteWith (t, authenticators, { before, ...options } = {}) {
   const log = captureLog()
-  const security = { authenticators: [authenticators].flat(), ...chain }
-  const app = await build(t, { session: true, security, ...options }, { logger: log.logger })
+  const security = { authenticators: [authenticators].flat() }
+  const app = server(t, { logger: log.logger })
+  await before?.(app)
+  await app.register(servlet, { session: true, security, ...options })
   app.get('/me', open, async ({ authentication }) => ({ authentication }))
   app.post('/renew', (request) => request.login({ name: request.principal.name }))
   app.get('/orders', async ({ principal }, reply) => {

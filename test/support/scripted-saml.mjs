@@ -1,5 +1,5 @@
 // A SAML identity provider that writes whatever a test says, for what no sound provider can be made to do.
-import { randomUUID, sign } from 'node:crypto'
+import { createCipheriv, publicEncrypt, randomBytes, randomUUID, sign } from 'node:crypto'
 import { deflateRawSync, inflateRawSync } from 'node:zlib'
 import { SignedXml } from 'xml-crypto'
 import { samlLogin } from 'fastify-servlet/saml'
@@ -16,6 +16,7 @@ const SLO = `https://shop.example${SLO_PATH}`
 const SAML = 'urn:oasis:names:tc:SAML:2.0'
 const NAMESPACES = `xmlns:p="${SAML}:protocol" xmlns:a="${SAML}:assertion"`
 const RSA_SHA256 = 'http://www.w3.org/2001/04/xmldsig-more#rsa-sha256'
+const XMLENC = 'http://www.w3.org/2001/04/xmlenc#'
 const EXCLUSIVE = 'http://www.w3.org/2001/10/xml-exc-c14n#'
 
 const pairs = new Map()
@@ -78,6 +79,22 @@ export function assertionXml (script) {
     </a:Conditions>
     ${script.statement === null ? '' : `<a:AuthnStatement${attributes(statement)}/>`}
     <a:AttributeStatement>${given.map(attribute).join('')}</a:AttributeStatement></a:Assertion>`
+}
+
+/** Gives a `tamper` that encrypts the assertion, by RSA-OAEP and AES-GCM. */
+export function encryptedTo ({ certificate }) {
+  const [key, nonce] = [randomBytes(32), randomBytes(12)]
+  const data = (bytes) => `<CipherData><CipherValue>${bytes.toString('base64')}</CipherValue></CipherData>`
+  return (xml) => xml.replace(/<a:Assertion([^]*<\/a:Assertion>)/, (_, rest) => {
+    const cipher = createCipheriv('aes-256-gcm', key, nonce)
+    const text = Buffer.concat([nonce, cipher.update(`<a:Assertion ${NAMESPACES}${rest}`), cipher.final()])
+    return `<a:EncryptedAssertion><EncryptedData xmlns="${XMLENC}">
+      <EncryptionMethod Algorithm="http://www.w3.org/2009/xmlenc11#aes256-gcm"/>
+      <KeyInfo xmlns="http://www.w3.org/2000/09/xmldsig#"><EncryptedKey xmlns="${XMLENC}">
+        <EncryptionMethod Algorithm="${XMLENC}rsa-oaep-mgf1p"/>${data(publicEncrypt(certificate, key))}
+      </EncryptedKey></KeyInfo>${data(Buffer.concat([text, cipher.getAuthTag()]))}
+    </EncryptedData></a:EncryptedAssertion>`
+  })
 }
 
 /** In base64. `signs` lists the elements to sign, and `tamper` changes the XML afterwards. */

@@ -30,7 +30,7 @@ export async function addCodeFlow<Kind extends CodeProvider> (
 async function start (signIn: SignIn, provider: CodeProvider, reply: FastifyReply): Promise<unknown> {
   const attempt = newAttempt()
   const redirectUri = signIn.absolute(reply.request, provider.callbackPath)
-  return await signIn.begin(provider, reply, attempt, () => provider.authorizationUrl(attempt, redirectUri))
+  return await signIn.begin(provider, reply, attempt, () => provider.authorizationRequest(attempt, redirectUri))
 }
 
 async function finish (signIn: SignIn, provider: CodeProvider, reply: FastifyReply): Promise<unknown> {

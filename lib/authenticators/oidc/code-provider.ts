@@ -1,6 +1,7 @@
 import type { FastifyBaseLogger } from 'fastify'
 import { flag } from '../../common/declaration.js'
 import type { Attempt } from '../providers/attempts.js'
+import type { Onward } from '../providers/onward.js'
 import { Provider, type Identity, type Protocol } from '../providers/provider.js'
 import { CLIENT_KEYS } from './client-credentials.js'
 import type { Client } from './client.js'
@@ -35,16 +36,17 @@ export abstract class CodeProvider extends Provider {
     return `/login/oauth2/code/${this.name}`
   }
 
-  async authorizationUrl (attempt: Attempt, redirectUri: string): Promise<string> {
+  async authorizationRequest (attempt: Attempt, redirectUri: string): Promise<Onward> {
     const library = await loadLibrary()
-    return library.buildAuthorizationUrl(await this.client.configuration(), {
+    const { href } = library.buildAuthorizationUrl(await this.client.configuration(), {
       ...this.parameters,
       ...this.ownParameters(attempt),
       redirect_uri: redirectUri,
       state: attempt.state,
       code_challenge: await library.calculatePKCECodeChallenge(attempt.verifier),
       code_challenge_method: 'S256'
-    }).href
+    })
+    return { url: href }
   }
 
   protected abstract ownParameters (attempt: Attempt): Record<string, string>

@@ -6,6 +6,7 @@ import { isUsable, plainUser, type User } from '../../identity/users.js'
 import { toolkitOf } from '../../security/authenticator.js'
 import { keepAttempt, takeAttempt, type Attempt, type ReturnedAttempt } from './attempts.js'
 import { comeAgain, missesStrictCookies } from './cross-site.js'
+import { sendOnward, type Onward } from './onward.js'
 import type { LoginPaths, ProviderLoginOptions } from './options.js'
 import { expired, failure, Problem, wordsOf } from './problems.js'
 import { confirmNotEnded } from './provider-sessions.js'
@@ -32,14 +33,14 @@ export class SignIn {
   }
 
   async begin (
-    provider: Provider, reply: FastifyReply, attempt: Attempt, makeUrl: () => Promise<string>
+    provider: Provider, reply: FastifyReply, attempt: Attempt, prepare: () => Promise<Onward>
   ): Promise<FastifyReply> {
     const { request } = reply
     // The page to return to is in a cookie like the session's.
     if (missesStrictCookies(request)) return comeAgain(reply, provider.startPath)
-    const url = await makeUrl().catch((error) => { throw failure(provider, error, request.log) })
+    const onward = await prepare().catch((error) => { throw failure(provider, error, request.log) })
     await keepAttempt(request, { protocol: this.protocol, provider: provider.name }, attempt)
-    return reply.redirect(url, 302)
+    return sendOnward(reply, onward)
   }
 
   takeAttempt (provider: Provider, request: FastifyRequest, state: string): ReturnedAttempt | undefined {

@@ -32,9 +32,9 @@ export function readAssertion (xml: string, expected: Expected): Assertion {
   const root = parseRoot(xml)
   const id = optionalText(root.attributes.ID)
   if (id === undefined) throw new Error('The assertion has no ID')
+  // Keycloak can be set to leave it out.
   const statement = first(root, 'AuthnStatement')
-  if (statement === undefined) throw new Error('The assertion does not say that the user has signed in')
-  const limits = [first(root, 'Conditions')?.attributes.NotOnOrAfter, statement.attributes.SessionNotOnOrAfter]
+  const limits = [first(root, 'Conditions')?.attributes.NotOnOrAfter, statement?.attributes.SessionNotOnOrAfter]
   if (!limits.every((limit) => limit === undefined || Date.now() < timeOf(limit))) {
     throw new Error('The assertion has expired')
   }
@@ -58,7 +58,7 @@ export function readAssertion (xml: string, expected: Expected): Assertion {
       format: nameId?.attributes.Format,
       qualifier: nameId?.attributes.NameQualifier,
       spQualifier: nameId?.attributes.SPNameQualifier,
-      sessionIndex: optionalText(statement.attributes.SessionIndex)
+      sessionIndex: optionalText(statement?.attributes.SessionIndex)
     },
     attributes: attributesIn(root)
   }

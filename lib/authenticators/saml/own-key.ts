@@ -3,7 +3,8 @@ import { refuse } from '../../common/declaration.js'
 import type { SamlProvider } from './options.js'
 
 export interface OwnKey {
-  privateKey: KeyObject
+  /** A function, so that logging what holds it shows nothing. */
+  pem: () => string | Buffer
   /** In base64, as metadata holds it. */
   certificate: string
 }
@@ -21,5 +22,6 @@ export function readOwnKey (subject: string, options: SamlProvider): OwnKey | un
   }
   if (privateKey.asymmetricKeyType !== 'rsa') refuse(subject, "'privateKey' must be an RSA key")
   if (!certificate.checkPrivateKey(privateKey)) refuse(subject, "'privateKey' and 'certificate' are not a pair")
-  return { privateKey, certificate: certificate.raw.toString('base64') }
+  const pem = (): string | Buffer => privateKey.export({ type: 'pkcs8', format: 'pem' })
+  return { pem, certificate: certificate.raw.toString('base64') }
 }

@@ -12,6 +12,7 @@ export interface ProviderMetadata {
   /** In PEM. Any of them may sign. */
   certificates: string[]
   signInUrl: string
+  takesOnlyPosts: boolean
   logoutUrl: string | undefined
   logoutResponseUrl: string | undefined
   wantsSignedRequests: boolean
@@ -30,15 +31,17 @@ export function readMetadata (xml: string, issuer: string | undefined): Provider
   const { descriptor, ...entity } = choose(providersIn(parseRoot(xml), Infinity), issuer)
   const certificates = signingCertificates(descriptor)
   if (certificates.length === 0) throw new Error('The metadata has no certificate for signing')
-  const signInUrl = byRedirect(descriptor, 'SingleSignOnService')?.Location
-  if (signInUrl === undefined) throw new Error('The metadata has no SingleSignOnService with the binding HTTP-Redirect')
+  const byRedirect = endpointOf(descriptor, 'SingleSignOnService', REDIRECT_BINDING)
+  const signInUrl = (byRedirect ?? endpointOf(descriptor, 'SingleSignOnService', POST_BINDING))?.Location
+  if (signInUrl === undefined) throw new Error('The metadata has no SingleSignOnService for HTTP-Redirect or HTTP-POST')
   const { Location: logoutUrl, ResponseLocation: logoutResponseUrl = logoutUrl } =
-    byRedirect(descriptor, 'SingleLogoutService') ?? {}
+    endpointOf(descriptor, 'SingleLogoutService', REDIRECT_BINDING) ?? {}
   if (![signInUrl, logoutUrl, logoutResponseUrl].every((url) => url === undefined || isProviderUrl(url))) {
     throw new Error("The metadata's endpoints must start with https:// (http:// only on loopback)")
   }
   const wantsSignedRequests = ['true', '1'].includes(descriptor.attributes.WantAuthnRequestsSigned ?? '')
-  return { ...entity, certificates, signInUrl, logoutUrl, logoutResponseUrl, wantsSignedRequests }
+  const takesOnlyPosts = byRedirect === undefined
+  return { ...entity, certificates, signInUrl, takesOnlyPosts, logoutUrl, logoutResponseUrl, wantsSignedRequests }
 }
 
 function providersIn (element: Element, outerLimit: number): Candidate[] {
@@ -66,8 +69,8 @@ function choose (candidates: Candidate[], issuer: string | undefined): Candidate
   return chosen
 }
 
-function byRedirect (descriptor: Element, service: string): Element['attributes'] | undefined {
-  return all(descriptor, service).find(({ attributes }) => attributes.Binding === REDIRECT_BINDING)?.attributes
+function endpointOf (descriptor: Element, service: string, binding: string): Element['attributes'] | undefined {
+  return all(descriptor, service).find(({ attributes }) => attributes.Binding === binding)?.attributes
 }
 
 /** The metadata is what vouches for a key, so a certificate's own dates and issuer do not count. */

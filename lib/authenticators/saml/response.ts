@@ -2,18 +2,21 @@ import type { FastifyBaseLogger } from 'fastify'
 import { messageOf } from '../../common/errors.js'
 import { optionalText } from '../../common/values.js'
 import { readAssertion, type Assertion } from './assertion.js'
+import { decrypt } from './library.js'
 import type { AssertingParty } from './saml-provider.js'
-import { all, first, localName, parseRoot, type Element } from './xml.js'
+import { all, descendantsOf, first, localName, parseMessage, type Element } from './xml.js'
 
 const SUCCESS = 'urn:oasis:names:tc:SAML:2.0:status:Success'
 
 /** A posted response. It may be unsigned around a signed assertion, so its own words can only count against it. */
 export class SamlResponse {
+  private readonly xml: string
   private readonly root: Element
 
   /** Throws for what is no response. */
-  constructor (private readonly encoded: string) {
-    this.root = parseRoot(Buffer.from(encoded, 'base64').toString())
+  constructor (private readonly provider: AssertingParty, private readonly encoded: string) {
+    this.xml = Buffer.from(encoded, 'base64').toString()
+    this.root = parseMessage(this.xml, provider.maxResponseSize)
     if (localName(this.root) !== 'Response') throw new Error('The message is no SAML response')
   }
 
@@ -29,14 +32,14 @@ export class SamlResponse {
     return status.slice(status.lastIndexOf(':') + 1)
   }
 
-  async verify (provider: AssertingParty, log: FastifyBaseLogger): Promise<Assertion> {
-    const { root, inResponseTo } = this
+  async verify (log: FastifyBaseLogger): Promise<Assertion> {
+    const { provider, root, inResponseTo } = this
+    await this.checkWhatIsEncrypted().catch(asRefusal)
+    // The library would pass over a broken signature around a sound assertion.
+    const wantAuthnResponseSigned = first(root, 'Signature') !== undefined
     const { issuer, xml } = await provider.metadata.verifying(log, async (metadata) => {
-      const saml = await provider.library(metadata)
-      const { profile } = await saml.validatePostResponseAsync({ SAMLResponse: this.encoded }).catch((error) => {
-        // The library trips over some documents with a TypeError, which would pass for a failure to connect.
-        throw new Error(messageOf(error))
-      })
+      const saml = await provider.library(metadata, { wantAuthnResponseSigned })
+      const { profile } = await saml.validatePostResponseAsync({ SAMLResponse: this.encoded }).catch(asRefusal)
       return { issuer: metadata.issuer, xml: profile?.getAssertionXml?.() }
     })
     if (xml === undefined) throw new Error('The response holds no assertion')
@@ -46,4 +49,18 @@ export class SamlResponse {
     if (destination !== assertion.recipient) throw new Error(`The response is for the destination '${destination}'`)
     return assertion
   }
+
+  /** Anybody can encrypt to our certificate, so the limits hold for the content too. */
+  private async checkWhatIsEncrypted (): Promise<void> {
+    const { key, maxResponseSize } = this.provider
+    if (key === undefined || first(this.root, 'EncryptedAssertion') === undefined) return
+    const parts = descendantsOf(this.root).filter((element) => localName(element) === 'EncryptedData')
+    if (parts.length !== 1) throw new Error('The response must have exactly one encrypted part')
+    parseMessage(await decrypt(this.xml, key.pem()), maxResponseSize)
+  }
+}
+
+/** The library trips over some documents with a TypeError, which would pass for a failure to connect. */
+function asRefusal (error: unknown): never {
+  throw new Error(messageOf(error))
 }

@@ -2,12 +2,13 @@ import type * as NodeSaml from '@node-saml/node-saml'
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
 import { checkOptionalFunction, count, flag, refuse, strings, text } from '../../common/declaration.js'
 import { InvalidArgument, Unavailable, withCause } from '../../common/errors.js'
-import { peerError } from '../../common/optional-peer.js'
 import { optionalText } from '../../common/values.js'
 import { ISSUER_CLOCK_LEAD } from '../../identity/tokens/jwt-options.js'
+import type { Onward } from '../providers/onward.js'
 import { groupsFor } from '../providers/provider-sessions.js'
 import { Provider, type Departure, type Identity } from '../providers/provider.js'
 import type { Assertion } from './assertion.js'
+import { loadLibrary } from './library.js'
 import { MetadataSource } from './metadata-source.js'
 import type { SamlProvider } from './options.js'
 import { readOwnKey, type OwnKey } from './own-key.js'
@@ -20,14 +21,6 @@ const KEYS = [
 ]
 const UNSPECIFIED = 'urn:oasis:names:tc:SAML:1.1:nameid-format:unspecified'
 
-export async function loadLibrary (): Promise<typeof NodeSaml> {
-  try {
-    return await import('@node-saml/node-saml')
-  } catch (error) {
-    throw peerError('samlLogin()', '@node-saml/node-saml', error)
-  }
-}
-
 /** One identity provider, and us as its service provider. */
 export class AssertingParty extends Provider {
   readonly metadata: MetadataSource
@@ -36,7 +29,7 @@ export class AssertingParty extends Provider {
   readonly allowsUnsolicited: boolean
   readonly hasLogout: boolean
   readonly maxResponseSize: number
-  private readonly key: OwnKey | undefined
+  readonly key: OwnKey | undefined
   private readonly rolesAttributes: readonly string[]
 
   constructor (private readonly options: SamlProvider) {
@@ -89,14 +82,17 @@ export class AssertingParty extends Provider {
     throw new InvalidArgument(`'chooseAcs' of ${this.subject} gave a URL that 'acs' does not list`)
   }
 
-  async signInUrl (requestId: string, acs: string, log: FastifyBaseLogger): Promise<string> {
+  async authnRequest (id: string, acs: string, log: FastifyBaseLogger): Promise<Onward> {
     const metadata = await this.metadata.current(log)
     if (metadata.wantsSignedRequests && this.key === undefined) {
       const cause = new Error("It wants signed requests. Give 'privateKey' and 'certificate'")
       throw withCause(new Unavailable('identity provider'), cause)
     }
-    const saml = await this.library(metadata, { callbackUrl: acs, generateUniqueId: () => requestId })
-    return await saml.getAuthorizeUrlAsync('', {})
+    const { signInUrl: url, takesOnlyPosts: skipRequestCompression } = metadata
+    const saml = await this.library(metadata, { callbackUrl: acs, generateUniqueId: () => id, skipRequestCompression })
+    if (!metadata.takesOnlyPosts) return { url: await saml.getAuthorizeUrlAsync('', {}) }
+    const { SAMLRequest } = await saml.getAuthorizeMessageAsync('', {})
+    return { url, fields: { SAMLRequest: String(SAMLRequest) } }
   }
 
   async logoutUrl ({ hint, log }: Departure): Promise<string | undefined> {
@@ -138,7 +134,7 @@ export class AssertingParty extends Provider {
   /** For one message, since what varies between messages is among the library's settings. */
   async library (metadata: ProviderMetadata, settings: Partial<NodeSaml.SamlOptions> = {}): Promise<NodeSaml.SAML> {
     const { SAML, ValidateInResponseTo } = await loadLibrary()
-    const pem = this.key?.privateKey.export({ type: 'pkcs8', format: 'pem' })
+    const pem = this.key?.pem()
     return new SAML({
       issuer: this.entityId,
       callbackUrl: this.acsUrls[0] ?? '',
@@ -146,6 +142,7 @@ export class AssertingParty extends Provider {
       idpIssuer: metadata.issuer,
       idpCert: metadata.certificates,
       privateKey: pem,
+      publicCert: this.key?.certificate,
       decryptionPvk: pem,
       signatureAlgorithm: 'sha256',
       digestAlgorithm: 'sha256',

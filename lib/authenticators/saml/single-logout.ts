@@ -9,7 +9,7 @@ import { wordsOf } from '../providers/problems.js'
 import { endSessions, type ProviderLogout } from '../providers/provider-sessions.js'
 import { LONGEST_REDIRECT } from '../providers/provider.js'
 import type { AssertingParty } from './saml-provider.js'
-import { all, localName, parseRoot, timeOf } from './xml.js'
+import { all, localName, parseMessage, timeOf } from './xml.js'
 
 export const LARGEST_LOGOUT = 32 * 1024
 
@@ -55,7 +55,8 @@ async function verifyRequest (provider: AssertingParty, request: FastifyRequest)
   const encoded = fieldOf(request, 'SAMLRequest') ?? ''
   const bytes = Buffer.from(encoded, 'base64')
   // Ahead of the library, which would inflate it without a limit.
-  const root = parseRoot((isPosted ? bytes : inflateRawSync(bytes, { maxOutputLength: LARGEST_LOGOUT })).toString())
+  const xml = isPosted ? bytes : inflateRawSync(bytes, { maxOutputLength: LARGEST_LOGOUT })
+  const root = parseMessage(xml.toString(), LARGEST_LOGOUT)
   if (localName(root) !== 'LogoutRequest') throw new Error('The message is no logout request')
   const { Destination: destination = '', IssueInstant: issueInstant } = root.attributes
   // It has no audience, so only this keeps out a request to another application.

@@ -41,7 +41,7 @@ export class WebSso {
     const secrets = newAttempt()
     const [id, answerUrl] = [requestIdOf(secrets), await provider.chooseAcs(reply.request)]
     const attempt = { ...secrets, state: id.slice(1), answerUrl }
-    return await signIn.begin(provider, reply, attempt, () => provider.signInUrl(id, answerUrl, reply.log))
+    return await signIn.begin(provider, reply, attempt, () => provider.authnRequest(id, answerUrl, reply.log))
   }
 
   async receive (reply: FastifyReply): Promise<unknown> {
@@ -77,7 +77,7 @@ export class WebSso {
 
   private read ({ request, log }: FastifyReply): SamlResponse {
     try {
-      return new SamlResponse(formField(request, 'SAMLResponse') ?? '')
+      return new SamlResponse(this.provider, formField(request, 'SAMLResponse') ?? '')
     } catch (error) {
       throw new Problem(400, failure(this.provider, error, log).message)
     }
@@ -90,7 +90,7 @@ export class WebSso {
     try {
       const relayState = formField(request, 'RelayState')
       const fits = relayState !== undefined && encodeURIComponent(relayState).length <= LONGEST_DESTINATION
-      return { delivered: { assertion: await response.verify(this.provider, log), at }, ...(fits && { relayState }) }
+      return { delivered: { assertion: await response.verify(log), at }, ...(fits && { relayState }) }
     } catch (error) {
       const problem = failure(this.provider, error, log)
       if (problem.status === 503) throw problem

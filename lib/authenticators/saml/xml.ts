@@ -19,6 +19,19 @@ export function parseRoot (xml: string): Element {
   throw new Error('The XML is not well-formed')
 }
 
+/**
+ * For what anybody may send. Checking a signature takes time by the square of the nodes: over a minute for as many as
+ * fit into 256 KiB. So a message may have only as many as a real one of `sizeLimit` bytes could.
+ */
+export function parseMessage (xml: string, sizeLimit: number): Element {
+  const mostNodes = Math.max(128, Math.floor(sizeLimit / 128))
+  const count = (start: RegExp): number => xml.match(start)?.length ?? 0
+  if (count(/<[^/]/g) > mostNodes || count(/=\s*["']/g) > 2 * mostNodes) {
+    throw new Error(`The XML has more than ${mostNodes} elements, or twice as many attributes`)
+  }
+  return parseRoot(xml)
+}
+
 /** The elements at the end of a path of names. */
 export function all (parent: Element | undefined, ...path: string[]): Element[] {
   let found = parent === undefined ? [] : [parent]
@@ -28,6 +41,10 @@ export function all (parent: Element | undefined, ...path: string[]): Element[] 
 
 export function first (parent: Element | undefined, ...path: string[]): Element | undefined {
   return all(parent, ...path)[0]
+}
+
+export function descendantsOf (element: Element): Element[] {
+  return childrenOf(element).flatMap((child) => [child, ...descendantsOf(child)])
 }
 
 export function childrenOf ({ children }: Element): Element[] {

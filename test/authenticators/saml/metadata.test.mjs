@@ -75,7 +75,7 @@ t.test('metadata that cannot serve is refused with the reason', needsOpenssl(), 
     [`<!DOCTYPE a>${sound}`, /DOCTYPE/], [sound.replaceAll('IDPSSO', 'SPSSO'), /no SAML 2 identity provider/],
     [sound.replace('2.0:protocol', '1.1:protocol'), /no SAML 2 identity provider/],
     [metadataOf({ signing: [], encryption: [keyPair()] }), /no certificate/], [sound.replace('>MII', '>'), /damaged/],
-    [sound.replaceAll('HTTP-Redirect', 'SOAP'), /HTTP-Redirect/],
+    [sound.replace(/HTTP-\w+/g, 'SOAP'), /no SingleSignOnService/],
     [sound.replace('https://idp.example/sso', 'javascript:alert(1)'), /endpoints must/]
   ]
 

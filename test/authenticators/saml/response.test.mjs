@@ -2,7 +2,7 @@ import t from 'tap'
 import { needsOpenssl } from '../../support/certificates.mjs'
 import { whoIs } from '../../support/scripted-provider.mjs'
 import {
-  ACS_PATH, assertionXml, begin, inSeconds, ISSUER, keyPair, metadataOf, samlSignIn, samlSite
+  ACS_PATH, assertionXml, begin, encryptedTo, inSeconds, ISSUER, keyPair, metadataOf, responseFor, samlSignIn, samlSite
 } from '../../support/scripted-saml.mjs'
 
 const OTHER = 'https://other.example/saml'
@@ -29,7 +29,8 @@ t.test('a response that fails any check signs nobody in, and the log says why', 
     [{ key: keyPair('stranger') }, 'Invalid signature'],
     [{ key: keyPair('encryption') }, 'Invalid signature'],
     [{ tamper: (xml) => xml.replace('>ann<', '>root<') }, 'Invalid signature'],
-    [{ signs: ['Response'], tamper: (xml) => xml.replace('ADMIN', 'ROOT') }, 'Invalid signature'],
+    [{ signs: ['Response'], tamper: (xml) => xml.replace('ADMIN', 'ROOT') }, 'Invalid document signature'],
+    [{ signs: ['Assertion', 'Response'], tamper: (xml) => xml.replace('2.0" In', '2.1" In') }, 'document signature'],
     [{ tamper: (xml) => xml.replace('<a:Assertion', `${forged(xml)}$&`) }, 'multiple assertions'],
     [{ tamper: wrapped }, 'Invalid signature'],
     [{ assertion: '', signs: ['Response'] }, 'Missing SAML assertion'],
@@ -48,7 +49,6 @@ t.test('a response that fails any check signs nobody in, and the log says why', 
     [{ conditions: { NotOnOrAfter: inSeconds(-1) } }, 'has expired'],
     [{ conditions: { NotBefore: inSeconds(120) } }, 'not yet valid'],
     [{ statement: { SessionNotOnOrAfter: inSeconds(-1) } }, 'has expired'],
-    [{ statement: null }, 'has signed in'],
     [{ method: 'holder-of-key' }, 'no bearer confirmation'],
     [{ id: null, signs: ['Response'] }, 'no ID'],
     [{ nameId: null }, 'no single NameID'],
@@ -96,6 +96,42 @@ t.test('what is no response is a 400, and one that is too large a 413', needsOpe
   t.equal((await samlSignIn(client, { tamper: withDoctype })).statusCode, 400)
   t.match(await post('x'.repeat(200_000)), { statusCode: 413, body: 'is too large' })
   t.equal((await samlSignIn(small.client)).statusCode, 413)
+})
+
+t.test('too many nodes are refused before any signature is checked, encrypted ones too', needsOpenssl(), async (t) => {
+  const { client, log } = await samlSite(t, keyPair('ours'))
+  const encrypt = encryptedTo(keyPair('ours'))
+  const adding = (text) => (xml) => xml.replace('<a:Subject>', `${text}$&`)
+  const attributes = Array.from({ length: 4100 }, (_, n) => ` a${n}=""`).join('')
+  const lastProblem = () => log.lines.findLast(({ problem }) => problem).problem
+
+  for (const flood of ['<b/>'.repeat(2100), '<!---->'.repeat(2100), `<b${attributes}/>`]) {
+    t.equal((await samlSignIn(client, { tamper: adding(flood) })).statusCode, 400)
+    t.equal((await samlSignIn(client, { tamper: (xml) => encrypt(adding(flood)(xml)) })).statusCode, 401)
+    t.match(lastProblem(), 'more than 2048 elements')
+  }
+  const withDecoy = (xml) => encrypt(xml).replace('</a:EncryptedAssertion>', '$&<EncryptedData/>')
+  t.equal((await samlSignIn(client, { tamper: withDecoy })).statusCode, 401)
+  t.equal((await samlSignIn(client, { tamper: encrypt, signs: [] })).statusCode, 401, 'encrypted is not signed')
+
+  await samlSignIn(client, { tamper: encrypt, given: [['roles', ...Array.from({ length: 1300 }, (_, n) => `g${n}`)]] })
+  t.equal((await whoIs(client)).roles.length, 1300)
+})
+
+t.test('an assertion may lack its AuthnStatement, as from Keycloak', needsOpenssl(), async (t) => {
+  const { client } = await samlSite(t)
+
+  t.equal((await samlSignIn(client, { statement: null })).statusCode, 302)
+})
+
+t.test('one confirmation must pass every check by itself', needsOpenssl(), async (t) => {
+  const { client } = await samlSite(t)
+  const requestId = await begin(client)
+  const [timely] = /<a:SubjectConfirmation [^]*<\/a:SubjectConfirmation>/.exec(assertionXml({ requestId, acs: OTHER }))
+  const early = assertionXml({ requestId, confirmation: { NotBefore: inSeconds(120) } })
+  const assertion = early.replace('</a:Subject>', `${timely}$&`)
+
+  t.equal((await client.post(ACS_PATH, { SAMLResponse: responseFor({ requestId, assertion }) })).statusCode, 401)
 })
 
 t.test('a comment does not cut a name short', needsOpenssl(), async (t) => {

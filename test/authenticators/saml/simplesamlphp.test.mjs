@@ -1,3 +1,4 @@
+import helmet from '@fastify/helmet'
 import t from 'tap'
 import { samlLogin } from 'fastify-servlet/saml'
 import { newKeyPair } from '../../support/certificates.mjs'
@@ -6,14 +7,15 @@ import { runSample, sampleOf } from '../../support/recipes.mjs'
 import { siteWith } from '../../support/scripted-provider.mjs'
 import { needsSimpleSamlPhp, startSimpleSamlPhp } from '../../support/simplesamlphp.mjs'
 
+const POST_BINDING = 'urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST'
 const needsBoth = { skip: needsChromium().skip || needsSimpleSamlPhp().skip }
 
 /** The application is on another site than the provider, which knows it only by the metadata that it serves. */
-async function setUp (t, { idp: settings, cookie, makeLogin }) {
+async function setUp (t, { idp: settings, cookie, before, makeLogin }) {
   const idp = await startSimpleSamlPhp(t, settings)
   const port = await freePort()
   const origin = `http://shop.test:${port}`
-  const { app, log } = await siteWith(t, await makeLogin(idp.metadata, origin), { session: { cookie } })
+  const { app, log } = await siteWith(t, await makeLogin(idp.metadata, origin), { session: { cookie }, before })
   app.get('/', async ({ principal }) => `Home of ${principal.name}`)
   await app.listen({ port, host: '127.0.0.1' })
   idp.register((await app.inject('/saml2/service-provider-metadata/corp')).body)
@@ -25,7 +27,7 @@ async function setUp (t, { idp: settings, cookie, makeLogin }) {
     if (encoded !== null) posted.push(atob(encoded))
   })
   async function signInFrom (url) {
-    await page.goto(url)
+    await page.goto(url, { waitUntil: 'commit' })
     await page.fill('#username', 'ann')
     await page.fill('#password', 'ann-pw')
     await page.press('#password', 'Enter')
@@ -88,6 +90,20 @@ t.test('so it does with signed requests, encrypted assertions and a Strict cooki
   await page.goto(`${idp.url}/saml2/idp/SingleLogoutService.php?ReturnTo=${idp.url}/logout.php`)
   t.equal(new URL(page.url()).pathname, '/logout.php', 'the provider has taken our response to its own logout')
   t.same(await users(), [])
+})
+
+t.test('a provider that takes only posts gets a signed one, under the policy of helmet', needsBoth, async (t) => {
+  const { origin, page, signInFrom } = await setUp(t, {
+    idp: { SingleSignOnServiceBinding: [POST_BINDING], 'validate.authnrequest': true },
+    before: (app) => app.register(helmet),
+    makeLogin: loginWith(newKeyPair())
+  })
+  const posting = page.waitForRequest((request) => request.postData()?.startsWith('SAMLRequest='))
+
+  await signInFrom(`${origin}/orders`)
+  await page.getByText('Orders of ann').waitFor()
+
+  t.match((await posting).url(), 'SSOService.php')
 })
 
 t.test('a sign-in that the provider starts needs allowUnsolicited', needsBoth, async (t) => {

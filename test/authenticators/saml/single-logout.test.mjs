@@ -61,7 +61,8 @@ t.test('a request that fails any check ends nothing', needsOpenssl(), async (t) 
   const browser = await browserOf(app, 'ann', 's1')
   const faults = [
     { key: null }, { key: keyPair('stranger') }, { issuer: 'urn:other' }, { Destination: 'https://other.example/slo' },
-    { Destination: null }, { IssueInstant: inSeconds(-700) }, { IssueInstant: null }, { NotOnOrAfter: inSeconds(-120) }
+    { Destination: null }, { IssueInstant: inSeconds(-700) }, { IssueInstant: null }, { NotOnOrAfter: inSeconds(-120) },
+    { sessionIndexes: Array(300).fill('s1') }
   ]
 
   for (const fault of faults) {
