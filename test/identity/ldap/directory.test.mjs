@@ -63,7 +63,7 @@ t.test('against slapd', needsSlapd(), async (t) => {
   await t.test('StartTLS is the default for a host that does not read as loopback', async (t) => {
     const tap = await wiretap(t, directory)
 
-    await statusWith(t, { url: tap.url.replace('127.0.0.1', '[::ffff:127.0.0.1]') })
+    await statusWith(t, { url: tap.url.replace('127.0.0.1', '127.1') })
 
     t.match(tap.sent, '1.3.6.1.4.1.1466.20037')
     t.notMatch(tap.sent, '-pw')
