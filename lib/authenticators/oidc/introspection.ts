@@ -60,7 +60,7 @@ const NAME_CLAIMS = ['sub', 'username', 'user_name', 'client_id']
 const TOKEN = /^[!-~]+$/
 /** Where providers say that an active token is a refresh or an ID token. */
 const KIND_CLAIMS = ['token_type', 'token_use', 'typ']
-const OTHER_KINDS = /^(refresh|offline|id)([_ ]?token)?$/i
+const OTHER_KINDS = /(^|:)(refresh|offline|id)([_ ]?token)?$/i
 
 /**
  * Authenticates by an opaque token in `Authorization: Bearer`, which it asks the provider about (RFC 7662). It needs
@@ -132,7 +132,8 @@ function interpreter (options: IntrospectionOptions): Interpret {
     if (KIND_CLAIMS.some((claim) => OTHER_KINDS.test(String(claims[claim])))) {
       throw new InvalidToken('is not an access token')
     }
-    checkKind({}, claims, { validate: options.validate, tokenType: undefined })
+    const cnf = claims.cnf ?? (/^dpop$/i.test(String(claims.token_type)) ? {} : undefined)
+    checkKind({}, { ...claims, cnf }, { validate: options.validate, tokenType: undefined })
     if (Number(claims.nbf) * 1000 > Date.now() + ISSUER_CLOCK_LEAD) throw new InvalidToken('is not valid yet')
     const isForUs = audiences?.some((audience) => listOf(claims.aud).includes(audience)) ?? true
     if (!isForUs) throw new InvalidToken('is not valid here')

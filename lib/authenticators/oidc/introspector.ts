@@ -43,7 +43,9 @@ export class Introspector {
   private async learn (token: string, key: string, log: FastifyBaseLogger): Promise<Authentication> {
     const { timeout, maxAge } = this.settings
     const askedAt = Date.now()
-    const claims = await consult('identity provider', timeout, () => this.ask(token))
+    const answer = await consult('identity provider', timeout, () => this.ask(token))
+    // Some providers write null for what is absent.
+    const claims = Object.fromEntries(Object.entries(answer).filter(([, value]) => value !== null))
     if (claims.active !== true) throw new InvalidToken('is not valid')
     const expiresAt = claims.exp === undefined ? Infinity : Number(claims.exp) * 1000
     if (!(Date.now() < expiresAt)) throw new InvalidToken('has expired')

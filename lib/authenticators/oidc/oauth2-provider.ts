@@ -1,6 +1,6 @@
 import type { FastifyBaseLogger } from 'fastify'
 import { listOf, text } from '../../common/declaration.js'
-import { parseRecord } from '../../common/values.js'
+import { optionalText, parseRecord } from '../../common/values.js'
 import { nameIn, type ClaimName, type Claims } from '../../identity/tokens/claims.js'
 import { checkProviderUrl, readBody } from '../../identity/tokens/fetch-json.js'
 import { RoleClaims } from '../../identity/tokens/role-claims.js'
@@ -72,14 +72,19 @@ export class PlainProvider extends CodeProvider {
   }
 }
 
-/** Token endpoints from before RFC 6749 answer with a form, leave `token_type` out, or give an error the status 200. */
+/** Older token endpoints answer with a form, have their own `token_type`, or fail with the status 200. */
 const fetchLeniently: CustomFetch = async (url, init) => {
   const response = await fetch(url, init)
   if (init.method !== 'POST' || response.status !== 200) return response
   const body = (await readBody(response)).toString()
   const fields = parseRecord(body) ?? Object.fromEntries(new URLSearchParams(body))
-  const given = Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== null && value !== ''))
-  // There are no keys to verify an ID token with, so it counts for nothing.
-  const answer = { token_type: 'bearer', ...given, id_token: undefined, scope: undefined }
-  return Response.json(answer, { status: given.access_token === undefined ? 400 : 200 })
+  // An ID token is left out, since there are no keys to verify it with.
+  const answer = {
+    token_type: 'bearer',
+    access_token: optionalText(fields.access_token),
+    refresh_token: optionalText(fields.refresh_token),
+    expires_in: Number(fields.expires_in) > 0 ? Number(fields.expires_in) : undefined,
+    error: fields.error
+  }
+  return Response.json(answer, { status: answer.access_token === undefined ? 400 : 200 })
 }

@@ -37,7 +37,9 @@ export function failure (provider: Provider, error: unknown, log: FastifyBaseLog
 export function wordsOf (error: unknown): { problem: string, detail: string | undefined } {
   const cause = isRecord(error) && error.cause instanceof Error ? error.cause.message : undefined
   const code = isRecord(error) && typeof error.error === 'string' ? error.error : undefined
-  return { problem: messageOf(error).slice(0, LONGEST_WORDS), detail: (cause ?? code)?.slice(0, LONGEST_WORDS) }
+  // `fetch` quotes a header that it cannot send.
+  const problem = messageOf(error).replace(/"Bearer .*/s, 'a token that is no header')
+  return { problem: problem.slice(0, LONGEST_WORDS), detail: (cause ?? code)?.slice(0, LONGEST_WORDS) }
 }
 
 function isOutage (error: unknown): boolean {

@@ -72,6 +72,7 @@ t.test('an active token that is not for this use is refused', async (t) => {
     { active: false }, { exp: now() - 1 }, { exp: 'soon' }, { nbf: now() + 120 },
     { aud: ['other'] }, { aud: undefined },
     { token_type: 'refresh_token' }, { token_use: 'refresh_token' }, { typ: 'Refresh' }, { typ: 'ID' },
+    { token_type: 'urn:ietf:params:oauth:token-type:refresh_token' }, { token_type: 'DPoP' },
     { cnf: { jkt: 'thumbprint' } }, { sub: undefined }, { sub: '', client_id: 'shared' }
   ]
 
@@ -88,7 +89,7 @@ t.test('name, roles and scopes come from the answer, and a scope is no role', as
   t.match((await get('a')).json(), { name: 'bob', authorities: { length: 1, 0: 'read' } })
   t.equal(await statusOf('a', '/admin'), 403)
 
-  provider.said = { roles: ['ADMIN'] }
+  provider.said = { roles: ['ADMIN'], exp: null, cnf: null, sub: null, username: 'bob' }
   t.equal(await statusOf('a', '/admin'), 200)
 })
 
@@ -103,7 +104,9 @@ t.test('what cannot be a token is refused without asking', async (t) => {
   const { app, provider, statusOf } = await scripted(t)
 
   t.same([await statusOf(''), await statusOf('a b'), await statusOf('a'.repeat(16_385))], [401, 401, 401])
-  t.equal((await app.inject('/')).headers['www-authenticate'], 'Bearer realm="api"')
+  const without = await app.inject('/')
+  t.equal(without.json().code, 'FST_SERVLET_UNAUTHENTICATED')
+  t.equal(without.headers['www-authenticate'], 'Bearer realm="api"')
   t.same(provider.calls, [])
 })
 

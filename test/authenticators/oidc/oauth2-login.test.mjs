@@ -97,6 +97,13 @@ t.test('a token endpoint may answer with a form, and with an error under the sta
   t.equal((await signInAt(client)).statusCode, 401)
   t.match(log.text(), 'bad_verification_code')
 
+  provider.answer = async () => ({ access_token: 'a\nsecret' })
+  t.not((await signInAt(client)).statusCode, 302)
+  t.notMatch(log.text(), 'nsecret')
+
+  provider.answer = async () => ({ access_token: 'a', token_type: 'user', expires_in: -1, refresh_token: null })
+  t.equal((await signInAt(client)).statusCode, 302)
+
   provider.answer = async () => 'access_token=abc&scope=&expires_in=60&refresh_token=def'
   await signInAt(client)
   t.same((await client.get('/token')).json(), { token: 'abc' })
