@@ -94,6 +94,12 @@ export async function siteWith (t, authenticators, { before, ...options } = {}) 
   return { app, log, client: testClient(app) }
 }
 
+/** Moves the client to a new session, by `request.login()`. */
+export async function renew (client) {
+  const { statusCode } = await client.inject({ method: 'POST', url: '/renew' })
+  if (statusCode !== 200) throw new Error(`The renewal gave ${statusCode}`)
+}
+
 export async function whoIs (client) {
   return (await client.get('/me')).json().authentication
 }

@@ -1,4 +1,3 @@
-import { performance } from 'node:perf_hooks'
 import type { FastifyReply } from 'fastify'
 import { toolkitOf, type Toolkit } from '../../security/authenticator.js'
 import { newAttempt } from '../providers/attempts.js'
@@ -35,7 +34,6 @@ async function start (signIn: SignIn, provider: CodeProvider, reply: FastifyRepl
 
 async function finish (signIn: SignIn, provider: CodeProvider, reply: FastifyReply): Promise<unknown> {
   const { request } = reply
-  const since = performance.now()
   // The code works once, and is for the GET that may follow.
   if (request.method === 'HEAD') return reply.header('cache-control', 'no-store').send()
   const answer = new URLSearchParams(queryOf(request))
@@ -57,5 +55,5 @@ async function finish (signIn: SignIn, provider: CodeProvider, reply: FastifyRep
   } catch (error) {
     throw failure(provider, error, request.log)
   }
-  return await signIn.complete(reply, { provider, identity, destination: attempt.destination, since })
+  return await signIn.complete(reply, { provider, identity, attempt })
 }

@@ -24,6 +24,8 @@ export interface Target {
 export interface ReturnedAttempt extends Attempt {
   /** The page that the browser wanted. It comes from a cookie, so it may be anything. */
   destination: unknown
+  /** When the browser left for the provider, by `Date.now()`. */
+  began: number
 }
 
 const LIFETIME = 10 * 60_000
@@ -44,8 +46,8 @@ export async function keepAttempt (request: FastifyRequest, target: Target, atte
   const { protocol, provider } = target
   const toolkit = toolkitOf(request)
   const wanted = await toolkit.takeDestination(request)
-  const fits = wanted !== undefined && wanted.length <= LONGEST_DESTINATION
-  const content = JSON.stringify({ v: 1, provider, ...attempt, destination: fits ? wanted : undefined })
+  const destination = wanted !== undefined && wanted.length <= LONGEST_DESTINATION ? wanted : undefined
+  const content = JSON.stringify({ v: 1, provider, ...attempt, destination, began: Date.now() })
   dropOldestAttempts(request)
   const cookie = cookieFor(request, nameFor(protocol, attempt.state))
   toolkit.writeCookie(request, cookie, Buffer.from(content).toString('base64url'))
@@ -77,8 +79,10 @@ function parseAttempt (value: string, provider: string): ReturnedAttempt | undef
   if (stored?.provider !== provider) return undefined
   const { state, nonce, verifier, destination } = stored
   const answerUrl = optionalText(stored.answerUrl)
+  // Version 0.1 does not note it.
+  const began = typeof stored.began === 'number' ? Math.min(stored.began, Date.now()) : Date.now()
   const isWhole = typeof state === 'string' && typeof nonce === 'string' && typeof verifier === 'string'
-  return isWhole ? { state, nonce, verifier, answerUrl, destination } : undefined
+  return isWhole ? { state, nonce, verifier, answerUrl, destination, began } : undefined
 }
 
 /** Unfinished attempts would pile up past the server's limit on headers. Browsers send the oldest cookies first. */

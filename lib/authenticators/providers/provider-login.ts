@@ -47,9 +47,7 @@ export class ProviderLogin<Kind extends Provider> {
         loginsOf.set(toolkit, [...loginsOf.get(toolkit) ?? [], this])
       },
       challenge: async (request, reply) => this.challenge(request, reply),
-      async onLogout (request, authentication) {
-        return authentication?.scheme === signIn.protocol ? await signIn.logoutUrl(providers, request) : undefined
-      }
+      onLogout: (request, authentication) => signIn.logoutUrl(providers, request, authentication)
     }
   }
 

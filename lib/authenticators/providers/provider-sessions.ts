@@ -1,4 +1,3 @@
-import { performance } from 'node:perf_hooks'
 import { BadCredentials } from '../../common/errors.js'
 import { finishAll } from '../../common/eventually.js'
 import { digest } from '../../common/secrets.js'
@@ -23,7 +22,7 @@ export interface ProviderLogout extends Parties {
 }
 
 const OLDEST_LOGOUT = 10 * 60_000
-/** Longer than any request that may still sign somebody in. */
+/** As long as an attempt lasts. */
 const NOTICE_LIFETIME = 10 * 60_000
 
 function groupOf ({ issuer, client }: Parties, kind: 'user' | 'session' | 'unnamed session', value: string): string {
@@ -71,10 +70,9 @@ export async function endSessions ({ store, sessions }: Toolkit, logout: Provide
   return undefined
 }
 
-/** Rejects with a 401 if the provider has ended one of the groups after `since`, a time of `performance.now()`. */
+/** Rejects with a 401 if the provider has ended one of the groups after `since`, a time of `Date.now()`. */
 export async function confirmNotEnded (store: Store, groups: readonly string[], since: number): Promise<void> {
-  const elapsed = performance.now() - since
-  // A notice's age is by the store's clock, so the processes' clocks need not agree.
+  const elapsed = Date.now() - since
   const notices = await Promise.all(groups.map(async (group) => store.count(noticeKey(group), 0, NOTICE_LIFETIME)))
   if (notices.some(({ count, remaining }) => count > 0 && NOTICE_LIFETIME - remaining < elapsed)) {
     throw new BadCredentials()

@@ -3,7 +3,8 @@ import { checkKeys, refuse, text } from '../../common/declaration.js'
 import type { Claims } from '../../identity/tokens/claims.js'
 
 /** The three ways in which a browser signs in elsewhere. Each is the `scheme` of those who came by it. */
-export type Protocol = 'oidc' | 'oauth2' | 'saml'
+export const PROTOCOLS = ['oidc', 'oauth2', 'saml'] as const
+export type Protocol = typeof PROTOCOLS[number]
 
 /** Who a provider says has signed in. */
 export interface Identity {

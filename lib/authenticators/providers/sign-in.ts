@@ -2,6 +2,8 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { SessionValue, statusOf } from '../../common/errors.js'
 import { ignoreFailure } from '../../common/eventually.js'
 import { isLocalUrl, isRecord } from '../../common/values.js'
+import type { Authentication } from '../../identity/authentication.js'
+import type { Claims } from '../../identity/tokens/claims.js'
 import { isUsable, plainUser, type User } from '../../identity/users.js'
 import { toolkitOf } from '../../security/authenticator.js'
 import { keepAttempt, takeAttempt, type Attempt, type ReturnedAttempt } from './attempts.js'
@@ -10,27 +12,26 @@ import { sendOnward, type Onward } from './onward.js'
 import type { LoginPaths, ProviderLoginOptions } from './options.js'
 import { expired, failure, Problem, wordsOf } from './problems.js'
 import { confirmNotEnded } from './provider-sessions.js'
-import { LONGEST_REDIRECT, type Identity, type Protocol, type Provider } from './provider.js'
+import { LONGEST_REDIRECT, PROTOCOLS, type Identity, type Protocol, type Provider } from './provider.js'
 
 /** An answer of a provider's that has passed every check. */
 export interface Arrival {
   provider: Provider
   identity: Identity
-  /** The page that the browser wanted. It may be anything. */
-  destination: unknown
-  /** When the answer came, by `performance.now()`. */
-  since: number
+  attempt: Pick<ReturnedAttempt, 'destination' | 'began'>
 }
+
+function attributeOf (protocol: Protocol): string {
+  return `fastify-servlet.${protocol}`
+}
+
+const NO_TRACES = Object.fromEntries(PROTOCOLS.map((protocol) => [attributeOf(protocol), undefined]))
 
 /** A browser's way to a provider, back into a session, and out again. What the user must see is a `Problem`. */
 export class SignIn {
-  private readonly attribute: string
-
   constructor (
     readonly protocol: Protocol, private readonly options: ProviderLoginOptions, readonly paths: LoginPaths
-  ) {
-    this.attribute = `fastify-servlet.${protocol}`
-  }
+  ) {}
 
   async begin (
     provider: Provider, reply: FastifyReply, attempt: Attempt, prepare: () => Promise<Onward>
@@ -49,8 +50,9 @@ export class SignIn {
 
   /** For an answer that matches no attempt. After Back, a provider sends one to a user who is signed in. */
   async withoutAttempt (reply: FastifyReply, otherwise: Problem = expired()): Promise<FastifyReply> {
-    const present = await toolkitOf(reply.request).sessionAuthentication(reply.request)
-    if (present?.scheme !== this.protocol) throw otherwise
+    const { request } = reply
+    const present = await toolkitOf(request).sessionAuthentication(request)
+    if (await this.traceOf(request, present) === undefined) throw otherwise
     return this.goOn(reply, undefined)
   }
 
@@ -65,13 +67,15 @@ export class SignIn {
       if (request.authentication !== before) await ignoreFailure(() => toolkitOf(request).logout(request))
       throw asProblem(error, arrival.provider, request)
     }
-    return this.goOn(reply, arrival.destination)
+    return this.goOn(reply, arrival.attempt.destination)
   }
 
   /** Undefined also when the provider cannot be reached: the logout here must not depend on it. */
-  async logoutUrl (providers: readonly Provider[], request: FastifyRequest): Promise<string | undefined> {
-    const hint = (await request.getSession(false))?.get(this.attribute)
-    if (!isRecord(hint)) return undefined
+  async logoutUrl (
+    providers: readonly Provider[], request: FastifyRequest, authentication: Authentication | null
+  ): Promise<string | undefined> {
+    const hint = await this.traceOf(request, authentication)
+    if (hint === undefined) return undefined
     const provider = providers.find(({ name }) => name === hint.provider)
     try {
       const returnTo = this.absolute(request, this.paths.logoutSuccessUrl)
@@ -89,6 +93,13 @@ export class SignIn {
     return origin + toolkitOf(request).contextPath + path
   }
 
+  /** What this protocol's sign-in left in the session. After a renewal by `request.login()`, only that tells. */
+  private async traceOf (request: FastifyRequest, user: Authentication | null): Promise<Claims | undefined> {
+    if (user?.scheme !== this.protocol && user?.scheme !== 'session') return undefined
+    const trace = (await request.getSession(false))?.get(attributeOf(this.protocol))
+    return isRecord(trace) ? trace : undefined
+  }
+
   private async userFor ({ provider, identity }: Arrival, request: FastifyRequest): Promise<User> {
     const { claims, name } = identity
     const user = this.options.user === undefined
@@ -99,14 +110,14 @@ export class SignIn {
     throw new Problem(403, `Your ${provider.label} account has no access to this application.`)
   }
 
-  private async login (request: FastifyRequest, user: User, { provider, identity, since }: Arrival): Promise<void> {
+  private async login (request: FastifyRequest, user: User, { provider, identity, attempt }: Arrival): Promise<void> {
     const toolkit = toolkitOf(request)
     const { logoutHint, groups = [], secret } = identity
     await toolkit.login(request, user, this.protocol, {
-      attributes: { [this.attribute]: logoutHint && { provider: provider.name, ...logoutHint } },
+      attributes: { ...NO_TRACES, [attributeOf(this.protocol)]: { provider: provider.name, ...logoutHint } },
       groups,
       secret,
-      confirm: () => confirmNotEnded(toolkit.store, groups, since)
+      confirm: () => confirmNotEnded(toolkit.store, groups, attempt.began)
     })
   }
 

@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { listOf } from '../../common/declaration.js'
+import { listOf, refuse } from '../../common/declaration.js'
 import { statusOf } from '../../common/errors.js'
 import type { Authenticator, Toolkit } from '../../security/authenticator.js'
 import { Problem } from '../providers/problems.js'
@@ -18,6 +18,7 @@ export function samlLogin (options: SamlLoginOptions): Authenticator {
   const login = new ProviderLogin('saml', options, makeProviders)
   return login.authenticator(async (toolkit) => {
     await loadLibrary()
+    refuseSharedAcs(login.providers, toolkit.contextPath)
     for (const provider of login.providers) {
       addSignInRoutes(toolkit, login, provider)
       addMetadataRoutes(toolkit, provider)
@@ -51,6 +52,12 @@ function addSignInRoutes (toolkit: Toolkit, login: Login, provider: AssertingPar
 function acsPathsOf ({ acsUrls, acsPath }: AssertingParty, contextPath: string): Set<string> {
   const inContext = acsUrls.map((url) => new URL(url).pathname).filter((path) => path.startsWith(`${contextPath}/`))
   return new Set([acsPath, ...inContext.map((path) => path.slice(contextPath.length))])
+}
+
+function refuseSharedAcs (providers: readonly AssertingParty[], contextPath: string): void {
+  const paths = providers.flatMap((provider) => [...acsPathsOf(provider, contextPath)])
+  const shared = paths.find((path, position) => paths.indexOf(path) !== position)
+  if (shared !== undefined) refuse('samlLogin()', `two providers post to ${shared}. Give each 'acs' its own path`)
 }
 
 function addMetadataRoutes (toolkit: Toolkit, provider: AssertingParty): void {

@@ -1,7 +1,7 @@
 import type * as NodeSaml from '@node-saml/node-saml'
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
 import { checkOptionalFunction, count, flag, refuse, strings, text } from '../../common/declaration.js'
-import { InvalidArgument, Unavailable, withCause } from '../../common/errors.js'
+import { InvalidArgument } from '../../common/errors.js'
 import { optionalText } from '../../common/values.js'
 import { ISSUER_CLOCK_LEAD } from '../../identity/tokens/jwt-options.js'
 import type { Onward } from '../providers/onward.js'
@@ -31,6 +31,7 @@ export class AssertingParty extends Provider {
   readonly maxResponseSize: number
   readonly key: OwnKey | undefined
   private readonly rolesAttributes: readonly string[]
+  private hasWarned = false
 
   constructor (private readonly options: SamlProvider) {
     super('saml', options, KEYS)
@@ -84,9 +85,10 @@ export class AssertingParty extends Provider {
 
   async authnRequest (id: string, acs: string, log: FastifyBaseLogger): Promise<Onward> {
     const metadata = await this.metadata.current(log)
-    if (metadata.wantsSignedRequests && this.key === undefined) {
-      const cause = new Error("It wants signed requests. Give 'privateKey' and 'certificate'")
-      throw withCause(new Unavailable('identity provider'), cause)
+    // Metadata is for all of a provider's clients, so it may take ours unsigned all the same.
+    if (metadata.wantsSignedRequests && this.key === undefined && !this.hasWarned) {
+      this.hasWarned = true
+      log.warn({ provider: this.name }, "The provider wants signed requests. Give 'privateKey' and 'certificate'")
     }
     const { signInUrl: url, takesOnlyPosts: skipRequestCompression } = metadata
     const saml = await this.library(metadata, { callbackUrl: acs, generateUniqueId: () => id, skipRequestCompression })
@@ -119,7 +121,8 @@ export class AssertingParty extends Provider {
     const [name, ...more] = nameAttribute === undefined ? [nameId] : valuesOf(nameAttribute)
     if (name === undefined || name === '' || more.length > 0) {
       const known = attributes.map(([attribute]) => attribute).join(', ')
-      throw new Error(`The assertion has no single ${nameAttribute ?? 'NameID'}. Its attributes are: ${known}`)
+      const wanted = nameAttribute ?? 'NameID'
+      throw new Error(`The assertion has no single ${wanted}. Set 'nameAttribute' to one of: ${known}`)
     }
     const isEndable = this.hasLogout && nameId !== undefined
     return {

@@ -1,4 +1,3 @@
-import { performance } from 'node:perf_hooks'
 import type { FastifyReply } from 'fastify'
 import { digest } from '../../common/secrets.js'
 import { toolkitOf } from '../../security/authenticator.js'
@@ -8,15 +7,16 @@ import { comeAgain, mayBeCrossSite, missesStrictCookies, queryOf } from '../prov
 import { declined, failure, Problem, unverified } from '../providers/problems.js'
 import type { Identity } from '../providers/provider.js'
 import type { SignIn } from '../providers/sign-in.js'
-import { collect, park, spend, type Delivered } from './assertion-records.js'
+import { collect, park, spend } from './assertion-records.js'
+import type { Assertion } from './assertion.js'
 import { SamlResponse } from './response.js'
 import type { AssertingParty } from './saml-provider.js'
 
-/** What has come of a posted response. With neither `delivered` nor `refusal`, it has failed its checks. */
+/** What has come of a posted response. With neither `assertion` nor `refusal`, it has failed its checks. */
 interface Outcome {
   /** It answers no request of ours. */
   isUnsolicited: boolean
-  delivered?: Delivered | undefined
+  assertion?: Assertion | undefined
   refusal?: string | undefined
   /** Where a sign-in that the provider started is to lead. */
   relayState?: string | undefined
@@ -52,7 +52,7 @@ export class WebSso {
     const isUnwanted = state === undefined && !provider.allowsUnsolicited
     const outcome = { ...(!isUnwanted && await this.examine(response, reply)), isUnsolicited: state === undefined }
     const attempt = signIn.takeAttempt(provider, request, state ?? '')
-    const awaitsAttempt = state !== undefined && outcome.delivered !== undefined
+    const awaitsAttempt = state !== undefined && outcome.assertion !== undefined
     const needsCookies = attempt === undefined && (awaitsAttempt || mayBeCrossSite(request))
     return needsCookies ? await this.comeBackByGet(reply, state, outcome) : await this.conclude(reply, attempt, outcome)
   }
@@ -67,12 +67,12 @@ export class WebSso {
     query.set(TICKET, ticket)
     if (missesStrictCookies(request)) return comeAgain(reply, provider.acsPath, query)
 
-    const delivered = await collect(toolkit.store, provider.name, ticket)
+    const assertion = await collect(toolkit.store, provider.name, ticket)
     const { state, refusal, to: relayState } = Object.fromEntries(query)
     // The query is anybody's to write, so it has no say where there is an assertion.
-    const isUnsolicited = (delivered === undefined ? state : delivered.assertion.inResponseTo) === undefined
+    const isUnsolicited = (assertion === undefined ? state : assertion.inResponseTo) === undefined
     const attempt = signIn.takeAttempt(provider, request, state ?? '')
-    return await this.conclude(reply, attempt, { isUnsolicited, delivered, refusal, relayState })
+    return await this.conclude(reply, attempt, { isUnsolicited, assertion, refusal, relayState })
   }
 
   private read ({ request, log }: FastifyReply): SamlResponse {
@@ -86,11 +86,10 @@ export class WebSso {
   private async examine (response: SamlResponse, { request, log }: FastifyReply): Promise<Partial<Outcome>> {
     const { refusal } = response
     if (refusal !== undefined) return { refusal: asWord(refusal) }
-    const at = Date.now()
     try {
       const relayState = formField(request, 'RelayState')
       const fits = relayState !== undefined && encodeURIComponent(relayState).length <= LONGEST_DESTINATION
-      return { delivered: { assertion: await response.verify(log), at }, ...(fits && { relayState }) }
+      return { assertion: await response.verify(log), ...(fits && { relayState }) }
     } catch (error) {
       const problem = failure(this.provider, error, log)
       if (problem.status === 503) throw problem
@@ -100,8 +99,8 @@ export class WebSso {
 
   private async comeBackByGet (reply: FastifyReply, state: string | undefined, outcome: Outcome): Promise<unknown> {
     const { store, contextPath } = toolkitOf(reply.request)
-    const { delivered, refusal, relayState } = outcome
-    const ticket = delivered && await park(store, this.provider.name, delivered)
+    const { assertion, refusal, relayState } = outcome
+    const ticket = assertion && await park(store, this.provider.name, assertion)
     const given = Object.entries({ state, refusal, to: relayState, [TICKET]: ticket })
     const query = new URLSearchParams(given.filter((pair): pair is [string, string] => pair[1] !== undefined))
     const url = `${contextPath}${this.provider.acsPath}?${query.toString()}`
@@ -112,24 +111,22 @@ export class WebSso {
     reply: FastifyReply, attempt: ReturnedAttempt | undefined, outcome: Outcome
   ): Promise<unknown> {
     const { provider, signIn } = this
-    const { isUnsolicited, delivered, refusal, relayState } = outcome
-    if (isUnsolicited && delivered === undefined) return await signIn.withoutAttempt(reply, this.unaskedFor(reply))
+    const { isUnsolicited, assertion, refusal, relayState } = outcome
+    if (isUnsolicited && assertion === undefined) return await signIn.withoutAttempt(reply, this.unaskedFor(reply))
     if (attempt === undefined && !isUnsolicited) return await signIn.withoutAttempt(reply)
     if (refusal !== undefined) throw declined(provider, asWord(refusal))
-    if (delivered === undefined) throw unverified(provider)
+    if (assertion === undefined) throw unverified(provider)
 
-    const { assertion, at } = delivered
     let identity: Identity
     try {
-      if (attempt !== undefined) checkAnswers(delivered, attempt)
+      if (attempt !== undefined) checkAnswers(assertion, attempt)
       identity = provider.identityIn(assertion)
     } catch (error) {
       throw failure(provider, error, reply.log)
     }
     if (!await spend(toolkitOf(reply.request).store, assertion)) return await signIn.withoutAttempt(reply)
-    const destination = attempt === undefined ? relayState : attempt.destination
-    const since = performance.now() - (Date.now() - at)
-    return await signIn.complete(reply, { provider, identity, destination, since })
+    const unasked = { destination: relayState, began: Date.now() }
+    return await signIn.complete(reply, { provider, identity, attempt: attempt ?? unasked })
   }
 
   private unaskedFor ({ log }: FastifyReply): Problem {
@@ -140,7 +137,7 @@ export class WebSso {
   }
 }
 
-function checkAnswers ({ assertion }: Delivered, attempt: ReturnedAttempt): void {
+function checkAnswers (assertion: Assertion, attempt: ReturnedAttempt): void {
   if (assertion.inResponseTo !== requestIdOf(attempt)) throw new Error('The assertion answers another request')
   if (assertion.recipient !== attempt.answerUrl) throw new Error('The assertion is for another ACS than was asked for')
 }

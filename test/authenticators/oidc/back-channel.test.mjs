@@ -6,11 +6,13 @@ import { oidcLogin } from 'fastify-servlet/oidc'
 import { postgresStore } from 'fastify-servlet/postgres'
 import { redisStore } from 'fastify-servlet/redis'
 import { testClient } from 'fastify-servlet/testing'
-import { open, pausePoint } from '../../support/app.mjs'
+import { clock, open, pausePoint } from '../../support/app.mjs'
 import { startProvider } from '../../support/identity-provider.mjs'
 import { needsPostgres, openPool, startPostgres } from '../../support/postgres.mjs'
 import { freePort, needsChromium, needsRedis, openBrowser, startRedis } from '../../support/programs.mjs'
-import { now, signInAt, siteWith, startScriptedProvider, whoIs } from '../../support/scripted-provider.mjs'
+import {
+  now, renew, scriptedCallback, signInAt, siteWith, startScriptedProvider, whoIs
+} from '../../support/scripted-provider.mjs'
 import { wrapStore } from '../../support/sessions.mjs'
 
 const PATH = '/logout/connect/back-channel/corp'
@@ -38,7 +40,7 @@ async function endsAcrossProcesses (t, newStore) {
   for (const [sub, sid] of [['ann', 's1'], ['ann', 's2'], ['ann', 's3'], ['bob', 's4']]) {
     browsers.push(await one.browserOf(sub, sid))
   }
-  await browsers[0].post('/renew')
+  await renew(browsers[0])
 
   t.match(await other.tell({ sub: 'ann', sid: 's1' }), { statusCode: 200, headers: { 'cache-control': 'no-store' } })
   t.same(await signedIn(...browsers), [false, true, true, true], 'by both, after a renewal')
@@ -174,6 +176,18 @@ t.test('a logout that comes while the sign-in is under way stops it', async (t) 
   t.same(await app.servlet.sessions.list(), [])
 })
 
+t.test('so does one that comes while the browser is still at the provider', async (t) => {
+  const advance = clock(t)
+  const { client, tell } = await site(t)
+  const callback = await scriptedCallback(client, { sid: 's1' })
+
+  advance(1000)
+  await tell({ sid: 's1' })
+  advance(1000)
+
+  t.equal((await client.get(callback)).statusCode, 401)
+})
+
 t.test('a renewal between the listing and the removal does not save the session', async (t) => {
   const meanwhile = []
   const store = wrapStore(memoryStore(), async (call, method, [group]) => {
@@ -183,7 +197,7 @@ t.test('a renewal between the listing and the removal does not save the session'
   })
   const { browserOf, tell } = await site(t, { store })
   const browser = await browserOf('ann', 's1')
-  meanwhile.push(() => browser.post('/renew'))
+  meanwhile.push(() => renew(browser))
 
   await tell({ sid: 's1' })
 

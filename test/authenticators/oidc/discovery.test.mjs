@@ -29,6 +29,14 @@ t.test('with discoveryUrl, browsers get the public address and we use the inner 
   }
 })
 
+t.test('a copy of the metadata under another name moves no endpoint', async (t) => {
+  const provider = await startScriptedProvider(t, { issuer: PUBLIC })
+  const providers = [{ ...provider.options, discoveryUrl: `${provider.url}/.well-known/copy.json` }]
+  const { client } = await siteWith(t, oidcLogin({ providers }))
+
+  t.ok((await client.get(START)).headers.location.startsWith(`${provider.url}/authorize?`))
+})
+
 t.test('metadata at discoveryUrl must be that of the issuer', async (t) => {
   const provider = await startScriptedProvider(t)
   const providers = [{ ...provider.options, issuer: PUBLIC, discoveryUrl: provider.url + WELL_KNOWN }]

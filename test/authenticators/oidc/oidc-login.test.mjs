@@ -171,6 +171,9 @@ t.test('mistaken options are refused', async (t) => {
   t.throws(() => oidcLogin({ providers: [provider, { ...provider, name: 'b' }] }), /Give 'user'/)
   t.throws(() => oidcLogin({ providers: [{ ...provider, clientSecret: undefined }] }), /clientSecret/)
   t.throws(() => oidcLogin({ providers: [{ ...provider, issuer: 'http://id.example' }] }), /https:/)
+  t.throws(() => oidcLogin({ providers: [{ ...provider, scope: 'email' }] }), /must include 'openid'/)
+  t.throws(() => oidcLogin({ providers: [{ ...provider, name: 'a/b' }] }), /stands in URLs/)
+  t.throws(() => oidcLogin({ providers: [provider], origin: 'https://shop.example/' }), /without a path/)
 })
 
 async function siteWithProvider (t, more = {}) {

@@ -3,7 +3,7 @@ import { basic, memoryStore } from 'fastify-servlet'
 import { oidcLogin, providerToken } from 'fastify-servlet/oidc'
 import { clock, open, pausePoint, users, withPassword, withToken } from '../../support/app.mjs'
 import { callbackFor, startProvider } from '../../support/identity-provider.mjs'
-import { signInAt, siteWith, startScriptedProvider } from '../../support/scripted-provider.mjs'
+import { renew, signInAt, siteWith, startScriptedProvider } from '../../support/scripted-provider.mjs'
 import { spyOn } from '../../support/sessions.mjs'
 
 async function site (t, provider, { store, keepTokens = true } = {}) {
@@ -68,12 +68,25 @@ t.test("the tokens follow the session's renewal, and are nobody else's", async (
   app.get('/become/bob', (request) => request.login({ name: 'bob' }))
   await signInAt(client)
 
-  await client.post('/renew')
+  await renew(client)
   t.equal(await tokenOf(client), 'access-1')
   t.equal(await tokenOf(client, { headers: withPassword('bob', 'bob-pw') }), null, "beside another's credentials")
   t.equal(await tokenOf(app), null, 'without a session')
   await client.get('/become/bob')
   t.equal(await tokenOf(client), null, 'after another has signed in')
+})
+
+t.test('tokens in a format of a later version count as absent', async (t) => {
+  const { app, client } = await site(t, await startScriptedProvider(t))
+  app.get('/in/:v', open, (request) => {
+    const secret = JSON.stringify({ v: Number(request.params.v), provider: 'corp', access: 'kept' })
+    return app.servlet.toolkit.login(request, { name: 'ann' }, 'oidc', { secret })
+  })
+
+  for (const [version, token] of [[1, 'kept'], [2, null]]) {
+    await client.get(`/in/${version}`)
+    t.equal(await tokenOf(client), token)
+  }
 })
 
 t.test('without keepTokens nothing is kept', async (t) => {

@@ -6,7 +6,7 @@ import { open, startUpError } from '../../support/app.mjs'
 import { startProvider } from '../../support/identity-provider.mjs'
 import { freePort, needsChromium, openBrowser } from '../../support/programs.mjs'
 import {
-  CLIENT, scriptedCallback, signInAt, siteWith, startScriptedProvider, whoIs
+  CLIENT, renew, scriptedCallback, signInAt, siteWith, startScriptedProvider, whoIs
 } from '../../support/scripted-provider.mjs'
 import { wrapStore } from '../../support/sessions.mjs'
 
@@ -63,6 +63,7 @@ t.test('only a cross-site arrival with a Strict cookie gets the page between, an
   t.match(between, { statusCode: 200, cookies: { length: 0 }, headers: { 'cache-control': 'no-store' } })
   t.notMatch(between.body, '<script>')
   t.equal((await arrive(client, next, 'cross-site')).statusCode, 302)
+  t.equal((await arrive(client, '/oauth2/authorization/corp', 'cross-site')).statusCode, 200, 'on the way there too')
 })
 
 t.test('an answer without an attempt is a failure for whoever has not signed in this way', async (t) => {
@@ -71,6 +72,17 @@ t.test('an answer without an attempt is a failure for whoever has not signed in 
   await client.get('/in')
 
   t.match(await client.get('/login/oauth2/code/corp?state=x&code=y'), { statusCode: 400, body: 'has expired' })
+})
+
+t.test('after a renewal, Back is still no failure and the logout still reaches the provider', async (t) => {
+  const { client, provider } = await site(t)
+  const callback = await scriptedCallback(client)
+  await client.get(callback)
+
+  await renew(client)
+
+  t.equal((await client.get(callback)).statusCode, 302)
+  t.match((await client.post('/logout')).headers.location, `${provider.url}/end`)
 })
 
 t.test('a user in many groups signs in, and the logout leaves out a hint that is too long', async (t) => {
@@ -102,6 +114,27 @@ t.test('logoutParameters are added, and a logout that is still too long stays he
   t.equal(searchParams.get('logout_uri'), 'https://shop.example/?a&b')
   t.equal(await logoutWith({ long: 'x'.repeat(4000) }), '/login?logout')
   await t.rejects(logoutWith({ logout_uri: undefined }), /logoutParameters.logout_uri/)
+})
+
+t.test('the logout stays here with logout: false, and where the provider offers none', async (t) => {
+  const [unwanted, unoffered] = [await site(t, { logout: false }), await site(t)]
+  unoffered.provider.metadata = () => ({ end_session_endpoint: undefined })
+
+  for (const { client, log } of [unwanted, unoffered]) {
+    await signInAt(client)
+    t.equal((await client.post('/logout')).headers.location, '/login?logout')
+    t.notMatch(log.text(), 'could not be ended')
+  }
+})
+
+t.test("a provider's error is shown as text, and an attempt counts only at its own provider", async (t) => {
+  const { options } = await startScriptedProvider(t)
+  const providers = [options, { ...options, name: 'other' }]
+  const { client } = await siteWith(t, oidcLogin({ providers, user: ({ sub }) => ({ name: sub }) }))
+  const callback = await scriptedCallback(client)
+
+  t.equal((await client.get(callback.replace('/corp', '/other'))).statusCode, 400)
+  t.match(await client.get(`${callback}&error=<no>`), { statusCode: 401, body: 'sign you in: (&#60;no&#62;)' })
 })
 
 t.test('an identity that is too large for a session gets a page, a line in the log, and no session', async (t) => {
@@ -152,6 +185,19 @@ t.test('the flows of one chain share the sign-in page and the logout', async (t)
   t.match((await client.get('/login')).body, /Continue with hub[^]*Continue with corp/)
   t.equal((await signInAt(client)).headers.location, '/orders')
   t.match((await client.post('/logout')).headers.location, `${options.issuer}/end`)
+})
+
+t.test("a user's later sign-in by another protocol takes the place of the earlier at logout", async (t) => {
+  const { options, url } = await startScriptedProvider(t)
+  const user = () => ({ name: 'ann' })
+  const hub = { ...plain, tokenUrl: `${url}/token`, userInfoUrl: `${url}/user` }
+  const logins = [oidcLogin({ providers: [options], user }), oauth2Login({ providers: [hub], user })]
+  const { client } = await siteWith(t, logins)
+
+  for (const name of ['corp', 'hub']) await signInAt(client, {}, name)
+  await renew(client)
+
+  t.equal((await client.post('/logout')).headers.location, '/login?logout')
 })
 
 t.test('each of several flows must say who its users are', async (t) => {

@@ -4,7 +4,8 @@ import { samlLogin } from 'fastify-servlet/saml'
 import { clock, listen, server } from '../../support/app.mjs'
 import { bodyOf, needsOpenssl } from '../../support/certificates.mjs'
 import {
-  ACS, inSeconds, ISSUER, keyPair, metadataOf, providerWith, samlSignIn, samlSite
+  ACS, ACS_PATH, inSeconds, ISSUER, keyPair, logoutRedirect, metadataOf, providerWith, responseFor,
+  samlSignIn, samlSite
 } from '../../support/scripted-saml.mjs'
 
 const START = '/saml2/authenticate/corp'
@@ -14,7 +15,7 @@ async function publishing (t, xml) {
   const host = server(t)
   host.get('/', (_request, reply) => {
     published.fetches++
-    return published.xml === undefined ? reply.code(500).send() : published.xml
+    return published.xml === undefined ? reply.code(500).send(metadataOf()) : published.xml
   })
   const { client } = await samlSite(t, { metadata: await listen(host) })
   const statusWith = async (name) => (await samlSignIn(client, { key: keyPair(name) })).statusCode
@@ -56,6 +57,8 @@ t.test('while the URL is down, what is known holds until its validUntil', needsO
   t.equal(await start(), 302)
   advance(3_000_000)
   t.equal(await start(), 503)
+  t.equal((await client.post(ACS_PATH, { SAMLResponse: responseFor({ requestId: '_a' }) })).statusCode, 503)
+  t.equal((await client.get(logoutRedirect())).statusCode, 503)
 })
 
 t.test('of several providers in one document, issuer names ours', needsOpenssl(), async (t) => {
@@ -84,11 +87,11 @@ t.test('metadata that cannot serve is refused with the reason', needsOpenssl(), 
   }
 })
 
-t.test('a provider that wants signed requests is not sent an unsigned one', needsOpenssl(), async (t) => {
+t.test('a provider that wants signed requests gets them with a key, and else a warning', needsOpenssl(), async (t) => {
   const metadata = metadataOf().replace('<IDPSSODescriptor', '$& WantAuthnRequestsSigned="true"')
   const [without, withKey] = [await samlSite(t, { metadata }), await samlSite(t, { metadata, ...keyPair('ours') })]
 
-  t.equal((await without.client.get(START)).statusCode, 503)
+  t.equal((await without.client.get(START)).statusCode, 302)
   t.match(without.log.text(), "Give 'privateKey'")
   t.match((await withKey.client.get(START)).headers.location, /rsa-sha256&Signature=/)
 })

@@ -86,10 +86,12 @@ t.test('what is no response is a 400, and one that is too large a 413', needsOpe
   const { client } = await samlSite(t)
   const small = await samlSite(t, { maxResponseSize: 1000 })
   const post = (xml) => client.post(ACS_PATH, { SAMLResponse: btoa(xml) })
+  const asXml = { 'content-type': 'text/xml' }
   const withDoctype = (xml) => `<!DOCTYPE p:Response [<!ENTITY x "y">]>${xml}`
   await begin(client)
 
   t.equal((await client.post(ACS_PATH)).statusCode, 400)
+  t.equal((await client.inject({ method: 'POST', url: ACS_PATH, payload: 'a', headers: asXml })).statusCode, 415)
   for (const xml of ['text', '<Response', '<LogoutResponse/>', '<a>'.repeat(40_000)]) {
     t.match(await post(xml), { statusCode: 400, body: 'Sign-in failed' })
   }

@@ -1,10 +1,12 @@
 import { deflateRawSync } from 'node:zlib'
 import t from 'tap'
 import { testClient } from 'fastify-servlet/testing'
+import { clock } from '../../support/app.mjs'
 import { needsOpenssl } from '../../support/certificates.mjs'
 import { whoIs } from '../../support/scripted-provider.mjs'
 import {
-  inSeconds, keyPair, logoutForm, logoutRedirect, messageIn, postCrossSite, samlSignIn, samlSite, SLO_PATH
+  ACS_PATH, begin, inSeconds, keyPair, logoutForm, logoutRedirect, messageIn, metadataOf, postCrossSite, responseFor,
+  samlSignIn, samlSite, SLO_PATH
 } from '../../support/scripted-saml.mjs'
 
 async function browserOf (app, nameId, sessionIndex) {
@@ -37,6 +39,13 @@ t.test('logout: false keeps it here', needsOpenssl(), async (t) => {
   t.notMatch(app.servlet.printAccess(), SLO_PATH)
 })
 
+t.test('so does a provider that has no logout', needsOpenssl(), async (t) => {
+  const { app } = await samlSite(t, { metadata: metadataOf().replace(/<SingleLogoutService[^>]*>/, '') })
+  const client = await browserOf(app, 'ann', 's1')
+
+  t.equal((await client.post('/logout')).headers.location, '/login?logout')
+})
+
 t.test("a provider's request ends the sessions that it names, once", needsOpenssl(), async (t) => {
   const { app } = await samlSite(t)
   const browsers = []
@@ -54,6 +63,18 @@ t.test("a provider's request ends the sessions that it names, once", needsOpenss
 
   await postCrossSite(app, logoutForm(), SLO_PATH)
   t.same(await signedIn(browsers), [false, false, false, true])
+})
+
+t.test('an assertion that arrives after the logout of its session signs nobody in', needsOpenssl(), async (t) => {
+  const advance = clock(t)
+  const { app, client } = await samlSite(t)
+  const SAMLResponse = responseFor({ requestId: await begin(client), sessionIndex: 's1' })
+
+  advance(1000)
+  await app.inject(logoutRedirect({ sessionIndexes: ['s1'] }))
+  advance(1000)
+
+  t.equal((await client.post(ACS_PATH, { SAMLResponse })).statusCode, 401)
 })
 
 t.test('a request that fails any check ends nothing', needsOpenssl(), async (t) => {

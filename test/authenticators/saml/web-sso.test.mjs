@@ -1,3 +1,4 @@
+import { generateKeyPairSync } from 'node:crypto'
 import t from 'tap'
 import { memoryStore } from 'fastify-servlet'
 import { samlLogin } from 'fastify-servlet/saml'
@@ -104,11 +105,21 @@ t.test('a HEAD spends no ticket, and a ticket works once and not for long', need
   const ticketUrl = async () => (await postCrossSite(app, { SAMLResponse: responseFor({}) })).headers.location
   const [url, slow] = [await ticketUrl(), await ticketUrl()]
 
-  await client.inject({ method: 'HEAD', url })
+  await app.inject({ method: 'HEAD', url })
   t.equal((await client.get(url)).statusCode, 302)
   t.equal((await app.inject(url)).statusCode, 401)
   advance(121_000)
   t.equal((await app.inject(slow)).statusCode, 401)
+})
+
+t.test('with a Strict cookie the sign-in is finished after a page of ours', needsOpenssl(), async (t) => {
+  const { app } = await samlSite(t, { allowUnsolicited: true }, { session: { cookie: { sameSite: 'strict' } } })
+  const { location } = (await postCrossSite(app, { SAMLResponse: responseFor({}) })).headers
+
+  const between = await app.inject({ url: location, headers: { 'sec-fetch-site': 'cross-site' } })
+  const finished = await app.inject(/url=([^"]*)/.exec(between.body)[1].replaceAll('&#38;', '&'))
+
+  t.same([between.cookies, Object.keys(cookiesOf(finished))], [[], ['SESSION']])
 })
 
 t.test("one provider's ticket is no good at another", needsOpenssl(), async (t) => {
@@ -150,7 +161,7 @@ t.test('a sign-in that the provider starts is refused unless allowed, and works 
   for (const relayState of ['//evil.example', 'https://evil.example', `/${'x'.repeat(5000)}`]) {
     t.equal((await arrive(relayState)).headers.location, '/')
   }
-  t.equal((await arrive('/', { signs: [] })).statusCode, 401)
+  t.match(await arrive('/', { signs: [] }), { statusCode: 401, body: 'could not be verified' })
   const stripped = { requestId: '_asked', response: { InResponseTo: null } }
   t.equal((await arrive('/', stripped)).statusCode, 401, "another browser's answer does not pass for one")
 })
@@ -189,12 +200,16 @@ t.test("an ACS with an old application's path is served there, under the context
 })
 
 t.test('mistaken options are refused', needsOpenssl(), async (t) => {
+  const { privateKey: curve } = generateKeyPairSync('ec', { namedCurve: 'P-256' })
   const mistakes = [
     [{ acs: undefined }, /'acs' must be/], [{ acs: ACS_PATH }, /whole URLs/], [{ entityId: '' }, /'entityId'/],
     [{ privateKey: keyPair().privateKey }, /give both/], [{ privateKey: undefined }, /give both/],
     [{ ...keyPair(), certificate: keyPair('stranger').certificate }, /not a pair/],
+    [{ ...keyPair(), privateKey: curve.export({ type: 'pkcs8', format: 'pem' }) }, /must be an RSA key/],
     [{ nameAttribute: '' }, /'nameAttribute'/], [{ entityID: 'x' }, /Did you mean 'entityId'/]
   ]
 
   for (const [mistake, message] of mistakes) t.throws(() => samlLogin({ providers: [providerWith(mistake)] }), message)
+  const sharing = samlLogin({ providers: [providerWith(), providerWith({ name: 'hq' })], user: () => null })
+  await t.rejects(siteWith(t, sharing), /two providers post to/)
 })

@@ -162,6 +162,12 @@ t.test('a list of groups that the server cuts short is a 503, and not fewer role
   t.same([await statusOf('ann'), await statusOf('busy bee')], [200, 503])
 })
 
+t.test('an entry whose name may not be read is a 503 that says so', needsSlapd(), async (t) => {
+  const directory = await startSlapd(t, ENTRIES.slice(0, 5), 'access to attrs=uid by users search')
+
+  await t.rejects(ldapUsers(optionsFor(directory)).findByName('ann'), /has no 'uid' that may be read/)
+})
+
 t.test('mistaken options are refused', async (t) => {
   const mistakes = [
     [{ url: undefined }, /'url' must/], [{ url: 'https://a' }, /'url' must/],
@@ -169,7 +175,7 @@ t.test('mistaken options are refused', async (t) => {
     [{ bindPassword: undefined }, /'bindPassword'/], [{ bindPassword: '' }, /'bindPassword'/], [{ base: '' }, /'base'/],
     [{ filter: '(uid=ann)' }, /must hold \{0\}/], [{ filter: '(uid={1})' }, /must hold/],
     [{ filter: '(uid={0}' }, /no LDAP filter/], [{ filter: '(mail={0})', nameAttribute: 'uid' }, /must also find/],
-    [{ filter: '(mail={0}@corp)' }, /must also find/], [{ groups: {} }, /groups.base/],
+    [{ filter: '(mail={0}@corp)' }, /must also find/], [{ groups: {} }, /groups.base/], [{ tls: true }, /'tls'/],
     [{ groups: { base: GROUPS, filter: '(objectClass=*)' } }, /groups.filter/],
     [{ bindDN: 'x' }, /Did you mean 'bindDn'/]
   ]
