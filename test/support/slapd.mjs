@@ -1,7 +1,9 @@
 import { execFileSync } from 'node:child_process'
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { connect } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { until } from './app.mjs'
 import { newKeyPair } from './certificates.mjs'
 import { findProgram, freePort, needs, startProgram } from './programs.mjs'
 
@@ -27,6 +29,16 @@ function ldifOf (entries) {
   const line = (name) => (value) => `${name}:: ${Buffer.from(value).toString('base64')}`
   const linesOf = (entry) => Object.entries(entry).flatMap(([name, values]) => [values].flat().map(line(name)))
   return entries.map((entry) => `${linesOf(entry).join('\n')}\n\n`).join('')
+}
+
+function accepts (url) {
+  return new Promise((resolve) => {
+    const socket = connect(new URL(url).port, '127.0.0.1').on('error', () => resolve(false))
+    socket.on('connect', () => {
+      socket.destroy()
+      resolve(true)
+    })
+  })
 }
 
 /**
@@ -59,6 +71,8 @@ export async function startSlapd (t, entries, settings = '') {
     ca: certificate,
     async start () {
       Object.assign(directory, await startProgram(t, slapd, args, /slapd starting/))
+      // It says so a moment before it listens.
+      await until(async () => await accepts(url) && await accepts(secureUrl))
     }
   }
   await directory.start()

@@ -123,7 +123,7 @@ t.test("at Microsoft's own host every tenant passes without a list, as in 0.1, a
 t.test("the manual's recipe for Entra lets in its tenant alone", async (t) => {
   const { of } = await asMicrosoft(t)
   const scope = { oidcLogin, process: { env: { CLIENT_SECRET: 'secret' } } }
-  const login = await runSample(`${sampleOf('providers.md', 'tenants:')}; return entra`, scope)
+  const login = await runSample(`${sampleOf('oidc.md', 'tenants:')}; return entra`, scope)
   const { client } = await siteWith(t, login)
   const aud = '00000000-0000-0000-0000-000000000002'
 
