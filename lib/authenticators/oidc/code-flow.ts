@@ -9,7 +9,7 @@ import type { SignIn } from '../providers/sign-in.js'
 import type { CodeProvider } from './code-provider.js'
 import { keptFrom, writeTokens } from './kept-tokens.js'
 import { loadLibrary } from './library.js'
-import { renewTokensAt } from './provider-token.js'
+import { renewingClientsOf } from './renewing-clients.js'
 
 /** Adds the two routes of each provider: to it, and back with a code. */
 export async function addCodeFlow<Kind extends CodeProvider> (
@@ -22,7 +22,7 @@ export async function addCodeFlow<Kind extends CodeProvider> (
     toolkit.hideQueryParameter('code', path)
     login.addRoute(toolkit, { method: 'GET', path: startPath, handler: (_, reply) => start(signIn, provider, reply) })
     login.addRoute(toolkit, { method: 'GET', path, handler: (_, reply) => finish(signIn, provider, reply) })
-    if (provider.keepsTokens) renewTokensAt(toolkit, provider.name, provider.client)
+    if (provider.keepsTokens) renewingClientsOf(toolkit).set(provider.name, provider.client)
   }
 }
 

@@ -2,23 +2,18 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
 import { ignoreFailure } from '../../common/eventually.js'
 import { isRecord } from '../../common/values.js'
-import { toolkitOf, type Toolkit } from '../../security/authenticator.js'
+import { toolkitOf } from '../../security/authenticator.js'
 import type { SealedSecret } from '../../session/sealed-secret.js'
 import { wordsOf } from '../providers/problems.js'
 import { providerOutage, type Client } from './client.js'
 import { keptFrom, readTokens, writeTokens, type KeptTokens } from './kept-tokens.js'
+import { renewingClientsOf } from './renewing-clients.js'
 
 /** Longer than the calls of one renewal can take. */
 const CLAIM_LIFETIME = 25_000
 const WAIT = 50
 /** The second is GitHub's. */
 const GRANT_HAS_ENDED: readonly unknown[] = ['invalid_grant', 'bad_refresh_token']
-
-const clientsOf = new WeakMap<Toolkit, Map<string, Client>>()
-
-export function renewTokensAt (toolkit: Toolkit, provider: string, client: Client): void {
-  clientsOf.set(toolkit, (clientsOf.get(toolkit) ?? new Map<string, Client>()).set(provider, client))
-}
 
 /**
  * The access token of the provider that the user signed in at, to call its API with. One that has expired is renewed.
@@ -32,7 +27,7 @@ export async function providerToken (request: FastifyRequest): Promise<string | 
   for (;;) {
     const secret = await toolkit.sessions?.secretOf(request)
     const kept = readTokens(secret?.text)
-    const client = kept && clientsOf.get(toolkit)?.get(kept.provider)
+    const client = kept && renewingClientsOf(toolkit).get(kept.provider)
     if (secret === undefined || kept === undefined || client === undefined) return null
     if (Date.now() < kept.renewAt || kept.refresh === undefined) return unexpired(kept)
 
