@@ -78,6 +78,10 @@ export function text (subject: string, key: string, value: unknown, fallback?: s
   return refuse(subject, `'${key}' must be a string that is not empty`)
 }
 
+export function textIfGiven (subject: string, key: string, value: unknown): string | undefined {
+  return value === undefined ? undefined : text(subject, key, value)
+}
+
 export function flag (subject: string, key: string, value: unknown, fallback: boolean = false): boolean {
   if (value === undefined) return fallback
   return typeof value === 'boolean' ? value : refuse(subject, `'${key}' must be true or false`)

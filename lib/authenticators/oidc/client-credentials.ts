@@ -1,5 +1,5 @@
 import { createPrivateKey, webcrypto, type KeyObject } from 'node:crypto'
-import { choice, refuse, text } from '../../common/declaration.js'
+import { choice, refuse, text, textIfGiven } from '../../common/declaration.js'
 import { algorithmsFor } from '../../identity/tokens/signing-key.js'
 import type { ClientAuth, Library } from './library.js'
 import type { ClientAuthentication, ClientOptions } from './options.js'
@@ -30,15 +30,12 @@ export class ClientCredentials {
   readonly #audience: string | undefined
 
   constructor (subject: string, options: ClientOptions) {
-    const optional = (key: 'keyId' | 'assertionAudience'): string | undefined => {
-      return options[key] === undefined ? undefined : text(subject, key, options[key])
-    }
     this.id = text(subject, 'clientId', options.clientId)
     this.#secret = 'clientSecret' in options ? text(subject, 'clientSecret', options.clientSecret) : ''
     this.#importKey = 'privateKey' in options ? readKey(subject, options.privateKey) : undefined
     this.#method = methodOf(subject, options)
-    this.#keyId = optional('keyId')
-    this.#audience = optional('assertionAudience')
+    this.#keyId = textIfGiven(subject, 'keyId', options.keyId)
+    this.#audience = textIfGiven(subject, 'assertionAudience', options.assertionAudience)
   }
 
   /** In the order to try them. `offered` is what the provider's metadata lists, if it does. */

@@ -93,11 +93,14 @@ export class Client {
   }
 }
 
-/** A 503 whose cause may be logged. */
-export function providerOutage (error: unknown): Error {
+/** The error's words alone, which may be logged. */
+export function loggable (error: unknown): Error {
   const { problem, detail } = wordsOf(error)
-  const words = detail === undefined ? problem : `${problem} (${detail})`
-  return withCause(new Unavailable('identity provider'), new Error(words))
+  return new Error(detail === undefined ? problem : `${problem} (${detail})`)
+}
+
+export function providerOutage (error: unknown): Error {
+  return withCause(new Unavailable('identity provider'), loggable(error))
 }
 
 /** Providers have many words for credentials that came the wrong way. Only `invalid_grant` surely is none. */

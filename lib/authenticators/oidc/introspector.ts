@@ -5,7 +5,7 @@ import { consult, type Eventually } from '../../common/eventually.js'
 import { digest } from '../../common/secrets.js'
 import type { Authentication } from '../../identity/authentication.js'
 import type { Claims } from '../../identity/tokens/claims.js'
-import { providerOutage, type Client } from './client.js'
+import { loggable, type Client } from './client.js'
 
 /** Who an active token stands for. It throws to refuse the token. */
 export type Interpret = (claims: Claims, log: FastifyBaseLogger) => Authentication
@@ -61,7 +61,7 @@ export class Introspector {
         return library.tokenIntrospection(configuration, token, { token_type_hint: 'access_token' })
       })
     } catch (error) {
-      throw providerOutage(error).cause
+      throw loggable(error)
     }
   }
 }

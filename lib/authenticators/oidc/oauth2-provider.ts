@@ -1,5 +1,5 @@
 import type { FastifyBaseLogger } from 'fastify'
-import { listOf, text } from '../../common/declaration.js'
+import { listOf, text, textIfGiven } from '../../common/declaration.js'
 import { optionalText, parseRecord } from '../../common/values.js'
 import { nameIn, type ClaimName, type Claims } from '../../identity/tokens/claims.js'
 import { checkProviderUrl, readBody } from '../../identity/tokens/fetch-json.js'
@@ -23,7 +23,7 @@ export class PlainProvider extends CodeProvider {
     super('oauth2', options, [...URLS, 'issuer', 'nameClaim'])
     const { subject } = this
     for (const key of URLS) checkProviderUrl(subject, text(subject, key, options[key]))
-    if (options.scope !== undefined) text(subject, 'scope', options.scope)
+    textIfGiven(subject, 'scope', options.scope)
     const metadata = {
       issuer: text(subject, 'issuer', options.issuer, options.tokenUrl),
       authorization_endpoint: options.authorizationUrl,

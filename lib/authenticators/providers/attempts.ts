@@ -4,7 +4,7 @@ import { optionalText, parseRecord } from '../../common/values.js'
 import { hasSignInNonce, newSignInNonce } from '../../identity/tokens/sign-in-nonce.js'
 import { toolkitOf } from '../../security/authenticator.js'
 import type { CookieSettings } from '../../session/cookies.js'
-import type { Protocol } from './provider.js'
+import { PROTOCOLS, type Protocol } from './provider.js'
 
 /** What a browser must bring back for the provider's answer to count. */
 export interface Attempt {
@@ -28,14 +28,14 @@ export interface ReturnedAttempt extends Attempt {
   began: number
 }
 
-const LIFETIME = 10 * 60_000
+export const ATTEMPT_LIFETIME = 10 * 60_000
 const MOST_ATTEMPTS = 5
 export const LONGEST_DESTINATION = 1024
 const STATE = /^[\w-]{43}$/
-const COOKIE_NAMES = /(?<=^|; ?)(__Host-)?(oidc|oauth2|saml)-[\w-]{12}(?==)/g
+const COOKIE_NAMES = new RegExp(`(?<=^|; ?)(__Host-)?(${PROTOCOLS.join('|')})-[\\w-]{12}(?==)`, 'g')
 
 /** Until then an attempt may be under way that version 0.1 began. */
-const UPGRADE_ENDS = Date.now() + LIFETIME
+const UPGRADE_ENDS = Date.now() + ATTEMPT_LIFETIME
 
 export function newAttempt (): Attempt {
   return { state: newSecret(), nonce: newSignInNonce(), verifier: newSecret() }
@@ -96,7 +96,7 @@ function dropOldestAttempts (request: FastifyRequest): void {
 
 /** It is never `SameSite=Strict`, since it must come along when the provider sends the browser back. */
 function cookieFor (request: FastifyRequest, name: string): CookieSettings {
-  return toolkitOf(request).cookieSettings(name, { maxAge: LIFETIME })
+  return toolkitOf(request).cookieSettings(name, { maxAge: ATTEMPT_LIFETIME })
 }
 
 /** A cookie for each attempt, so that two tabs do not disturb each other. */

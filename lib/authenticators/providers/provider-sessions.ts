@@ -4,6 +4,7 @@ import { digest } from '../../common/secrets.js'
 import { ISSUER_CLOCK_LEAD } from '../../identity/tokens/jwt-options.js'
 import type { Toolkit } from '../../security/authenticator.js'
 import type { Store } from '../../store/store.js'
+import { ATTEMPT_LIFETIME } from './attempts.js'
 
 /** A provider, and us as it knows us. */
 export interface Parties {
@@ -22,8 +23,8 @@ export interface ProviderLogout extends Parties {
 }
 
 const OLDEST_LOGOUT = 10 * 60_000
-/** As long as an attempt lasts. */
-const NOTICE_LIFETIME = 10 * 60_000
+/** It must outlast every attempt that began before it. */
+const NOTICE_LIFETIME = ATTEMPT_LIFETIME
 
 function groupOf ({ issuer, client }: Parties, kind: 'user' | 'session' | 'unnamed session', value: string): string {
   return `provider-sessions:${digest(JSON.stringify([issuer, client, kind, value]))}`

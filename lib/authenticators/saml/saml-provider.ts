@@ -1,6 +1,6 @@
 import type * as NodeSaml from '@node-saml/node-saml'
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
-import { checkOptionalFunction, count, flag, refuse, strings, text } from '../../common/declaration.js'
+import { checkOptionalFunction, count, flag, refuse, strings, text, textIfGiven } from '../../common/declaration.js'
 import { InvalidArgument } from '../../common/errors.js'
 import { optionalText } from '../../common/values.js'
 import { ISSUER_CLOCK_LEAD } from '../../identity/tokens/jwt-options.js'
@@ -36,7 +36,7 @@ export class AssertingParty extends Provider {
   constructor (private readonly options: SamlProvider) {
     super('saml', options, KEYS)
     const { subject } = this
-    for (const key of ['issuer', 'nameIdFormat', 'nameAttribute'] as const) text(subject, key, options[key], 'absent')
+    for (const key of ['issuer', 'nameIdFormat', 'nameAttribute'] as const) textIfGiven(subject, key, options[key])
     this.metadata = new MetadataSource(subject, text(subject, 'metadata', options.metadata), options.issuer)
     this.entityId = text(subject, 'entityId', options.entityId)
     this.acsUrls = Object.freeze(strings(subject, 'acs', options.acs))

@@ -3,8 +3,8 @@ import type { ConnectionOptions } from 'node:tls'
 import type * as Ldapts from 'ldapts'
 import { flag, refuse, strings } from '../../common/declaration.js'
 import { duration } from '../../common/duration.js'
-import { messageOf } from '../../common/errors.js'
-import { ignoreFailure } from '../../common/eventually.js'
+import { asError, messageOf } from '../../common/errors.js'
+import { consult, ignoreFailure } from '../../common/eventually.js'
 import { peerError } from '../../common/optional-peer.js'
 import { isRecord } from '../../common/values.js'
 import { isLoopback } from '../tokens/fetch-json.js'
@@ -82,15 +82,12 @@ export class Directory {
     // With `tlsOptions` the library speaks LDAPS, whatever the URL says.
     const tlsOptions = isLdaps ? tls : undefined
     const client = new this.library.Client({ url, timeout, connectTimeout: timeout, tlsOptions })
-    let timer: NodeJS.Timeout | undefined
-    // The library's limits leave out the handshake of StartTLS.
-    const silence = new Promise<never>((_resolve, reject) => {
-      timer = setTimeout(() => reject(new Error(`No answer in ${timeout} ms`)), timeout)
-    })
     try {
-      return await Promise.race([connect(client, server).then(work), silence])
+      // The library's limits leave out the handshake of StartTLS.
+      return await consult('directory', timeout, () => connect(client, server).then(work))
+    } catch (outage) {
+      throw asError(outage).cause
     } finally {
-      clearTimeout(timer)
       ignoreFailure(() => client.unbind())
     }
   }

@@ -29,12 +29,8 @@ export class SearchFilter {
 
   /** In one pass, so that a value which holds a placeholder stays text too. */
   with (...values: string[]): Filter {
-    const filled = this.template.replace(PLACEHOLDER, (_, position: string) => escape(values[Number(position)] ?? ''))
+    const escaped = values.map((value) => this.library.Filter.escape(value))
+    const filled = this.template.replace(PLACEHOLDER, (_, position: string) => escaped[Number(position)] ?? '')
     return this.library.FilterParser.parseString(filled)
   }
-}
-
-/** RFC 4515, section 3. */
-function escape (value: string): string {
-  return value.replace(/[*()\\\0]/g, (character) => `\\${character.charCodeAt(0).toString(16).padStart(2, '0')}`)
 }

@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import {
-  checkKeys, checkOptionalFunction, choice, flag, listOf, refuse, strings, text, type OneOrMany
+  checkKeys, checkOptionalFunction, choice, flag, listOf, refuse, strings, text, textIfGiven, type OneOrMany
 } from '../../common/declaration.js'
 import { duration, type Duration } from '../../common/duration.js'
 import { isStringArray } from '../../common/values.js'
@@ -151,7 +151,7 @@ export function jwtSettings (subject: string, options: JwtOptions): JwtSettings 
     roles: new RoleClaims(subject, rolesClaims, options.rolesSeparator, usesKeySet),
     authoritiesClaim,
     authorities: new RoleClaims(subject, listOf(authoritiesClaim), options.rolesSeparator, usesKeySet),
-    tokenType: options.tokenType === undefined ? undefined : text(subject, 'tokenType', options.tokenType),
+    tokenType: textIfGiven(subject, 'tokenType', options.tokenType),
     keySet: {
       maxAge: duration(subject, 'keySet.maxAge', keySet.maxAge, KEY_SET_DEFAULTS.maxAge),
       cooldown: duration(subject, 'keySet.cooldown', keySet.cooldown, KEY_SET_DEFAULTS.cooldown, 0),
