@@ -31,7 +31,7 @@ t.test('with discoveryUrl, browsers get the public address and we use the inner 
 
 t.test('a copy of the metadata under another name moves no endpoint', async (t) => {
   const provider = await startScriptedProvider(t, { issuer: PUBLIC })
-  const providers = [{ ...provider.options, discoveryUrl: `${provider.url}/.well-known/copy.json` }]
+  const providers = [{ ...provider.options, discoveryUrl: `${provider.url}/.well-known/a-copy-of-the-metadata.json` }]
   const { client } = await siteWith(t, oidcLogin({ providers }))
 
   t.ok((await client.get(START)).headers.location.startsWith(`${provider.url}/authorize?`))

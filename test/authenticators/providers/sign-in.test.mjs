@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import t from 'tap'
-import { memoryStore } from 'fastify-servlet'
+import { formLogin, memoryStore } from 'fastify-servlet'
 import { oauth2Login, oidcLogin } from 'fastify-servlet/oidc'
-import { open, startUpError } from '../../support/app.mjs'
+import { open, startUpError, users } from '../../support/app.mjs'
 import { startProvider } from '../../support/identity-provider.mjs'
 import { freePort, needsChromium, openBrowser } from '../../support/programs.mjs'
 import {
@@ -198,6 +198,15 @@ t.test("a user's later sign-in by another protocol takes the place of the earlie
   await renew(client)
 
   t.equal((await client.post('/logout')).headers.location, '/login?logout')
+})
+
+t.test("beside a form, a browser is led to the form's page, which offers the provider", async (t) => {
+  const { options } = await startScriptedProvider(t)
+  const authenticators = [oidcLogin({ providers: [options], user: () => null }), formLogin()]
+  const { client } = await siteWith(t, authenticators, { users })
+
+  t.equal((await client.get('/orders')).headers.location, '/login')
+  t.match((await client.get('/login')).body, /type="password"[^]*Continue with corp/)
 })
 
 t.test('each of several flows must say who its users are', async (t) => {

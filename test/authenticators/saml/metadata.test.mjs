@@ -23,9 +23,10 @@ async function publishing (t, xml) {
 }
 
 t.test('any of several certificates may sign', needsOpenssl(), async (t) => {
-  const { client } = await samlSite(t, { metadata: metadataOf({ signing: [keyPair(), keyPair('next')] }) })
+  const { client, log } = await samlSite(t, { metadata: metadataOf({ signing: [keyPair(), keyPair('next')] }) })
 
   for (const key of [keyPair(), keyPair('next')]) t.equal((await samlSignIn(client, { key })).statusCode, 302)
+  t.notMatch(log.text(), 'could not be fetched')
 })
 
 t.test('from a URL, a new certificate counts at once and a withdrawn one ends', needsOpenssl(), async (t) => {
@@ -76,6 +77,7 @@ t.test('metadata that cannot serve is refused with the reason', needsOpenssl(), 
   const faults = [
     ['./idp.xml', /XML or a URL/], ['http://idp.example/metadata', /https:/], ['<a', /not well-formed/],
     [`<!DOCTYPE a>${sound}`, /DOCTYPE/], [sound.replaceAll('IDPSSO', 'SPSSO'), /no SAML 2 identity provider/],
+    [metadataOf({ issuer: null }), /no SAML 2 identity provider/],
     [sound.replace('2.0:protocol', '1.1:protocol'), /no SAML 2 identity provider/],
     [metadataOf({ signing: [], encryption: [keyPair()] }), /no certificate/], [sound.replace('>MII', '>'), /damaged/],
     [sound.replace(/HTTP-\w+/g, 'SOAP'), /no SingleSignOnService/],
