@@ -31,6 +31,10 @@ export interface ServletOptions extends SecurityOptions, InspectionOptions {
   errorPages?: ErrorPageOptions
   /** Names to try after a path that ends in `/` and that only the default servlet would take. */
   welcomeFiles?: readonly string[]
+  /** Whether the application has a file at this decoded path of the context. It is asked about welcome files. */
+  hasFile?: (path: string) => boolean
+  /** Such as `'jsp'`. Such a file is a 404 where a plain route or the servlet on `/` would serve it. Default: none. */
+  sourceExtensions?: OneOrMany<string>
   /** Shown as `app.servlet.contextParams`. */
   contextParams?: Readonly<Record<string, string>>
   /** Lets `%2F` stand inside a segment. Rules and filters then apply as if it were a slash, too. Default: false. */
@@ -79,6 +83,8 @@ export const MAPPING_KEYS = [
   'exceptionHandlers',
   'errorPages',
   'welcomeFiles',
+  'hasFile',
+  'sourceExtensions',
   'contextParams',
   'allowEncodedSlash',
   'rawPaths',

@@ -3,12 +3,13 @@ import { listOf } from '../common/declaration.js'
 import { isPlainObject } from '../common/values.js'
 import { negotiateType } from '../mapping/controllers/media-conditions.js'
 import { keepsVariables } from '../mapping/controllers/params-schema.js'
-import { methodsOf, variablesIn, type Endpoint } from '../mapping/endpoint.js'
+import { methodsOf, takesEveryMethod, USUAL_METHODS, variablesIn, type Endpoint } from '../mapping/endpoint.js'
 import type { RouteBody } from '../mapping/route-registry.js'
 import { addRoute, undocumented } from './add-route.js'
 import { CONSTRAINT } from './constraint.js'
 import { naturalUrls, staticUrl } from './natural-url.js'
 import { kEndpoint, kRouting } from './route-marks.js'
+import { leaveUnknownBodiesUnread } from './unread-bodies.js'
 
 interface MethodGroup {
   methods: readonly string[]
@@ -24,10 +25,13 @@ export function addMappingRoutes (scope: FastifyInstance, endpoint: Endpoint, bo
   const produces = endpoint.kind === 'controller' && endpoint.conditions.produces.length > 0
   const handler = produces ? settingProducedType(body.handler) : body.handler
   const mayLoseVariables = !keepsVariables(body.schema?.params, variablesIn(endpoint))
+  // The others borrow a route: see `ServerRoutes.methodForRouter`.
+  const routedMethods = takesEveryMethod(endpoint) ? USUAL_METHODS : methodsOf(endpoint)
+  if (endpoint.kind === 'servlet' && endpoint.acceptsAnyBody) leaveUnknownBodiesUnread(scope)
 
   for (const [position, url] of urls.entries()) {
     const isDocumented = position === 0 && overflowUrl === undefined
-    for (const { methods, schema } of groupMethods(methodsOf(endpoint), body.schema)) {
+    for (const { methods, schema } of groupMethods(routedMethods, body.schema)) {
       addRoute(scope, url, {
         ...body,
         ...(mayLoseVariables && { preHandler: [restoringVariables(endpoint), ...listOf(body.preHandler)] }),

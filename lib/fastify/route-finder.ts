@@ -23,8 +23,9 @@ const mirrors = new WeakMap<Server, { size: number, router: Router }>()
 
 /** Which route Fastify would choose. Its `findRoute` does not say, so a second router holds the same routes. */
 export function findRoute (server: Server, routing: Routing): FoundRoute {
-  const { method, message, routeId } = routing
-  const url = server.routes.overflowUrlFor(routing) ?? routing.url
+  const { message, routeId } = routing
+  const method = server.routes.methodForRouter(routing)
+  const url = server.routes.overflowUrlFor(routing, method) ?? routing.url
   const constraints = constraintsOf(message.headers, routeId)
   const found = isMethod(method) ? mirrorOf(server).find(method, url, constraints) : null
   const real = server.routes.find(method, url, message, routeId)

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http'
 import type { FastifyInstance } from 'fastify'
 import type { Message } from '../mapping/controllers/request-facts.js'
-import type { Endpoint, RouteAddress } from '../mapping/endpoint.js'
+import { RARE_METHODS, takesEveryMethod, type Endpoint, type RouteAddress } from '../mapping/endpoint.js'
 import { Mapper, type RouteParams } from '../mapping/mapper.js'
 import type { RouteBody, RouteRegistry } from '../mapping/route-registry.js'
 import type { Routing } from '../mapping/routing.js'
@@ -13,6 +13,9 @@ import { addMappingRoutes } from './mapping-routes.js'
 import { naturalUrls } from './natural-url.js'
 import { Overflow, PLACEHOLDER_ID } from './overflow.js'
 import { kPresetRouting, kRouting } from './route-marks.js'
+
+/** Few plain routes have it, so few stand in the way of a method that borrows it. */
+const BORROWED_METHOD = 'OPTIONS'
 
 const byServer = new WeakMap<object, ServerRoutes>()
 
@@ -62,15 +65,30 @@ export class ServerRoutes implements RouteRegistry {
     return found?.params ?? null
   }
 
-  /** The placeholder stands at the natural URL, so reaching it shows that no plain route comes first. */
-  overflowUrlFor ({ match, method, url, message }: Routing): string | undefined {
-    const overflowUrl = match?.kind === 'mismatch' ? undefined : match?.endpoint.overflowUrl
-    return overflowUrl !== undefined && this.reachesPlaceholder(method, url, message) ? overflowUrl : undefined
+  /**
+   * A method that Fastify does not know reaches a servlet with `method: '*'` by the route of another. `addHttpMethod`
+   * would open every later `app.all()` to it, and take names such as `app.lock`.
+   */
+  methodForRouter (routing: Routing): string {
+    const { match, method, url, message } = routing
+    if (match?.kind !== 'servlet' || !takesEveryMethod(match.endpoint) || !RARE_METHODS.includes(method)) return method
+    const { routeId, overflowUrl, constraints } = match.endpoint
+    // Where its own constraints fail, the router would go on to a plain route of the borrowed method.
+    if (constraints !== '' || this.find(method, url, message, undefined) !== null) return method
+    const atNaturalUrl = overflowUrl === undefined ? routeId : PLACEHOLDER_ID
+    return this.reaches(atNaturalUrl, BORROWED_METHOD, routing) ? BORROWED_METHOD : method
   }
 
-  private reachesPlaceholder (method: string, url: string, message: Message): boolean {
+  /** The placeholder stands at the natural URL, so reaching it shows that no plain route comes first. */
+  overflowUrlFor (routing: Routing, method: string): string | undefined {
+    const { match } = routing
+    const overflowUrl = match?.kind === 'mismatch' ? undefined : match?.endpoint.overflowUrl
+    return overflowUrl !== undefined && this.reaches(PLACEHOLDER_ID, method, routing) ? overflowUrl : undefined
+  }
+
+  private reaches (routeId: string, method: string, { url, message }: Routing): boolean {
     let reached = false
-    this.find(method, url, message, new WatchedId(PLACEHOLDER_ID, () => { reached = true }))
+    this.find(method, url, message, new WatchedId(routeId, () => { reached = true }))
     return reached
   }
 
@@ -81,9 +99,15 @@ export class ServerRoutes implements RouteRegistry {
     raw[kRouting] = routing
     if (routing.url !== url) showCanonicalUrl(raw, routing)
 
-    const overflowUrl = this.overflowUrlFor(routing)
-    if (overflowUrl === undefined || routing.routeId === undefined) return routing.routeId
-    return steerTo(overflowUrl, raw, routing, routing.routeId)
+    const routerMethod = this.methodForRouter(routing)
+    const overflowUrl = this.overflowUrlFor(routing, routerMethod)
+    const goesStraight = overflowUrl === undefined && routerMethod === routing.method
+    if (goesStraight || routing.routeId === undefined) return routing.routeId
+
+    // Only the router sees these: the request has its own back before anything else runs.
+    raw.method = routerMethod
+    if (overflowUrl !== undefined) raw.url = overflowUrl + routing.search
+    return restoredWhenReached(routing.routeId, raw, routing)
   }
 }
 
@@ -93,10 +117,11 @@ function showCanonicalUrl (raw: IncomingMessage, { url, sent, secrets }: Routing
   if (secrets !== undefined) raw.originalUrl = takeParameters(raw.originalUrl, [...secrets.keys()]).url
 }
 
-/** Only the router sees the overflow URL: the request has its own back before anything else runs. */
-function steerTo (overflowUrl: string, raw: IncomingMessage, { url, search }: Routing, routeId: string): WatchedId {
-  raw.url = overflowUrl + search
-  return new WatchedId(routeId, () => { raw.url = url })
+function restoredWhenReached (routeId: string, raw: IncomingMessage, { method, url }: Routing): WatchedId {
+  return new WatchedId(routeId, () => {
+    raw.method = method
+    raw.url = url
+  })
 }
 
 /** An option may stand at the top level or in `routerOptions`, and `initialConfig` gives the other its default. */

@@ -47,6 +47,13 @@ export interface Servlet<
   name: string
   /** `/exact`, `/prefix/*`, `*.ext`, `/` (the default servlet) or `''` (the context root). */
   urlPatterns: OneOrMany<string>
+  /**
+   * The methods it takes. GET includes HEAD, and `'*'` is all that Node accepts but TRACE and CONNECT.
+   * Default: GET, HEAD, POST, PUT, PATCH, DELETE and OPTIONS.
+   */
+  method?: OneOrMany<string>
+  /** Takes a body that no parser does, and leaves it unread in `request.raw`. Default: false, which answers 415. */
+  acceptsAnyBody?: boolean
   /** Shown as `request.mapping.initParams`. */
   initParams?: Readonly<Record<string, string>>
   /** The servlet's own names for roles, as `isUserInRole` reads them: `<security-role-ref>`. */

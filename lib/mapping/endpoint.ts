@@ -1,3 +1,4 @@
+import { METHODS } from 'node:http'
 import type { FastifyContextConfig } from 'fastify'
 import { JSON_SUBTYPE } from '../common/media-type.js'
 import type { Pattern } from '../paths/pattern.js'
@@ -69,6 +70,7 @@ export interface ServletEndpoint extends EndpointBase {
   value: string
   initParams: Readonly<Record<string, string>>
   roleRefs: ReadonlyMap<string, string>
+  acceptsAnyBody: boolean
 }
 
 export interface ControllerEndpoint extends EndpointBase {
@@ -109,6 +111,18 @@ export interface Mismatch {
 export type MappingMatch = ServletMatched | ControllerMatched | Mismatch
 
 export const USUAL_METHODS: readonly string[] = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS']
+
+/** WebDAV's and the like. Tomcat refuses TRACE, and Node gives CONNECT to no route. */
+export const RARE_METHODS: readonly string[] = METHODS.filter((method) => {
+  return !USUAL_METHODS.includes(method) && method !== 'TRACE' && method !== 'CONNECT'
+})
+
+/** Those of a servlet with `method: '*'`. */
+export const EVERY_METHOD: readonly string[] = [...USUAL_METHODS, ...RARE_METHODS]
+
+export function takesEveryMethod ({ methods }: Endpoint): boolean {
+  return methods === EVERY_METHOD
+}
 
 export function withHead (methods: readonly string[]): readonly string[] {
   if (methods.includes('HEAD')) return methods

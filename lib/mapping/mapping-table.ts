@@ -10,9 +10,14 @@ export interface TableSettings {
   key: string
   fallbackRouteId: string
   welcomeFiles: readonly string[]
+  /** Undefined when the application does not say which files it has. */
+  hasFile: ((path: RequestPath) => boolean) | undefined
   /** Fastify gives a child plugin's hooks no unknown paths, so a context there takes them with a route. */
   takesUnknownPaths: boolean
 }
+
+/** Tomcat's `resourceOnlyServlets`: it gets a welcome file only if that exists. */
+const SERVES_ONLY_FILES = 'jsp'
 
 /** All that is mapped under one context path. */
 export class MappingTable {
@@ -28,16 +33,18 @@ export class MappingTable {
     return this.controllers.resolve(path, escaped, new RequestFacts(method, search, message))
   }
 
-  /** As in Tomcat, a file that only an extension maps is the last choice. */
+  /** As in Tomcat, a name that only an extension maps is the last choice, unless a file has it. */
   findWelcomeFile (routing: Routing, hasPlainRoute: (path: RequestPath) => boolean): RequestPath | undefined {
     const directory = routing.path
+    const { welcomeFiles, hasFile } = this.settings
     let lastChoice: RequestPath | undefined
-    for (const name of this.settings.welcomeFiles) {
+    for (const name of welcomeFiles) {
       const file = directory.with(directory.text + name)
       const endpoint = this.resolve(file, routing)?.endpoint
       const isByExtension = endpoint?.kind === 'servlet' && endpoint.match === 'EXTENSION'
-      if ((endpoint !== undefined && !isByExtension) || hasPlainRoute(file)) return file
-      if (isByExtension) lastChoice ??= file
+      if ((endpoint !== undefined && !isByExtension) || hasPlainRoute(file) || hasFile?.(file) === true) return file
+      const lacksItsFile = hasFile !== undefined && endpoint?.name === SERVES_ONLY_FILES
+      if (isByExtension && !lacksItsFile) lastChoice ??= file
     }
     return lastChoice
   }

@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { checkKeys, describe, listOf, methods, refuse, stringMap, strings, text } from '../common/declaration.js'
+import { checkKeys, describe, flag, listOf, methods, refuse, stringMap, strings, text } from '../common/declaration.js'
 import { sharedList } from '../common/shared-list.js'
 import { appendTo, isRecord } from '../common/values.js'
 import { compileServletPattern, parseServletPattern } from '../paths/servlet-pattern.js'
@@ -9,8 +9,8 @@ import { refuseStrayNames } from './controllers/params-schema.js'
 import { rankPattern } from './controllers/pattern-rank.js'
 import { HANDLING_KEYS, SHARED_KEYS, type Controller, type ControllerMapping, type Servlet } from './declarations.js'
 import {
-  USUAL_METHODS, variablesIn, withHead, type ControllerEndpoint, type Endpoint, type Mount, type RouteAddress,
-  type ServletEndpoint
+  EVERY_METHOD, USUAL_METHODS, variablesIn, withHead, type ControllerEndpoint, type Endpoint, type Mount,
+  type RouteAddress, type ServletEndpoint
 } from './endpoint.js'
 import { ExceptionHandlers } from './exception-handlers.js'
 import type { Mounts } from './mounts.js'
@@ -36,17 +36,17 @@ export class Mappings {
 
   addServlet (scope: FastifyInstance, servlet: Servlet, scopeErrorHandler?: RouteBody['errorHandler']): void {
     const subject = describe('servlet', servlet)
-    checkKeys(subject, servlet, [...HANDLING_KEYS, 'urlPatterns', 'initParams', 'roleRefs'])
-    const { name, urlPatterns, initParams, roleRefs, method, ...handling } = servlet
+    checkKeys(subject, servlet, [...HANDLING_KEYS, 'urlPatterns', 'initParams', 'roleRefs', 'acceptsAnyBody'])
+    const { name, urlPatterns, initParams, roleRefs, method, acceptsAnyBody, ...handling } = servlet
     const { mount, table } = this.mounts.of(scope, subject)
     const { leniency } = this.mounts
     const handled = handlingOf(subject, handling, { scopeErrorHandler })
-    const declared = methods(subject, 'method', method)
     this.checkName(subject, name, mount)
     const shared = {
       ...identify(subject, mount, handled),
       name,
-      methods: declared.length > 0 ? sharedList(withHead(declared)) : USUAL_METHODS,
+      methods: methodsOfServlet(subject, method),
+      acceptsAnyBody: flag(subject, 'acceptsAnyBody', acceptsAnyBody),
       initParams: stringMap(subject, 'initParams', initParams),
       roleRefs: new Map(Object.entries(stringMap(subject, 'roleRefs', roleRefs)))
     }
@@ -138,6 +138,12 @@ export class Mappings {
     this.endpoints.push(endpoint)
     appendTo(this.byName, endpoint.name, endpoint)
   }
+}
+
+function methodsOfServlet (subject: string, written: Servlet['method']): readonly string[] {
+  if (written === '*') return EVERY_METHOD
+  const declared = methods(subject, 'method', written)
+  return declared.length > 0 ? sharedList(withHead(declared)) : USUAL_METHODS
 }
 
 function identify (subject: string, mount: Mount, { body, errorStops }: Handled): Identity {

@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { optionalStrings, refuse } from '../common/declaration.js'
+import { checkOptionalFunction, optionalStrings, refuse } from '../common/declaration.js'
 import { decode, encodePath } from '../paths/canonical-path.js'
 import { fold, isWithin, segmentsOf, type Leniency, type RequestPath } from '../paths/request-path.js'
 import { findUnreachable } from '../paths/servlet-pattern.js'
@@ -12,6 +12,7 @@ export interface MountSettings {
   contextPath: unknown
   publicPrefix: unknown
   welcomeFiles: unknown
+  hasFile: ((path: string) => boolean) | undefined
   /** Whether the plugin was registered in the server's root scope. */
   isAtRoot: boolean
 }
@@ -47,7 +48,8 @@ export class Mounts {
     routes.mapper.addScope(fold(this.prefix, this.leniency))
 
     const takesUnknownPaths = !settings.isAtRoot && this.base !== ''
-    this.home = this.openTable(app, this.base, { welcomeFiles, takesUnknownPaths })
+    const hasFile = fileTestOf(settings.hasFile, this.base)
+    this.home = this.openTable(app, this.base, { welcomeFiles, hasFile, takesUnknownPaths })
     this.byPrefix.set(this.prefix, this.home)
   }
 
@@ -86,14 +88,14 @@ export class Mounts {
 
   private mountChild (scope: FastifyInstance, prefix: string, baseInContext: string): MountedTable {
     if (baseInContext !== prefix) {
-      return this.openTable(scope, baseInContext, { welcomeFiles: [], takesUnknownPaths: false })
+      return this.openTable(scope, baseInContext, { welcomeFiles: [], hasFile: undefined, takesUnknownPaths: false })
     }
     const mount = { ...this.home.mount, base: prefix, baseInContext, depth: segmentsOf(prefix).length }
     return { table: this.home.table, mount }
   }
 
   private openTable (
-    scope: FastifyInstance, baseInContext: string, settings: Pick<TableSettings, 'welcomeFiles' | 'takesUnknownPaths'>
+    scope: FastifyInstance, baseInContext: string, settings: Omit<TableSettings, 'key' | 'fallbackRouteId'>
   ): MountedTable {
     const base = prefixOf(scope, 'fastify-servlet') + this.contextPath
     const fallbackRouteId = this.routes.addFallback(scope, base)
@@ -132,6 +134,20 @@ function parsePlainPath (option: string, written: unknown): string {
   if (path !== undefined && PLAIN_PATH.test(path) && findUnreachable(path) === undefined) return path
   const expected = "'' or a plain path that starts with '/' and does not end with one, such as '/shop'"
   return refuse(option, `'${String(written)}' must be ${expected}`)
+}
+
+function fileTestOf (hasFile: MountSettings['hasFile'], base: string): TableSettings['hasFile'] {
+  checkOptionalFunction('fastify-servlet', 'hasFile', hasFile)
+  if (hasFile === undefined) return undefined
+  const depth = segmentsOf(base).length
+  return (path) => {
+    try {
+      return !path.hasEncodedSlash && hasFile(path.below(depth))
+    } catch {
+      // It runs before the router, where a throw would end the process. `statSync` throws for a name that is too long.
+      return false
+    }
+  }
 }
 
 function parseWelcomeFiles (written: unknown): string[] {

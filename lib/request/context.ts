@@ -13,6 +13,8 @@ export interface Context extends Declarations {
   readonly catalog: RouteCatalog
   readonly mappings: Mappings
   readonly errorPages: ErrorPages
+  /** How the names of files end that no file server may send, in lower case. */
+  readonly sourceSuffixes: readonly string[]
   readonly planner: Planner
   readonly ambient: boolean
   /** Whether middleware support was there first, so that its hook runs before ours. */

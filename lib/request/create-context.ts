@@ -22,6 +22,8 @@ export interface ContextOptions extends SecurityOptions {
   contextPath?: string
   publicPrefix?: string
   welcomeFiles?: readonly string[]
+  hasFile?: (path: string) => boolean
+  sourceExtensions?: OneOrMany<string>
   errorPages?: ErrorPageOptions
   allowEncodedSlash?: boolean
   rawPaths?: OneOrMany<string>
@@ -30,9 +32,10 @@ export interface ContextOptions extends SecurityOptions {
 
 export function createContext (app: FastifyInstance, options: ContextOptions): Context {
   refuseOverlap(app)
-  const { contextPath, publicPrefix, welcomeFiles } = options
+  const { contextPath, publicPrefix, welcomeFiles, hasFile } = options
   const routes = ServerRoutes.of(app)
-  const mounts = new Mounts(app, routes, { contextPath, publicPrefix, welcomeFiles, isAtRoot: isRootScope(app) })
+  const isAtRoot = isRootScope(app)
+  const mounts = new Mounts(app, routes, { contextPath, publicPrefix, welcomeFiles, hasFile, isAtRoot })
   const defaultAuthenticators = options.jwt === undefined ? [] : [bearer()]
   const rawPaths = optionalStrings(SUBJECT, 'rawPaths', options.rawPaths)
   const declarations = {
@@ -49,6 +52,7 @@ export function createContext (app: FastifyInstance, options: ContextOptions): C
     catalog: catalogOf(app),
     mappings: new Mappings(routes, mounts),
     errorPages: new ErrorPages(options.errorPages),
+    sourceSuffixes: optionalStrings(SUBJECT, 'sourceExtensions', options.sourceExtensions).map(asSuffix),
     planner: new Planner(declarations),
     ambient: flag(SUBJECT, 'ambient', options.ambient),
     followsMiddleware: hasMiddleware(app),
@@ -56,6 +60,10 @@ export function createContext (app: FastifyInstance, options: ContextOptions): C
   }
   enrol(context)
   return context
+}
+
+function asSuffix (extension: string): string {
+  return extension.toLowerCase().replace(/^\*?\.?/, '.')
 }
 
 /** Until its server closes. */

@@ -1,4 +1,4 @@
-import { asError, Forbidden, Unauthenticated } from '../common/errors.js'
+import { asError, Forbidden, NotFound, Unauthenticated } from '../common/errors.js'
 import { discard, keepForLater } from '../fastify/held-payload.js'
 import type { Hold } from '../fastify/reply-gate.js'
 import type { Exchange } from './exchange.js'
@@ -76,5 +76,6 @@ export class Outgoing {
 
 function statusFor (error: Error): number {
   if (error instanceof Unauthenticated) return 401
+  if (error instanceof NotFound) return 404
   return error instanceof Forbidden ? 403 : 500
 }

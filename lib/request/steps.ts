@@ -12,7 +12,7 @@ import { challengeLate, noteError, showErrorPage } from './steps/error-response.
 import { runFilters, unwindFilters } from './steps/filter.js'
 import { commitSession, handBackToFastify, renewCookie } from './steps/finish.js'
 import { enterRoute, makePlan, prepare } from './steps/prepare.js'
-import { authorizeServedFile } from './steps/served-file.js'
+import { authorizeServedFile, hideSourceFile } from './steps/served-file.js'
 
 /** All of it runs in `onRequest`, so a caller without access gets 401 or 403, and never a validation error. */
 const goIn = inSequence<Exchange>([
@@ -34,6 +34,7 @@ const goIn = inSequence<Exchange>([
 
 /** In `onSend`. A step that has to wait holds the response back. */
 const goOut = inSequence<Outgoing>([
+  hideSourceFile,
   authorizeServedFile,
   challengeLate,
   showErrorPage,

@@ -2,6 +2,7 @@ import { ReadStream } from 'node:fs'
 import { basename, dirname } from 'node:path'
 import { decide, type Guard } from '../../authorization/decide.js'
 import type { UrlRule } from '../../authorization/rules.js'
+import { NotFound } from '../../common/errors.js'
 import type { Eventually } from '../../common/eventually.js'
 import { fold, type RequestPath } from '../../paths/request-path.js'
 import { errorFor, reportDenial } from '../denial.js'
@@ -9,6 +10,26 @@ import type { Exchange } from '../exchange.js'
 import type { Outgoing } from '../outgoing.js'
 import { guardFor, namesExactly } from '../plan/guards.js'
 import type { Flow } from '../step-runner.js'
+
+/** For `sourceExtensions`. Neither a WebDAV servlet nor a download under another URL counts as a file server. */
+export function hideSourceFile ({ exchange, payload }: Outgoing): Flow {
+  const { sourceSuffixes } = exchange.context
+  if (sourceSuffixes.length === 0 || !(payload instanceof ReadStream)) return 'next'
+  if (exchange.mapping !== null && exchange.mapping.match !== 'DEFAULT') return 'next'
+  const file = String(payload.path)
+  const name = nameOf(file).toLowerCase()
+  if (!sourceSuffixes.some((suffix) => name.endsWith(suffix))) return 'next'
+
+  const asked = exchange.readings[0].withSlashesRevealed()
+  const isAskedByName = asked.text.toLowerCase().includes(`/${name}`)
+  if (isAskedByName || pathOfFile(asked, file) !== undefined) throw new NotFound()
+  return 'next'
+}
+
+/** That of a precompressed copy is its original's. */
+function nameOf (file: string): string {
+  return basename(file).replace(/\.(br|gz|deflate)$/, '')
+}
 
 /**
  * A file server answers '/docs' with '/docs/index.html', and may answer '/page' with '/page.html'.
@@ -48,7 +69,7 @@ function pathOfFile (asked: RequestPath, file: string): RequestPath | undefined 
   const { text, leniency } = asked
   const directory = text.slice(0, text.lastIndexOf('/') + 1)
   const last = fold(text.slice(directory.length), leniency)
-  const name = basename(file).replace(/\.(br|gz|deflate)$/, '')
+  const name = nameOf(file)
   if (last === '') return asked.with(directory + name)
 
   const isIndexOfLast = last === fold(basename(dirname(file)), leniency) && last !== fold(name, leniency)
