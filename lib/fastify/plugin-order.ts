@@ -8,12 +8,15 @@ export function stopStartUp (scope: FastifyInstance, error: Error): void {
   scope.register(async function pluginOrder () { throw error })
 }
 
+export function hasCors (scope: FastifyInstance): boolean {
+  return scope.hasRequestDecorator('corsPreflightEnabled')
+}
+
 /** Behind our hook, `@fastify/cors` would see neither preflights, which have no credentials, nor denials. */
 export function refuseLateCors (app: FastifyInstance): void {
-  const decorator = 'corsPreflightEnabled'
-  if (app.hasRequestDecorator(decorator)) return
+  if (hasCors(app)) return
   app.addHook('onRoute', function ({ method, url }) {
-    const isPreflightRoute = method === 'OPTIONS' && url.endsWith('*') && this.hasRequestDecorator(decorator)
+    const isPreflightRoute = method === 'OPTIONS' && url.endsWith('*') && hasCors(this)
     if (!isPreflightRoute) return
     const reason = 'otherwise preflights are denied, and 401 and 403 lack the CORS headers'
     stopStartUp(this, new PluginOrder('@fastify/cors', reason))

@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import {
-  checkFunction, checkKeys, choice, describe, refuse, stringMap, strings, suggest, text, type OneOrMany
+  checkFunction, checkKeys, choice, describe, flag, refuse, stringMap, strings, suggest, text, type OneOrMany
 } from '../common/declaration.js'
 import { compileSelector, type PathSelector, type Selection } from '../paths/path-selector.js'
 import { PatternIndex } from '../paths/pattern-index.js'
@@ -32,6 +32,8 @@ export interface Filter extends PathSelector {
   dispatchers?: OneOrMany<DispatchType>
   /** Runs it ahead of that step. Default: after authorization. */
   before?: 'authentication' | 'authorization'
+  /** Tells inspection that it may turn callers away, so that access under it is `unknown`. Default: false. */
+  decidesAccess?: boolean
   /** Given to the handler as its fourth argument's `initParams`. */
   initParams?: Readonly<Record<string, string>>
   handler: FilterHandler
@@ -47,12 +49,14 @@ export interface MappedFilter extends Selection {
   order: number
   dispatchers: readonly DispatchType[]
   servletNames: readonly string[]
+  decidesAccess: boolean
 }
 
 type MappedFilters = readonly MappedFilter[]
 
 const KEYS = [
-  'name', 'urlPatterns', 'path', 'servletNames', 'exclude', 'dispatchers', 'before', 'initParams', 'handler'
+  'name', 'urlPatterns', 'path', 'servletNames', 'exclude', 'dispatchers', 'before', 'decidesAccess', 'initParams',
+  'handler'
 ]
 
 export class Filters {
@@ -80,7 +84,8 @@ export class Filters {
       stage,
       order: this.all.length,
       dispatchers: dispatchersOf(subject, filter),
-      servletNames: strings(subject, 'servletNames', filter.servletNames)
+      servletNames: strings(subject, 'servletNames', filter.servletNames),
+      decidesAccess: flag(subject, 'decidesAccess', filter.decidesAccess)
     }
     if (mapped.included.length + mapped.servletNames.length === 0) {
       refuse(subject, "has no 'urlPatterns', 'path' or 'servletNames'. Write urlPatterns: ['/*'] for every request")
@@ -138,7 +143,7 @@ function dispatchersOf (subject: string, { dispatchers }: Filter): DispatchType[
   return written.map((type) => choice(subject, 'dispatchers', type, DISPATCH_TYPES))
 }
 
-function namesServlet ({ servletNames }: MappedFilter, name: string | undefined): boolean {
+export function namesServlet ({ servletNames }: MappedFilter, name: string | undefined): boolean {
   return name !== undefined && (servletNames.includes(name) || servletNames.includes('*'))
 }
 

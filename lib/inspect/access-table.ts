@@ -1,84 +1,60 @@
-import { authoritiesIn, describeAccess, rolesIn } from '../authorization/access.js'
-import { authenticationOf, type Authentication } from '../identity/authentication.js'
-import { roleName } from '../identity/role-name.js'
-import type { User } from '../identity/users.js'
-import { IMPLIED_METHODS, USUAL_METHODS } from '../mapping/endpoint.js'
+import type { Authentication } from '../identity/authentication.js'
 import { encodePath } from '../paths/canonical-path.js'
-import { NO_CHAIN } from '../request/plan/guards.js'
-import { dryDecision, dryRun } from './dry-run.js'
+import type { Pattern } from '../paths/pattern.js'
+import {
+  cellUnder, columnsOf, describeGuards, fillColumns, groupByAccess, withDeciders, type AccessRow, type Cell,
+  type Columns, type RowAccess
+} from './access-row.js'
+import { dryRun } from './dry-run.js'
+import { coversOf, describeCovers, type Cover } from './filter-cover.js'
 import { partsOf, type Part } from './parts.js'
 import type { Survey } from './survey.js'
 import type { Target } from './targets.js'
 
-/** `check` is decided at run time; `partly` differs among the paths of one route. */
-export type Cell = 'yes' | 'no' | 'check' | 'partly'
-
-export interface AccessRow {
-  methods: string[]
-  path: string
-  conditions: string
-  /** The mapping's name; null for a plain route. */
-  name: string | null
-  needs: string
-  anonymous: Cell
-  /** Signed in, with no role. */
-  authenticated: Cell
-  /** Signed in, with only that role. */
-  roles: Record<string, Cell>
-  /** Signed in, with only that authority. There with `authorities: true`. */
-  authorities?: Record<string, Cell>
-}
-
 /** What `printAccess({ format: 'json' })` holds. */
-export interface AccessTable {
-  roles: string[]
-  /** There with `authorities: true`. */
-  authorities?: string[]
+export interface AccessTable extends Columns {
   routes: AccessRow[]
 }
 
-type Columns = Omit<AccessTable, 'routes'>
-
-type RowAccess = Pick<AccessRow, 'needs' | 'anonymous' | 'authenticated' | 'roles' | 'authorities'>
-
-const CELLS = { allow: 'yes', deny: 'no', check: 'check' } as const
-
-export function buildAccessTable (survey: Survey, withAuthorities: boolean): AccessTable {
-  const columns = { roles: knownRoles(survey), ...(withAuthorities && { authorities: knownAuthorities(survey) }) }
-  const rows = survey.targets.flatMap((target) => rowsOf(survey, target, columns))
-  return { ...columns, routes: distinctInOrder(rows) }
+/** What a table is to show. */
+export interface TableView {
+  authorities: boolean
+  details: boolean
+  /** Leaves out the rows that take none of its paths. */
+  within?: Pattern | undefined
 }
 
-function knownRoles ({ context, demands }: Survey): string[] {
-  const { hierarchy, declaredRoles } = context.security
-  const named = demands.flatMap(({ requirement }) => rolesIn(requirement))
-  return [...new Set([...hierarchy.roles, ...declaredRoles.map(roleName), ...named])].sort()
+const PREFLIGHTS = 'nothing: @fastify/cors answers preflights to every path, before any rule'
+
+export function buildAccessTable (survey: Survey, view: TableView): AccessTable {
+  const columns = columnsOf(survey, view.authorities)
+  return { ...columns, routes: distinctInOrder(rowsOfTargets(survey, survey.targets, columns, view)) }
 }
 
-function knownAuthorities ({ demands }: Survey): string[] {
-  return [...new Set(demands.flatMap(({ requirement }) => authoritiesIn(requirement)))].sort()
+export function rowsOfTargets (
+  survey: Survey, targets: readonly Target[], columns: Columns, view: TableView
+): AccessRow[] {
+  return targets
+    .filter((target) => view.within === undefined || survey.mayServe(target, view.within))
+    .flatMap((target) => rowsOf(survey, target, columns, view))
 }
 
-/** Methods with the same access share a row. */
-function rowsOf (survey: Survey, target: Target, columns: Columns): AccessRow[] {
-  const groups = new Map<string, { access: RowAccess, methods: string[] }>()
-  for (const method of target.methods) {
-    const access = accessOf(survey, target, method, columns)
-    const key = JSON.stringify(access)
-    const group = groups.get(key) ?? { access, methods: [] }
-    group.methods.push(method)
-    groups.set(key, group)
-  }
-  return [...groups.values()].map(({ access, methods }) => ({
-    methods: abbreviate(methods),
+function rowsOf (survey: Survey, target: Target, columns: Columns, { details }: TableView): AccessRow[] {
+  const covers = target.takesPreflights || target.hidden ? [] : coversOf(survey, target)
+  const deciding = covers.filter(({ filter }) => filter.decidesAccess)
+  const name = target.endpoint?.name ?? null
+  const groups = groupByAccess(target.methods, (method) => accessOf(survey, target, method, deciding, columns))
+  return groups.map(({ access, methods }) => ({
+    methods,
     path: target.path,
     conditions: target.conditions,
-    name: target.endpoint?.name ?? null,
-    ...access
+    name,
+    ...access,
+    ...(details && { servedBy: name === null ? [] : [name], filters: describeCovers(covers) })
   }))
 }
 
-function distinctInOrder (rows: AccessRow[]): AccessRow[] {
+export function distinctInOrder (rows: AccessRow[]): AccessRow[] {
   const byKey = new Map(rows.map((row) => [sortKeyOf(row), row]))
   // By code unit and not by locale, so that every machine gives one order.
   const sorted = [...byKey].sort(([a], [b]) => a < b ? -1 : 1)
@@ -89,20 +65,13 @@ function sortKeyOf ({ path, methods, conditions, name, needs }: AccessRow): stri
   return [path, methods.join(), conditions, name, needs].join('\0')
 }
 
-function accessOf (survey: Survey, target: Target, method: string, { roles, authorities }: Columns): RowAccess {
+function accessOf (survey: Survey, target: Target, method: string, deciding: Cover[], columns: Columns): RowAccess {
+  if (target.hidden) return fillColumns(columns, 'a dispatch', () => 'no')
   const parts = withRawReadings(survey, target, method, partsOf(survey, target, method))
-  const cell = (caller: Authentication | null): Cell => target.hidden ? 'no' : cellFor(survey, parts, caller)
-  const holding = (rights: Partial<User>): Cell => cell(authenticationOf({ name: 'someone', ...rights }, 'session'))
-  const cellsFor = (kind: keyof Columns, names: string[]): Record<string, Cell> => {
-    return Object.fromEntries(names.map((name) => [name, holding({ [kind]: [name] })]))
-  }
-  return {
-    needs: target.hidden ? 'a dispatch' : describeParts(survey, parts),
-    anonymous: cell(null),
-    authenticated: holding({}),
-    roles: cellsFor('roles', roles),
-    ...(authorities !== undefined && { authorities: cellsFor('authorities', authorities) })
-  }
+  const needs = describeParts(survey, parts)
+  if (target.takesPreflights && needs !== 'permitAll') return fillColumns(columns, PREFLIGHTS, () => 'yes')
+  const cell = (caller: Authentication | null): Cell => cellFor(survey, parts, deciding, caller)
+  return fillColumns(columns, withDeciders(needs, describeCovers(deciding)), cell)
 }
 
 /** Under `rawPaths`, the rule of a neighbour may guard the root of a proxy. */
@@ -113,18 +82,16 @@ function withRawReadings ({ context }: Survey, target: Target, method: string, p
   return parts.map((part) => ({ ...part, guards: [...run.plan.guards] }))
 }
 
-function cellFor ({ context }: Survey, parts: Part[], caller: Authentication | null): Cell {
-  const [first = 'no', ...others] = parts.map(({ guards }) => CELLS[dryDecision(context, guards, caller).outcome])
+function cellFor ({ context }: Survey, parts: Part[], deciding: Cover[], caller: Authentication | null): Cell {
+  const filters = deciding.map(({ filter }) => filter)
+  const cells = parts.map(({ guards }) => cellUnder(context, guards, filters, caller))
+  if (cells.includes('unknown')) return 'unknown'
+  const [first = 'no', ...others] = cells
   return others.every((other) => other === first) ? first : 'partly'
 }
 
 function needsOf ({ guards, rule }: Part): string {
-  if (guards.includes(NO_CHAIN)) return 'no chain serves it'
-  const demands = guards
-    .filter(({ constant }) => constant !== true)
-    .map(({ requirement }) => describeAccess(requirement))
-  const needs = [...new Set(demands)].join(' and ') || 'permitAll'
-  return rule?.requireHttps === true ? `${needs}, over HTTPS` : needs
+  return describeGuards(guards, rule?.requireHttps === true)
 }
 
 function describeParts (survey: Survey, parts: Part[]): string {
@@ -143,16 +110,4 @@ function isTelling (survey: Survey, part: Part, laterParts: Part[]): boolean {
   const mayOverlap = ({ patterns }: Part): boolean =>
     patterns.length === 0 || patterns.some((pattern) => survey.anyMayOverlap(part.patterns, pattern))
   return laterParts.some((later) => needsOf(later) !== needsOf(part) && mayOverlap(later))
-}
-
-function abbreviate (methods: string[]): string[] {
-  if (IMPLIED_METHODS.every((method) => methods.includes(method))) return ['ANY']
-  const shown = methods.includes('GET') ? methods.filter((method) => method !== 'HEAD') : methods
-  const alphabetical = shown.toSorted()
-  return alphabetical.sort((a, b) => positionOf(a) - positionOf(b))
-}
-
-/** The usual methods come in their usual order, and the others after them. */
-function positionOf (method: string): number {
-  return USUAL_METHODS.includes(method) ? USUAL_METHODS.indexOf(method) : USUAL_METHODS.length
 }

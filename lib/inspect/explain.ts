@@ -1,8 +1,9 @@
 import type { User } from '../identity/users.js'
+import { encodePath } from '../paths/canonical-path.js'
 import type { Context } from '../request/context.js'
-import { dryRun, type Inquiry } from './dry-run.js'
+import { dryRun, type DryRun, type Inquiry } from './dry-run.js'
 import { gatherFacts, tellSteps, type Facts } from './story.js'
-import { judge, type Verdict } from './verdict.js'
+import { judge, leftUnknown, type Judgement, type Verdict } from './verdict.js'
 
 /** The request to explain. */
 export interface ExplainRequest {
@@ -28,15 +29,35 @@ export interface Explanation extends Verdict, Facts {
 
 const kInspect = Symbol.for('nodejs.util.inspect.custom')
 
-export function explain (asked: Context, inquiry: Inquiry): Explanation {
+export function explain (asked: Context, inquiry: Inquiry, unseenWelcomeFiles: readonly string[] = []): Explanation {
   const run = dryRun(asked, inquiry)
   const facts = gatherFacts(run, inquiry)
-  const verdict = judge(run, inquiry)
-  const steps = [...tellSteps(run, facts, verdict)]
+  const judgement = judgeAmongFiles(run, inquiry, unseenWelcomeFiles)
+  const steps = tellSteps(run, facts, judgement)
+  const verdict = { allowed: judgement.allowed, status: judgement.status, reason: judgement.reason }
 
   const heading = `${inquiry.method} ${run.routing.sent} as ${inquiry.user?.name ?? 'anonymous'}`
   const numbered = steps.map((step, position) => `${position + 1}. ${step}`)
   const text = [heading, ...numbered].join('\n')
   const printing = { value: () => text }
   return Object.defineProperties({ ...verdict, ...facts, steps }, { toString: printing, [kInspect]: printing })
+}
+
+/** A directory is guarded as its welcome file, so a file that may or may not exist can leave the verdict open. */
+function judgeAmongFiles (run: DryRun, inquiry: Inquiry, welcomeFiles: readonly string[]): Judgement {
+  const own = judge(run, inquiry)
+  if (run.kind !== 'planned') return own
+  const { directory, path, match } = run.routing
+  const isLeftToFiles = match?.endpoint.kind === 'servlet' && match.endpoint.match === 'DEFAULT'
+  if (directory === undefined && !(isLeftToFiles && path.text.endsWith('/'))) return own
+
+  const origin = /^https?:\/\/[^/?#]*/i.exec(inquiry.url)?.[0] ?? ''
+  for (const name of welcomeFiles) {
+    const file = encodePath((directory ?? path).text + name)
+    const ofFile = { ...inquiry, url: origin + file }
+    const { allowed, status, reason } = judge(dryRun(run.context, ofFile), ofFile)
+    if (allowed === own.allowed && status === own.status) continue
+    return leftUnknown(`it depends on whether the file ${file} exists. If so, ${reason}. If not, ${own.reason}`)
+  }
+  return own
 }

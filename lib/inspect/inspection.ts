@@ -9,6 +9,7 @@ import { undeclaredRoles } from './audit-roles.js'
 import { audit } from './audit.js'
 import { explain, type ExplainRequest, type Explanation } from './explain.js'
 import { formatFinding, type Finding } from './finding.js'
+import { kOrigin, WRITTEN_BY_HAND, type WithOrigin } from './origin.js'
 import { ACCESS_FORMATS, printAccess, type AccessFormat } from './print-access.js'
 import { Survey } from './survey.js'
 
@@ -28,20 +29,22 @@ export interface Inspection {
   audit (options?: { advice?: boolean }): Finding[]
   /**
    * Each route against anonymous and each known role, in a stable order. The default format is `text`.
-   * `authorities` adds a column for each authority.
+   * `authorities` adds a column for each authority, and `details` names each row's mapping and filters.
    */
-  printAccess (options?: { format?: AccessFormat, authorities?: boolean }): string
+  printAccess (options?: { format?: AccessFormat, authorities?: boolean, details?: boolean }): string
 }
 
-export function installInspection (context: Context, declared: InspectionOptions): Inspection {
+export function installInspection (context: Context, declared: InspectionOptions & WithOrigin): Inspection {
   const { app } = context
-  const { audit: declaredMode = 'warn', acceptFinding } = declared
+  const { audit: declaredMode = 'warn', acceptFinding, [kOrigin]: origin = WRITTEN_BY_HAND } = declared
   const mode = choice('fastify-servlet', 'audit', declaredMode, ['warn', 'fatal', 'off'])
   checkOptionalFunction('fastify-servlet', 'acceptFinding', acceptFinding)
   const isOpen = (found: Finding): boolean => acceptFinding?.(found) !== true
-  const openFindings = (survey: Survey): Finding[] => audit(survey).filter(isOpen)
+  const openFindings = (survey: Survey): Finding[] => {
+    return audit(survey).flatMap((found) => origin.review(found) ?? []).filter(isOpen)
+  }
   const openAdvice = (survey: Survey): Finding[] => {
-    return [...middlewareOrder(context), ...undeclaredRoles(survey)].filter(isOpen)
+    return [...middlewareOrder(context), ...undeclaredRoles(survey), ...origin.advice].filter(isOpen)
   }
 
   // Without a logger, warnings would have nowhere to go.
@@ -68,8 +71,11 @@ export function installInspection (context: Context, declared: InspectionOptions
       return withAdvice ? [...openFindings(survey), ...openAdvice(survey)] : openFindings(survey)
     },
     printAccess (options = {}) {
-      checkKeys('printAccess()', options, ['format', 'authorities'])
-      const table = buildAccessTable(new Survey(context), flag('printAccess()', 'authorities', options.authorities))
+      checkKeys('printAccess()', options, ['format', 'authorities', 'details'])
+      const table = buildAccessTable(new Survey(context), {
+        authorities: flag('printAccess()', 'authorities', options.authorities),
+        details: flag('printAccess()', 'details', options.details)
+      })
       const format = choice('printAccess()', 'format', options.format ?? 'text', ACCESS_FORMATS)
       return printAccess(table, format)
     },
@@ -79,7 +85,7 @@ export function installInspection (context: Context, declared: InspectionOptions
       const url = encodeAsClient(text('explain()', 'url', request.url))
       const headers = headersAsReceived(request.headers ?? {}, url)
       const user = typeof request.as === 'string' ? await userNamed(context, request.as) : request.as ?? null
-      return explain(context, { method, url, headers, user })
+      return explain(context, { method, url, headers, user }, origin.unseenWelcomeFiles)
     }
   }
 }

@@ -1,3 +1,5 @@
+import { printable } from '../common/printable.js'
+import type { AccessRow, Cell, Columns } from './access-row.js'
 import type { AccessTable } from './access-table.js'
 
 export const ACCESS_FORMATS = ['text', 'markdown', 'json'] as const
@@ -5,21 +7,54 @@ export const ACCESS_FORMATS = ['text', 'markdown', 'json'] as const
 /** The forms that `printAccess` gives. */
 export type AccessFormat = typeof ACCESS_FORMATS[number]
 
+/** A column of cells: anonymous, signed in, a role or an authority. */
+export interface CallerColumn {
+  heading: string
+  cellOf: (row: AccessRow) => Cell | undefined
+}
+
+interface TextColumn {
+  heading: string
+  cellOf: (row: AccessRow) => string | undefined
+}
+
 export function printAccess (table: AccessTable, format: AccessFormat): string {
   if (format === 'json') return `${JSON.stringify(table, null, 2)}\n`
-  const { roles, authorities = [] } = table
-  const rights = [...roles, ...authorities.map((authority) => `authority ${authority}`)]
-  const head = ['METHOD', 'PATH', 'anonymous', 'signed in', ...rights, 'NEEDS']
-  const rows = table.routes.map((row) => [
-    row.methods.join(),
-    row.conditions === '' ? row.path : `${row.path} [${row.conditions}]`,
-    row.anonymous,
-    row.authenticated,
-    ...roles.map((role) => row.roles[role] ?? ''),
-    ...authorities.map((authority) => row.authorities?.[authority] ?? ''),
-    row.needs
-  ])
+  const [head = [], ...rows] = gridOf(table)
   return format === 'markdown' ? asMarkdown(head, rows) : asText([head, ...rows])
+}
+
+export function callerColumns ({ roles, authorities = [] }: Columns): CallerColumn[] {
+  return [
+    { heading: 'anonymous', cellOf: (row) => row.anonymous },
+    { heading: 'signed in', cellOf: (row) => row.authenticated },
+    ...roles.map((role): CallerColumn => ({ heading: role, cellOf: (row) => row.roles[role] })),
+    ...authorities.map((name): CallerColumn => {
+      return { heading: `authority ${name}`, cellOf: (row) => row.authorities?.[name] }
+    })
+  ]
+}
+
+export function describePath ({ path, conditions }: AccessRow): string {
+  return conditions === '' ? path : `${path} [${conditions}]`
+}
+
+/** The head and the rows, as text. A column of details is there only if it has something to say. */
+export function gridOf (table: AccessTable): string[][] {
+  const detail = (heading: string, key: 'servedBy' | 'filters'): TextColumn[] => {
+    const isUsed = table.routes.some((row) => (row[key] ?? []).length > 0)
+    return isUsed ? [{ heading, cellOf: (row) => row[key]?.join(', ') }] : []
+  }
+  const columns: TextColumn[] = [
+    { heading: 'METHOD', cellOf: (row) => row.methods.join() },
+    { heading: 'PATH', cellOf: describePath },
+    ...callerColumns(table),
+    ...detail('SERVED BY', 'servedBy'),
+    { heading: 'NEEDS', cellOf: (row) => row.needs },
+    ...detail('FILTERS', 'filters')
+  ]
+  const rows = table.routes.map((row) => columns.map(({ cellOf }) => cellOf(row) ?? ''))
+  return [columns.map(({ heading }) => heading), ...rows].map((cells) => cells.map(printable))
 }
 
 /** Without padding, so that a new route changes one line of a committed table. */
@@ -29,7 +64,7 @@ function asMarkdown (head: string[], rows: string[][]): string {
   return [head, divider, ...rows].map(line).join('')
 }
 
-function escapeMarkdown (cell: string): string {
+export function escapeMarkdown (cell: string): string {
   return cell.replace(/[\\|*_<>[\]`&~]/g, '\\$&')
 }
 

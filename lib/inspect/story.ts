@@ -1,11 +1,13 @@
 import { describeAccess } from '../authorization/access.js'
+import { listOf, type OneOrMany } from '../common/declaration.js'
+import { printable } from '../common/printable.js'
 import { describeMapping } from '../mapping/describe-mapping.js'
 import type { Mapping } from '../mapping/endpoint.js'
 import { encodePath } from '../paths/canonical-path.js'
 import type { PathPlan } from '../request/plan/plan.js'
 import { isPlainRoute, type DryRun, type Inquiry, type PlannedRun } from './dry-run.js'
 import { describeEndpoint, findRivals, type Rival } from './rivals.js'
-import type { Verdict } from './verdict.js'
+import type { Judgement } from './verdict.js'
 
 /** What a request meets on its way. */
 export interface Facts {
@@ -62,7 +64,11 @@ function factsOfPlan ({ context, routing, route, plan }: PlannedRun, inquiry: In
   }
 }
 
-export function * tellSteps (run: DryRun, facts: Facts, verdict: Verdict): Generator<string> {
+export function tellSteps (run: DryRun, facts: Facts, verdict: Judgement): string[] {
+  return [...stepsOf(run, facts, verdict)].map((lines) => listOf(lines).map(printable).join('\n'))
+}
+
+function * stepsOf (run: DryRun, facts: Facts, verdict: Judgement): Generator<OneOrMany<string>> {
   if (facts.path !== null) {
     const note = run.routing.directory === undefined ? '' : ', the welcome file'
     yield `Path: ${facts.path}${note}`
@@ -71,11 +77,11 @@ export function * tellSteps (run: DryRun, facts: Facts, verdict: Verdict): Gener
   yield `Verdict: ${describeOutcome(verdict)}, because ${verdict.reason}`
 }
 
-function * tellPlan ({ context, plan }: PlannedRun, facts: Facts): Generator<string> {
+function * tellPlan ({ context, plan }: PlannedRun, facts: Facts): Generator<OneOrMany<string>> {
   const others = otherReadings(plan)
   if (others.length > 0) yield `Also guarded as: ${others.join(', ')}`
   if (context.followsMiddleware) yield 'Middleware: runs before the filters and rules, and may answer by itself'
-  yield [`Mapping: ${describeWinner(plan, facts)}`, ...facts.rivals.map(describeRival)].join('\n')
+  yield [`Mapping: ${describeWinner(plan, facts)}`, ...facts.rivals.map(describeRival)]
   yield `Filters: ${describeFilters(plan)}`
   if (facts.interceptors.length > 0) yield `Interceptors: ${facts.interceptors.join(', ')}`
   if (context.security.enabled) {
@@ -116,8 +122,8 @@ function describeRules ({ chain, rules, guards }: PathPlan): string {
   return described.join('; ') || 'none'
 }
 
-function describeOutcome ({ allowed, status }: Verdict): string {
-  if (allowed === null) return 'decided at run time'
+function describeOutcome ({ allowed, status, isUnknown }: Judgement): string {
+  if (allowed === null) return isUnknown === true ? 'unknown' : 'decided at run time'
   if (allowed) return 'allowed'
   const isDenied = status === 401 || status === 403
   return isDenied ? `denied with ${status}` : `answered with ${status}`

@@ -61,6 +61,12 @@ export class Survey {
     return this.index.near(pattern).some((target) => fits(target) && this.relations.mayOverlap(pattern, target.region))
   }
 
+  /** False only if no request for a path of `pattern` goes to the target. */
+  mayServe (target: Target, pattern: Pattern): boolean {
+    if (!this.relations.mayOverlap(pattern, target.region)) return false
+    return this.relations.covers(pattern, target.region) || this.strongerThan(target, pattern, undefined) === undefined
+  }
+
   /** A target that takes every path of `pattern` before `target` can. */
   strongerThan (target: Target, pattern: Pattern, method: string | undefined): Target | undefined {
     const { endpoint } = target

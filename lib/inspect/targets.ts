@@ -25,6 +25,8 @@ export interface Target {
   /** An authenticator's route. */
   open: boolean
   hidden: boolean
+  /** The route of `@fastify/cors`, whose hook answers before ours runs. */
+  takesPreflights: boolean
 }
 
 export function targetOfEndpoint (context: Context, endpoint: Endpoint): Target {
@@ -42,7 +44,8 @@ export function targetOfEndpoint (context: Context, endpoint: Endpoint): Target 
     route: undefined,
     guard: auth === undefined ? undefined : context.security.routeGuards.of(auth),
     open: false,
-    hidden: isHidden(context, [pathInContext], endpoint)
+    hidden: isHidden(context, [pathInContext], endpoint),
+    takesPreflights: false
   }
 }
 
@@ -65,6 +68,7 @@ export function targetsOfRoute (context: Context, relations: PatternRelations, r
     route,
     guard: config?.auth === undefined ? undefined : context.security.routeGuards.of(config.auth),
     open: config?.[kOpenRoute] === true,
-    hidden: isHidden(context, [new RequestPath(url, context.mounts.leniency)], undefined)
+    hidden: isHidden(context, [new RequestPath(url, context.mounts.leniency)], undefined),
+    takesPreflights: context.followsCors && methods.join() === 'OPTIONS' && url === `${route.scope.prefix}*`
   }))
 }

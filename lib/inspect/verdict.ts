@@ -8,14 +8,20 @@ import { describeCrossOrigin } from '../request/denial.js'
 import type { EarlyAnswer, PathPlan } from '../request/plan/plan.js'
 import { objectionOf, type Chain } from '../security/chain.js'
 import { dryDecision, markerOf, type DryRun, type Inquiry, type PlannedRun } from './dry-run.js'
+import { decidingFilters, describeDeciders } from './filter-cover.js'
 
 /** How a request ends. */
 export interface Verdict {
-  /** Whether the request reaches a handler, filters permitting. Null when only run time can tell. */
+  /** Whether the request reaches a handler, filters permitting. Null when inspection cannot tell. */
   allowed: boolean | null
   /** What is answered in place of the handler; null otherwise. A browser may get a login redirect for a 401. */
   status: number | null
   reason: string
+}
+
+export interface Judgement extends Verdict {
+  /** For an `allowed` that is null because of something unseen, and not of a declared `check`. */
+  isUnknown?: true
 }
 
 const NOTHING_MAPPED = 'nothing is mapped there'
@@ -39,7 +45,11 @@ function undecided (reason: string): Verdict {
   return { allowed: null, status: null, reason }
 }
 
-export function judge (run: DryRun, inquiry: Inquiry): Verdict {
+export function leftUnknown (reason: string): Judgement {
+  return { ...undecided(reason), isUnknown: true }
+}
+
+export function judge (run: DryRun, inquiry: Inquiry): Judgement {
   switch (run.kind) {
     case 'answered-early':
       return judgeEarlyAnswer(run.answer)
@@ -60,8 +70,11 @@ function judgeEarlyAnswer (answer: EarlyAnswer): Verdict {
   return refused(answer.status, `the path ${answer.problem}`)
 }
 
-function judgePlan (run: PlannedRun, inquiry: Inquiry): Verdict {
+function judgePlan (run: PlannedRun, inquiry: Inquiry): Judgement {
   const { context, route, scope, plan, routing: { match } } = run
+  if (context.followsCors && context.security.enabled && isPreflight(inquiry)) {
+    return undecided('@fastify/cors answers a preflight by its own options, before any rule asks for sign-in')
+  }
   const decision = decideAccess(run, inquiry)
   const isInternal = route !== undefined && markerOf(route) === 'internal'
   const isUnmapped = route === undefined || (isInternal && match === undefined)
@@ -73,11 +86,17 @@ function judgePlan (run: PlannedRun, inquiry: Inquiry): Verdict {
     if (!isStopped) return undecided(reason)
   }
   if (decision === 'https') return refused(302, 'the rule demands HTTPS')
+  const deciders = decidingFilters(plan.filters, decision.outcome === 'deny').map(({ config }) => `'${config.name}'`)
+  if (deciders.length > 0) return leftUnknown(`${describeDeciders(deciders)} who passes, in code that is not inspected`)
   if (decision.outcome === 'deny') return refused(decision.status, decision.reason)
   if (isInternal && match?.kind === 'mismatch') return refused(match.status, MISMATCHES[match.status])
   if (isInternal || route === undefined) return refused(404, NOTHING_MAPPED)
   if (decision.outcome === 'check') return undecided(decision.reason)
   return allowed(whyAllowed(plan, route, inquiry.user))
+}
+
+function isPreflight ({ method, headers }: Inquiry): boolean {
+  return method === 'OPTIONS' && headers.origin !== undefined && 'access-control-request-method' in headers
 }
 
 function whyAllowed ({ guards }: PathPlan, route: CatalogRoute, user: User | null): string {

@@ -150,9 +150,13 @@ function fileTestOf (hasFile: MountSettings['hasFile'], base: string): TableSett
   }
 }
 
+export function isRelativePath (name: string): boolean {
+  return RELATIVE_PATH.test(name) && !DOT_SEGMENT.test(name)
+}
+
 function parseWelcomeFiles (written: unknown): string[] {
   const names = optionalStrings('fastify-servlet', 'welcomeFiles', written)
-  const strange = names.find((name) => !RELATIVE_PATH.test(name) || DOT_SEGMENT.test(name))
+  const strange = names.find((name) => !isRelativePath(name))
   if (strange === undefined) return names
   return refuse('fastify-servlet', `the welcome file '${strange}' must be a relative path such as 'index.html'`)
 }

@@ -19,6 +19,8 @@ export interface Context extends Declarations {
   readonly ambient: boolean
   /** Whether middleware support was there first, so that its hook runs before ours. */
   readonly followsMiddleware: boolean
+  /** Likewise for `@fastify/cors`. */
+  readonly followsCors: boolean
 }
 
 const byServer = new WeakMap<object, readonly Context[]>()

@@ -2,6 +2,7 @@ import type { FastifyInstance } from 'fastify'
 import { bearer } from '../authenticators/bearer.js'
 import { flag, optionalStrings, refuse, type OneOrMany } from '../common/declaration.js'
 import { hasMiddleware } from '../fastify/middleware.js'
+import { hasCors } from '../fastify/plugin-order.js'
 import { catalogOf } from '../fastify/route-catalog.js'
 import { encloses, isRootScope } from '../fastify/scopes.js'
 import { ServerRoutes } from '../fastify/server-routes.js'
@@ -56,6 +57,7 @@ export function createContext (app: FastifyInstance, options: ContextOptions): C
     planner: new Planner(declarations),
     ambient: flag(SUBJECT, 'ambient', options.ambient),
     followsMiddleware: hasMiddleware(app),
+    followsCors: hasCors(app),
     ...declarations
   }
   enrol(context)
