@@ -1,22 +1,31 @@
+import { printable } from '../common/printable.js'
 import { formatFinding, type Finding } from '../inspect/finding.js'
+import { notesOnSecurityFilters } from '../java/web-xml/notes.js'
 import type { Command } from './command.js'
+import type { Application } from './load-application.js'
 import { asJson, paint } from './output.js'
 
 export const audit: Command = {
   usage: '<module>',
   operandCounts: [0],
-  run (contexts, flags) {
-    const findings = contexts.flatMap(({ app }) => app.servlet.audit({ advice: true }))
+  run (application, flags) {
+    const findings = findingsOf(application)
     const fails = findings.some(({ advice }) => advice !== true)
     return {
       output: flags.json === true ? asJson(findings) : asText(findings),
+      // "No findings" must not pass for a verdict on what was not seen.
+      remarks: application.descriptor && notesOnSecurityFilters(application.descriptor),
       status: fails ? 1 : 0
     }
   }
 }
 
+export function findingsOf ({ contexts }: Application): Finding[] {
+  return contexts.flatMap(({ app }) => app.servlet.audit({ advice: true }))
+}
+
 function asText (findings: Finding[]): string {
   if (findings.length === 0) return 'No findings.\n'
-  const paragraphs = findings.map(formatFinding).join('\n\n')
+  const paragraphs = findings.map(formatFinding).map(printable).join('\n\n')
   return paint(`${paragraphs}\n`, /FST_SERVLET_\w+/g, 'red')
 }

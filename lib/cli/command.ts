@@ -1,9 +1,12 @@
-import type { Contexts } from './load-application.js'
+import type { Application } from './load-application.js'
 
 export interface Flags {
   json?: boolean
   markdown?: boolean
+  html?: boolean
   authorities?: boolean
+  details?: boolean
+  path?: string
   as?: string
   role?: string[]
   authority?: string[]
@@ -12,6 +15,8 @@ export interface Flags {
 
 export interface Result {
   output: string
+  /** For the person who reads it, on standard error. */
+  remarks?: readonly string[]
   status: number
 }
 
@@ -20,5 +25,5 @@ export interface Command {
   usage: string
   /** How many operands may follow `<module>`. */
   operandCounts: readonly number[]
-  run (contexts: Contexts, flags: Flags, operands: string[]): Result | Promise<Result>
+  run (application: Application, flags: Flags, operands: string[]): Result | Promise<Result>
 }

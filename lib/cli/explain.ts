@@ -7,7 +7,7 @@ import { asJson, paint } from './output.js'
 export const explain: Command = {
   usage: '<module> [method] <url>',
   operandCounts: [1, 2],
-  async run (contexts, flags, [first = '', second]) {
+  async run ({ contexts }, flags, [first = '', second]) {
     const [method, url] = second === undefined ? ['GET', first] : [first, second]
     const headers = Object.fromEntries((flags.header ?? []).map(parseHeader))
     const context = contexts.find(({ security }) => security.users.exists) ?? contexts[0]
@@ -35,6 +35,7 @@ function callerOf ({ security }: Context, { as: name, role, authority }: Flags):
 }
 
 function asText (explanation: Explanation): string {
-  const colour = explanation.allowed === true ? 'green' : 'red'
+  const { allowed } = explanation
+  const colour = allowed === null ? 'yellow' : allowed ? 'green' : 'red'
   return paint(`${String(explanation)}\n`, /Verdict: [^,]*/, colour)
 }

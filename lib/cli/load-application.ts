@@ -6,7 +6,8 @@ import { InvalidArgument } from '../common/errors.js'
 import { isRecord } from '../common/values.js'
 import { isFastifyInstance, onEachServer } from '../fastify/route-catalog.js'
 import fastifyServlet from '../index.js'
-import { inspectableOptions } from '../java/web-xml/inspectable.js'
+import type { Descriptor } from '../java/web-xml/descriptor.js'
+import { readForInspection } from '../java/web-xml/inspectable.js'
 import { contextsOf, type Context } from '../request/context.js'
 
 const LONGEST_START = 10_000
@@ -14,10 +15,15 @@ const EXPORT_NAMES = ['default', 'build', 'buildApp', 'buildServer', 'createApp'
 /** The text of a function whose first parameter is named as a Fastify instance usually is. */
 const TAKES_AN_INSTANCE = /^[^(=]*\(?\s*_?(app|fastify|instance|server)\b\s*[,)=]/
 
-export type Contexts = readonly [Context, ...Context[]]
+export interface Application {
+  file: string
+  contexts: readonly [Context, ...Context[]]
+  /** Undefined for a module. */
+  descriptor: Descriptor | undefined
+}
 
-/** The contexts of the application in a module or a web.xml. Nothing listens and nothing is logged. */
-export async function loadApplication (file: string, warn: (message: string) => void): Promise<Contexts> {
+/** The application in a module or a web.xml. Nothing listens and nothing is logged. */
+export async function loadApplication (file: string, warn: (message: string) => void): Promise<Application> {
   const servers: FastifyInstance[] = []
   // A module that starts its server is stopped at that point.
   const listening = new Promise<void>((resolve) => onEachServer((app) => {
@@ -26,9 +32,9 @@ export async function loadApplication (file: string, warn: (message: string) => 
     app.listen = () => new Promise<never>(() => resolve())
   }))
 
-  if (/\.xml$/i.test(file)) {
-    const options = inspectableOptions(await readFile(file), warn)
-    await Fastify().register(fastifyServlet, options)
+  const descriptor = /\.xml$/i.test(file) ? readForInspection(await readFile(file), warn) : undefined
+  if (descriptor !== undefined) {
+    await Fastify().register(fastifyServlet, descriptor.options)
   } else {
     const { href } = pathToFileURL(resolve(file))
     await Promise.race([import(href).then(build), listening])
@@ -38,7 +44,7 @@ export async function loadApplication (file: string, warn: (message: string) => 
   for (const app of servers) {
     await app.ready()
     const [first, ...others] = contextsOf(app)
-    if (first !== undefined) return [first, ...others]
+    if (first !== undefined) return { file, contexts: [first, ...others], descriptor }
   }
   throw new InvalidArgument(`${file} gives no application that registers fastify-servlet. ` +
     'Export a plugin, or a function that builds the application')

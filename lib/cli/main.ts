@@ -2,6 +2,7 @@
 import { parseArgs } from 'node:util'
 import { choice } from '../common/declaration.js'
 import { InvalidArgument, messageOf } from '../common/errors.js'
+import { printable } from '../common/printable.js'
 import { audit } from './audit.js'
 import type { Result } from './command.js'
 import { explain } from './explain.js'
@@ -21,9 +22,13 @@ Nothing listens on a port.
 Options:
   --json                  print JSON
   --markdown              routes: print a Markdown table
+  --html                  routes: print one page that can be searched and filtered by role
   --authorities           routes: add a column for each authority
+  --details               routes: name each row's mapping and filters, as is done for a web.xml
+  --path <path>           routes: only the rows for this path and what is below it, or for *.ext
   --as <name>             explain: the caller, looked up in 'users' unless --role or --authority is given
-  --role <role>           explain: a role of the caller; repeatable
+  --role <role>           routes: only the rows that this role, or 'anonymous', may reach; repeatable
+                          explain: a role of the caller; repeatable
   --authority <name>      explain: an authority of the caller; repeatable
   --header <name: value>  explain: a request header; repeatable
   -h, --help              print this
@@ -35,7 +40,10 @@ Exit status: 0 on success, 1 when audit has findings other than advice,
 const OPTIONS = {
   json: { type: 'boolean' },
   markdown: { type: 'boolean' },
+  html: { type: 'boolean' },
   authorities: { type: 'boolean' },
+  details: { type: 'boolean' },
+  path: { type: 'string' },
   as: { type: 'string' },
   role: { type: 'string', multiple: true },
   authority: { type: 'string', multiple: true },
@@ -54,11 +62,20 @@ async function run (args: string[]): Promise<Result> {
     throw new InvalidArgument(`expected: fastify-servlet ${name} ${command.usage}`)
   }
 
-  const contexts = await loadApplication(file, (warning) => process.stderr.write(`${warning}\n`))
-  return await command.run(contexts, flags, operands)
+  const result = await command.run(await loadApplication(file, remark), flags, operands)
+  result.remarks?.forEach(remark)
+  return result
+}
+
+function describeFailure (error: unknown): string {
+  return messageOf(error).split('\n').map(printable).join('\n')
+}
+
+function remark (text: string): void {
+  process.stderr.write(`${printable(text)}\n`)
 }
 
 // The application may hold connections open, so the process is ended once its output is out.
 run(process.argv.slice(2)).then(
   ({ output, status }) => process.stdout.write(output, () => process.exit(status)),
-  (error) => process.stderr.write(`fastify-servlet: ${messageOf(error)}\n`, () => process.exit(2)))
+  (error) => process.stderr.write(`fastify-servlet: ${describeFailure(error)}\n`, () => process.exit(2)))

@@ -1,12 +1,6 @@
-import { spawnSync } from 'node:child_process'
 import { join } from 'node:path'
 import t from 'tap'
-import { root } from '../support/programs.mjs'
-
-function run (...args) {
-  const options = { cwd: root, encoding: 'utf8', env: { PATH: process.env.PATH } }
-  return spawnSync(process.execPath, ['dist/lib/cli/main.js', ...args], options)
-}
+import { run, tableOf } from '../support/cli.mjs'
 
 const IMPORTS = `
   import Fastify from 'fastify'
@@ -48,24 +42,24 @@ t.test('it loads a plugin, a builder or a server, without listening or logging',
   const directory = t.testdir(MODULES)
 
   for (const name of Object.keys(MODULES)) {
-    const { status, stdout, stderr } = run('routes', join(directory, name), '--json')
+    const { status, stdout, stderr } = await run('routes', join(directory, name), '--json')
     t.equal(status, 0, `${name} ${stderr}`)
     t.match(JSON.parse(stdout).routes, [{ path: '/a', anonymous: 'no', roles: { A: 'yes' } }])
   }
 
   const plugin = join(directory, 'plugin.mjs')
-  t.same(JSON.parse(run('routes', plugin, '--json', '--authorities').stdout).authorities, [])
+  t.same((await tableOf(plugin, '--authorities')).authorities, [])
 
-  const audited = run('audit', plugin)
+  const audited = await run('audit', plugin)
   t.match(audited, { status: 1, stdout: /^FST_SERVLET_AUDIT_UNUSED_RULE: / })
 
-  const explained = run('explain', plugin, 'HEAD', '/a', '--role', 'A', '--json')
+  const explained = await run('explain', plugin, 'HEAD', '/a', '--role', 'A', '--json')
   t.match(JSON.parse(explained.stdout), { allowed: true })
 })
 
 t.test('the example has no findings, and a pipe gets no colour', async (t) => {
-  const audited = run('audit', 'example/dist/server.js')
-  const explained = run('explain', 'example/dist/app.js', '/admin', '--as', 'teacher')
+  const audited = await run('audit', 'example/dist/server.js')
+  const explained = await run('explain', 'example/dist/app.js', '/admin', '--as', 'teacher')
 
   t.match(audited, { status: 0, stdout: 'No findings.\n' })
   t.match(explained.stdout, 'Verdict: denied with 403')
@@ -75,9 +69,9 @@ t.test('the example has no findings, and a pipe gets no colour', async (t) => {
 t.test('a web.xml needs no handlers', async (t) => {
   const descriptor = 'test/java/web-xml/shop.xml'
 
-  const listed = run('routes', descriptor)
-  const explained = run('explain', descriptor, '/reports/1', '--as', 'ann')
-  const audited = run('audit', descriptor)
+  const listed = await run('routes', descriptor)
+  const explained = await run('explain', descriptor, '/reports/1', '--as', 'ann')
+  const audited = await run('audit', descriptor)
 
   t.match(listed, {
     status: 0,
@@ -97,6 +91,6 @@ t.test('a mistake is one line and the status 2', async (t) => {
     [['routes', 'eslint.config.mjs'], 'no application']
   ]
 
-  t.match(run('--help'), { status: 0, stdout: /^Usage:/ })
-  for (const [args, stderr] of cases) t.match(run(...args), { status: 2, stdout: /^$/, stderr })
+  t.match(await run('--help'), { status: 0, stdout: /^Usage:/ })
+  for (const [args, stderr] of cases) t.match(await run(...args), { status: 2, stdout: /^$/, stderr })
 })

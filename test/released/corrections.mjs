@@ -20,5 +20,17 @@ export const CORRECTIONS = [
     was: ".statusCode, 400, 'or a second time')",
     now: ".headers['set-cookie'], undefined, 'or a second time')",
     why: 'Back after a sign-in leads on, and does not say that it failed'
+  },
+  {
+    file: 'test/web-xml/descriptor.test.mjs',
+    was: ", 3: { line: 6, message: '<load-on-startup>' }",
+    now: '',
+    why: '<load-on-startup> gives no warning'
+  },
+  {
+    file: 'test/web-xml/descriptor.test.mjs',
+    was: 't.match(warnings, { length: 4,',
+    now: 't.match(warnings, { length: 3,',
+    why: '<load-on-startup> gives no warning'
   }
 ]

@@ -2,16 +2,16 @@ import { messageOf } from '../../common/errors.js'
 import { parseServletPattern } from '../../paths/servlet-pattern.js'
 import { problemAt, type Element } from './element.js'
 
-/** Gives the first of `keys` that the application has a handler for. */
-export type Lookup<Handler> = (keys: string[], element: Element) => Handler | undefined
+/** Gives the first of `keys` that the application has a handler for. With `neededBy`, having none is an error. */
+export type Lookup<Handler> = (keys: string[], neededBy?: Element) => Handler | undefined
 
 export function paramsOf (owner: Element, name: string): Record<string, string> {
   const params = new Map<string, string>()
   for (const param of owner.all(name)) {
     const key = param.required('param-name')
     const value = param.value('param-value') ?? ''
-    if (params.has(key) && name === 'context-param') throw problemAt(param, `the parameter '${key}' is given twice`)
-    if (!params.has(key)) params.set(key, value)
+    // As in Tomcat, the last context-param of a name counts, and the first init-param.
+    if (name === 'context-param' || !params.has(key)) params.set(key, value)
   }
   return Object.fromEntries(params)
 }

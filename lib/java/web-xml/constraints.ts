@@ -1,7 +1,8 @@
 import { METHODS } from 'node:http'
 import { appendTo } from '../../common/values.js'
 import { patternsOf } from './components.js'
-import { problemAt, type Element, type Warn } from './element.js'
+import { problemAt, type Element } from './element.js'
+import type { Warn } from './warnings.js'
 
 /** One `<web-resource-collection>` with the demands of its constraint. */
 export interface Constraint {
@@ -13,6 +14,8 @@ export interface Constraint {
   confidential: boolean
 }
 
+export type ByPattern = ReadonlyMap<string, Constraint[]>
+
 interface Collection {
   methods: string[]
   omitted: string[]
@@ -22,8 +25,7 @@ interface Collection {
 /** Stands for every method that no constraint on the pattern names. */
 export const OTHER_METHODS = '*'
 
-/** By URL pattern. */
-export function readConstraints (webApp: Element, warn: Warn): Map<string, Constraint[]> {
+export function readConstraints (webApp: Element, warn: Warn): ByPattern {
   const byPattern = new Map<string, Constraint[]>()
   for (const element of webApp.all('security-constraint')) {
     const roles = rolesOf(element)
@@ -38,6 +40,22 @@ export function readConstraints (webApp: Element, warn: Warn): Map<string, Const
     }
   }
   return byPattern
+}
+
+export function describeConstraints (constraints: readonly Constraint[]): string {
+  const lines = new Set(constraints.map(({ line }) => line))
+  return `the security-constraint at line ${[...lines].join(', ')}`
+}
+
+/** As in Tomcat, where GET does not stand for HEAD. */
+export function namesMethod ({ methods, omitted }: Constraint, method: string): boolean {
+  return methods.length === 0 ? !omitted.includes(method) : methods.includes(method)
+}
+
+/** Whether the constraints of one pattern treat HEAD as GET here, and otherwise in Tomcat. */
+export function departsOnHead (constraints: readonly Constraint[]): boolean {
+  const isDenied = constraints.some((constraint) => constraint.roles?.length === 0 && namesMethod(constraint, 'HEAD'))
+  return !isDenied && constraints.some(({ methods }) => methods.includes('GET') && !methods.includes('HEAD'))
 }
 
 /** So that two spellings of one pattern pool their constraints. */

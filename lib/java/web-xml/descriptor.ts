@@ -1,93 +1,75 @@
-import { appendTo } from '../../common/values.js'
 import type { FilterHandler } from '../../filters/filters.js'
+import { kOrigin, type Origin, type WithOrigin } from '../../inspect/origin.js'
 import type { ServletOptions } from '../../options.js'
+import { JSP_EXTENSIONS } from './built-ins.js'
 import { paramsOf, type Lookup } from './components.js'
+import { readConstraints, type ByPattern } from './constraints.js'
 import { decodeDescriptor } from './decode.js'
-import { parseDescriptor, problemAt, type Element, type UnreadElement, type Warn } from './element.js'
-import { readFilters } from './filters.js'
-import { readLogin, type AuthenticatorLookup } from './login.js'
+import { parseDescriptor } from './element.js'
+import { readFilters, type SecurityFilter } from './filters.js'
+import { reviewFor, uncoveredMethods } from './findings.js'
+import { readLogin, warnIfNobodySignsIn, type AuthenticatorLookup } from './login.js'
+import { reportUnservedPages, type Page } from './pages.js'
 import { readRules } from './rules.js'
 import { readServlets, type ServletImplementation } from './servlets.js'
-import { readErrorPages, readSession, readWelcomeFiles } from './settings.js'
-
-/** Something in the descriptor that has no effect here. */
-export interface WebXmlWarning {
-  line: number
-  message: string
-}
+import { readErrorPages, readSession } from './settings.js'
+import { reportUnread } from './unread.js'
+import { Warnings, type WebXmlWarning } from './warnings.js'
+import { readWelcome } from './welcome-files.js'
 
 export interface Implementations {
   servlet: Lookup<ServletImplementation>
   filter: Lookup<FilterHandler>
   authenticator: AuthenticatorLookup
+  hasFile: ServletOptions['hasFile']
+  /** Whether the file stands for a Java application, which has more than the file shows. */
+  isForInspection: boolean
 }
 
 export interface Descriptor {
-  options: ServletOptions
+  options: ServletOptions & WithOrigin
   warnings: WebXmlWarning[]
+  displayName: string | undefined
+  constraints: ByPattern
+  securityFilters: SecurityFilter[]
+  pages: Page[]
 }
 
-const MOST_LINES_LISTED = 20
-/** A misspelt element inside one of these would change who gets in. */
-const SECURITY_ELEMENTS = [
-  'security-constraint',
-  'web-resource-collection',
-  'auth-constraint',
-  'user-data-constraint',
-  'login-config',
-  'filter-mapping'
-]
-const LOOKS_LIKE_SECURITY = /secur|constraint|login|uncovered|auth|^filter|^include$/i
-
 export function readDescriptor (source: Uint8Array | string, implementations: Implementations): Descriptor {
+  const { hasFile, isForInspection } = implementations
   const webApp = parseDescriptor(decodeDescriptor(source))
-  const warnings: WebXmlWarning[] = []
-  const warn: Warn = ({ line }, message) => {
-    warnings.push({ line, message: `web.xml, line ${line}: ${message}` })
-  }
+  const warnings = new Warnings()
+  const { warn } = warnings
 
   const servlets = readServlets(webApp, implementations.servlet, warn)
-  const filters = readFilters(webApp, servlets, implementations.filter, warn)
-  const { rules, roles } = readRules(webApp, warn)
+  const { filters, securityFilters } = readFilters(webApp, servlets, implementations, warn)
+  const constraints = readConstraints(webApp, warn)
+  const { rules, roles, deniesUncovered } = readRules(webApp, constraints, warn)
   const login = readLogin(webApp, implementations.authenticator, warn)
-  const options: ServletOptions = {
+  const { errorPages, pages: pagesForErrors } = readErrorPages(webApp, warn)
+  const welcome = readWelcome(webApp, servlets, hasFile, warn)
+  const origin: Origin = {
+    review: reviewFor(rules, [...login.filters, ...filters]),
+    advice: deniesUncovered ? [] : uncoveredMethods(constraints),
+    unseenWelcomeFiles: isForInspection ? welcome.welcomeFiles : []
+  }
+  const options = {
     servlets,
     filters: [...login.filters, ...filters],
     contextParams: paramsOf(webApp, 'context-param'),
-    errorPages: readErrorPages(webApp, warn),
-    welcomeFiles: readWelcomeFiles(webApp),
+    errorPages,
+    ...welcome,
+    sourceExtensions: JSP_EXTENSIONS,
     session: readSession(webApp, warn),
     declaredRoles: roles,
-    security: { authenticators: login.authenticators, rules, defaultAuth: 'permitAll' }
+    security: { authenticators: login.authenticators, rules, defaultAuth: 'permitAll' as const },
+    [kOrigin]: origin
   }
+
+  const pages = [...login.pages, ...pagesForErrors]
+  reportUnservedPages(pages, servlets, isForInspection ? undefined : hasFile, warn)
+  warnIfNobodySignsIn(login, constraints, warn)
   reportUnread(webApp, warn)
-  return { options, warnings: warnings.sort((a, b) => a.line - b.line) }
-}
-
-/** One warning for each kind of element, with all its lines. */
-function reportUnread (webApp: Element, warn: Warn): void {
-  const byName = new Map<string, Element[]>()
-  for (const unread of webApp.unread()) {
-    refuseIfAboutSecurity(unread)
-    appendTo(byName, unread.element.name, unread.element)
-  }
-  for (const [name, [first, ...others]] of byName) {
-    if (first !== undefined) warn(first, `<${name}> has no meaning here, and is left out${alsoAt(others)}`)
-  }
-}
-
-function refuseIfAboutSecurity ({ element, parent }: UnreadElement): void {
-  const isInsideSecurity = SECURITY_ELEMENTS.includes(parent.name)
-  const looksLikeSecurity = parent.name === 'web-app' && LOOKS_LIKE_SECURITY.test(element.name)
-  if (!isInsideSecurity && !looksLikeSecurity) return
-  throw problemAt(element, `<${element.name}> is not known inside <${parent.name}>, ` +
-    'and leaving it out could change who gets in. Correct or remove it')
-}
-
-function alsoAt (others: Element[]): string {
-  if (others.length === 0) return ''
-  const lines = others.slice(0, MOST_LINES_LISTED).map(({ line }) => `line ${line}`)
-  const unlisted = others.length - lines.length
-  const more = unlisted > 0 ? ` and ${unlisted} more` : ''
-  return ` (also at ${lines.join(', ')}${more})`
+  const displayName = webApp.peek('display-name')[0]?.text || undefined
+  return { options, warnings: warnings.list(), displayName, constraints, securityFilters, pages }
 }

@@ -4,8 +4,6 @@ import { InvalidWebXml } from '../../common/errors.js'
 const DEEPEST_NESTING = 32
 const DOCUMENTATION = ['description', 'display-name', 'icon']
 
-export type Warn = (element: Element, message: string) => void
-
 export interface UnreadElement {
   element: Element
   parent: Element
@@ -30,9 +28,14 @@ export class Element {
   ) {}
 
   all (name: string): Element[] {
-    const found = this.children.filter((child) => child.name === name)
+    const found = this.peek(name)
     for (const child of found) child.wasRead = true
     return found
+  }
+
+  /** For an element that is still to be reported as left out. */
+  peek (name: string): Element[] {
+    return this.children.filter((child) => child.name === name)
   }
 
   optional (name: string): Element | undefined {

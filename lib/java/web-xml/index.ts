@@ -4,8 +4,9 @@ import type { FilterHandler } from '../../filters/filters.js'
 import type { ServletOptions } from '../../options.js'
 import type { Authenticator } from '../../security/authenticator.js'
 import type { Lookup } from './components.js'
-import { readDescriptor, type WebXmlWarning } from './descriptor.js'
+import { readDescriptor } from './descriptor.js'
 import type { ServletImplementation } from './servlets.js'
+import type { WebXmlWarning } from './warnings.js'
 
 export type { ServletImplementation, WebXmlWarning }
 
@@ -14,17 +15,21 @@ export type { ServletImplementation, WebXmlWarning }
  * A handler is looked up by name, then by class name with and without its package.
  */
 export interface WebXmlHandlers {
+  /** `default` and `jsp` stand for Tomcat's own, and get its mappings whether or not the file names them. */
   servlets?: Readonly<Record<string, ServletImplementation>>
   filters?: Readonly<Record<string, FilterHandler>>
   /** By `<auth-method>`, such as `CLIENT-CERT`. One given for `BASIC` or `FORM` replaces the built-in one. */
   authenticators?: Readonly<Record<string, Authenticator>>
-  /** Called once for each thing that is left out. Default: `process.emitWarning`. */
+  /** Whether the application has a file or a JSP at this path, so that welcome files are chosen as in Tomcat. */
+  hasFile?: (path: string) => boolean
+  /** Called once for each kind of thing that is left out. Default: `process.emitWarning`. */
   onWarning?: (warning: WebXmlWarning) => void
 }
 
 /** Reads a deployment descriptor, from its bytes or its text, into the plugin's options. */
 export async function fromWebXml (source: Uint8Array | string, handlers: WebXmlHandlers = {}): Promise<ServletOptions> {
-  checkKeys('fromWebXml()', handlers, ['servlets', 'filters', 'authenticators', 'onWarning'])
+  checkKeys('fromWebXml()', handlers, ['servlets', 'filters', 'authenticators', 'hasFile', 'onWarning'])
+  checkOptionalFunction('fromWebXml()', 'hasFile', handlers.hasFile)
   checkOptionalFunction('fromWebXml()', 'onWarning', handlers.onWarning)
   const { onWarning = emitWarning } = handlers
 
@@ -32,7 +37,9 @@ export async function fromWebXml (source: Uint8Array | string, handlers: WebXmlH
   const { options, warnings } = readDescriptor(source, {
     servlet: lookupOf('servlet', missing, handlers.servlets),
     filter: lookupOf('filter', missing, handlers.filters),
-    authenticator: (method) => authenticatorFor(method, handlers)
+    authenticator: (method) => authenticatorFor(method, handlers),
+    hasFile: handlers.hasFile,
+    isForInspection: false
   })
   if (missing.length > 0) {
     const problem = "web.xml needs handlers that were not supplied. Add them to 'servlets' and 'filters':"
@@ -52,16 +59,16 @@ function lookupOf<Handler> (
   missing: string[],
   supplied: Readonly<Record<string, Handler>> = {}
 ): Lookup<Handler> {
-  return (keys, { line }) => {
+  return (keys, neededBy) => {
     const handler = keys
       .filter((key) => Object.hasOwn(supplied, key))
       .map((key) => supplied[key])
       .find((found) => found !== undefined)
-    if (handler !== undefined) return handler
+    if (handler !== undefined || neededBy === undefined) return handler
 
     const [name, alternative] = keys
     const hint = alternative === undefined ? '' : ` (${alternative})`
-    missing.push(`  ${kind} '${name}'${hint}, line ${line}`)
+    missing.push(`  ${kind} '${name}'${hint}, line ${neededBy.line}`)
     return undefined
   }
 }

@@ -1,22 +1,29 @@
 import { NotConfigured } from '../../common/errors.js'
-import type { ServletOptions } from '../../options.js'
-import { readDescriptor } from './descriptor.js'
+import { enumerate } from '../../common/wording.js'
+import { isJsp } from './built-ins.js'
+import { readDescriptor, type Descriptor } from './descriptor.js'
+import { pathOfPage } from './pages.js'
 
 function unavailable (): never {
   throw new NotConfigured('Serving a web.xml', 'its handlers. Use fromWebXml()')
 }
 
 /** For the command line, which reasons about a descriptor and runs none of it. */
-export function inspectableOptions (source: Uint8Array, warn: (message: string) => void): ServletOptions {
-  const { options, warnings } = readDescriptor(source, {
+export function readForInspection (source: Uint8Array, warn: (message: string) => void): Descriptor {
+  const descriptor = readDescriptor(source, {
     servlet: () => unavailable,
     filter: () => unavailable,
     authenticator (method) {
       if (['', 'NONE', 'BASIC', 'FORM'].includes(method)) return undefined
       warn(`web.xml: ${method} authentication is not built in, so fromWebXml() will need an authenticator for it`)
       return { name: method.toLowerCase(), authenticate: unavailable }
-    }
+    },
+    hasFile: () => false,
+    isForInspection: true
   })
+  const { options, warnings, pages } = descriptor
   for (const { message } of warnings) warn(message)
-  return { ...options, users: { findByName: (name) => ({ name }) } }
+  const jsps = [...new Set(pages.map(pathOfPage).filter(isJsp))]
+  if (jsps.length > 0) warn(`web.xml: fromWebXml() will need a handler as 'jsp' to show ${enumerate(jsps, 5)}`)
+  return { ...descriptor, options: { ...options, users: { findByName: (name) => ({ name }) } } }
 }

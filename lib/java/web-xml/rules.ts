@@ -1,9 +1,12 @@
 import { METHODS } from 'node:http'
 import type { Access } from '../../authorization/access.js'
 import type { Rule } from '../../authorization/rules.js'
-import { parseServletPattern, type ServletPattern } from '../../paths/servlet-pattern.js'
-import { OTHER_METHODS, readConstraints, type Constraint } from './constraints.js'
-import type { Element, Warn } from './element.js'
+import { isRoleAuthority, roleName } from '../../identity/role-name.js'
+import type { ServletPattern } from '../../paths/servlet-pattern.js'
+import { describeConstraints, namesMethod, OTHER_METHODS, type ByPattern, type Constraint } from './constraints.js'
+import type { Element } from './element.js'
+import { bestFirst, parsePattern } from './patterns.js'
+import type { Warn } from './warnings.js'
 
 /** What the descriptor says for all its constraints. */
 interface Policy {
@@ -24,21 +27,30 @@ interface WrittenPattern extends ServletPattern {
   written: string
 }
 
-type ByPattern = ReadonlyMap<string, Constraint[]>
+interface Rules {
+  rules: Rule[]
+  roles: string[]
+  deniesUncovered: boolean
+}
 
-const ORDER = ['CONTEXT_ROOT', 'EXACT', 'PATH', 'EXTENSION', 'DEFAULT']
+/** How the name of a rule starts that stands for no constraint. */
+export const FOR_UNCOVERED = 'a method not covered by'
+
+/** What `*` demands in a file without roles. Unlike `denyAll`, it asks an anonymous caller to sign in first. */
+export const NOBODY_AFTER_SIGN_IN: Access = { allOf: ['authenticated', 'anonymous'] }
 
 /**
  * Tomcat applies the best pattern's constraints.
  * As rules, of which the first applies, that is the best pattern first.
  */
-export function readRules (webApp: Element, warn: Warn): { rules: Rule[], roles: string[] } {
-  const byPattern = readConstraints(webApp, warn)
+export function readRules (webApp: Element, byPattern: ByPattern, warn: Warn): Rules {
   const allRoles = readRoles(webApp, byPattern)
   const denyUncovered = webApp.all('deny-uncovered-http-methods').length > 0
   const areas = [...rootArea(byPattern), ...otherAreas(byPattern)]
   const rules = areas.flatMap((area) => rulesFor(area, { allRoles, denyUncovered }))
-  return { rules, roles: allRoles }
+  const twins = allRoles.filter((role) => isRoleAuthority(role) && allRoles.includes(roleName(role)))
+  for (const role of twins) warn(webApp, `'${role}' and '${roleName(role)}' are one role here, and two in Tomcat`)
+  return { rules, roles: allRoles.filter((role) => role !== '*'), deniesUncovered: denyUncovered }
 }
 
 function readRoles (webApp: Element, byPattern: ByPattern): string[] {
@@ -62,7 +74,7 @@ function rootArea (byPattern: ByPattern): Area[] {
 
 function otherAreas (byPattern: ByPattern): Area[] {
   const patterns = [...byPattern.keys()]
-    .map((written): WrittenPattern => ({ written, ...parseServletPattern('<url-pattern>', written) }))
+    .map((written): WrittenPattern => ({ written, ...parsePattern(written) }))
     .filter(({ match }) => match !== 'CONTEXT_ROOT')
     .sort(bestFirst)
   return patterns.map((pattern) => ({
@@ -71,11 +83,6 @@ function otherAreas (byPattern: ByPattern): Area[] {
     constraints: byPattern.get(pattern.written) ?? [],
     isFinal: pattern.match === 'EXACT' || pattern.match === 'EXTENSION'
   }))
-}
-
-function bestFirst (a: ServletPattern, b: ServletPattern): number {
-  const byKind = ORDER.indexOf(a.match) - ORDER.indexOf(b.match)
-  return byKind || b.value.length - a.value.length
 }
 
 /** Only the longest prefix counts, even for a method that it does not cover. */
@@ -129,19 +136,13 @@ function demandsOn (method: string, { constraints, isFinal }: Area, policy: Poli
       requireHttps: applying.every(({ confidential }) => confidential)
     }
   }
-  const name = `a method not covered by ${describeConstraints(constraints)}`
+  const name = `${FOR_UNCOVERED} ${describeConstraints(constraints)}`
   if (policy.denyUncovered) return { name, auth: 'denyAll' }
   return isFinal ? { name, auth: 'permitAll' } : undefined
 }
 
-function covers ({ methods, omitted }: Constraint, method: string): boolean {
-  if (methods.length === 0) return !omitted.includes(method)
-  return methods.includes(method) || (method === 'HEAD' && methods.includes('GET'))
-}
-
-function describeConstraints (constraints: Constraint[]): string {
-  const lines = new Set(constraints.map(({ line }) => line))
-  return `the security-constraint at line ${[...lines].join(', ')}`
+function covers (constraint: Constraint, method: string): boolean {
+  return namesMethod(constraint, method) || (method === 'HEAD' && constraint.methods.includes('GET'))
 }
 
 function combine (constraints: Constraint[], allRoles: string[]): Access {
@@ -151,5 +152,7 @@ function combine (constraints: Constraint[], allRoles: string[]): Access {
   // '**' is any signed-in user, unless the application has a role of that name.
   if (named.includes('**') && !allRoles.includes('**')) return 'authenticated'
   const roles = [...new Set(named.flatMap((role) => role === '*' ? allRoles : role))]
-  return roles.length > 0 ? { roles } : { allOf: ['authenticated', 'anonymous'] }
+  // Where '*' is declared as a role, Tomcat finds that every user has it.
+  if (roles.includes('*')) return 'authenticated'
+  return roles.length > 0 ? { roles } : NOBODY_AFTER_SIGN_IN
 }

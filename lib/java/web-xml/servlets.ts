@@ -1,13 +1,16 @@
 import type { Servlet } from '../../mapping/declarations.js'
+import { builtInFor, impliedPatterns, withoutJspSource } from './built-ins.js'
 import { byName, keysFor, paramsOf, patternsOf, type Lookup } from './components.js'
-import { problemAt, type Element, type Warn } from './element.js'
+import { problemAt, type Element } from './element.js'
+import { leftOut, type Warn } from './warnings.js'
 
 /** A servlet's handler, alone or with route options such as `schema`. */
 export type ServletImplementation = Servlet['handler'] | Omit<Servlet, 'name' | 'urlPatterns'>
 
 /** All the `<servlet-mapping>` elements of one servlet. */
 interface ServletMappings {
-  first: Element
+  /** Undefined when it has only the patterns that Tomcat adds. */
+  first: Element | undefined
   patterns: Set<string>
 }
 
@@ -18,7 +21,11 @@ interface Declaration {
   initParams: Record<string, string>
   roleRefs: Record<string, string>
   isEnabled: boolean
+  servesFiles: boolean
 }
+
+const UNMAPPED = leftOut('servlet', 'mapped to no URL')
+const DISABLED = leftOut('servlet', 'disabled')
 
 export function readServlets (webApp: Element, lookup: Lookup<ServletImplementation>, warn: Warn): Servlet[] {
   const declared = byName(webApp, 'servlet')
@@ -28,18 +35,22 @@ export function readServlets (webApp: Element, lookup: Lookup<ServletImplementat
   for (const name of new Set([...declared.keys(), ...mapped.keys()])) {
     const element = declared.get(name)
     const mappings = mapped.get(name)
-    const { keys, initParams, roleRefs, isEnabled } = readDeclaration(name, element)
+    const { keys, initParams, roleRefs, isEnabled, servesFiles } = readDeclaration(name, element)
     if (mappings === undefined || !isEnabled) {
-      const state = mappings === undefined ? 'mapped to no URL' : 'disabled'
-      if (element !== undefined) warn(element, `the servlet '${name}' is ${state}, and is left out`)
+      if (element !== undefined) warn(element, mappings === undefined ? UNMAPPED : DISABLED, `'${name}'`)
       continue
     }
 
-    const found = lookup(keys, element ?? mappings.first)
+    const found = lookup(keys, mappings.first && (element ?? mappings.first))
     if (found === undefined) continue
     const supplied = typeof found === 'function' ? { handler: found } : found
+    const isGuardable = servesFiles && typeof supplied.handler === 'function'
     servlets.push({
       ...supplied,
+      handler: isGuardable ? withoutJspSource(supplied.handler) : supplied.handler,
+      method: supplied.method ?? '*',
+      // A schema is for a parsed body.
+      acceptsAnyBody: supplied.acceptsAnyBody ?? supplied.schema?.body === undefined,
       name,
       urlPatterns: [...mappings.patterns],
       initParams: { ...initParams, ...supplied.initParams },
@@ -65,18 +76,25 @@ function readMappings (webApp: Element): Map<string, ServletMappings> {
     }
     if (entry.patterns.size === 0) throw problemAt(mapping, '<servlet-mapping> needs a <url-pattern>')
   }
+  for (const [name, patterns] of impliedPatterns(webApp, owners)) {
+    const own = mapped.get(name)
+    mapped.set(name, { first: own?.first, patterns: new Set([...own?.patterns ?? [], ...patterns]) })
+  }
   return mapped
 }
 
 function readDeclaration (name: string, servlet: Element | undefined): Declaration {
-  if (servlet === undefined) return { keys: [name], initParams: {}, roleRefs: {}, isEnabled: true }
-  const keys = keysFor(name, servlet.value('servlet-class'))
-  const jsp = servlet.value('jsp-file')
+  const className = servlet?.value('servlet-class')
+  const jspFile = servlet?.value('jsp-file')
+  const builtIn = jspFile === undefined ? builtInFor(name, className) : 'jsp'
+  const initParams = servlet === undefined ? {} : paramsOf(servlet, 'init-param')
   return {
-    keys: jsp === undefined ? keys : [...keys, jsp],
-    initParams: paramsOf(servlet, 'init-param'),
-    roleRefs: Object.fromEntries(servlet.all('security-role-ref').map(readRoleRef)),
-    isEnabled: servlet.flag('enabled') !== false
+    keys: [...new Set([...keysFor(name, className), jspFile, builtIn])].filter((key) => key !== undefined),
+    // Tomcat, too, tells its JSP servlet the file by this parameter.
+    initParams: jspFile === undefined ? initParams : { ...initParams, jspFile },
+    roleRefs: Object.fromEntries(servlet?.all('security-role-ref').map(readRoleRef) ?? []),
+    isEnabled: servlet?.flag('enabled') !== false,
+    servesFiles: builtIn === 'default'
   }
 }
 

@@ -1,25 +1,25 @@
 import type { ErrorPageOptions } from '../../request/dispatch/error-pages.js'
 import type { CookieOptions } from '../../session/cookies.js'
 import type { SessionOptions } from '../../session/session-records.js'
-import { problemAt, type Element, type Warn } from './element.js'
+import { problemAt, type Element } from './element.js'
+import type { Page } from './pages.js'
+import type { Warn, Wording } from './warnings.js'
 
 const CATCH_ALL_EXCEPTIONS = ['java.lang.Throwable', 'java.lang.Exception']
 /** Stands for a timeout of 0 or less, which in a descriptor means never. */
 const A_YEAR = 365 * 86_400_000
 const SAME_SITE_VALUES = ['lax', 'strict', 'none'] as const
 
-export function readWelcomeFiles (webApp: Element): string[] {
-  return webApp.all('welcome-file-list')
-    .flatMap((list) => list.values('welcome-file'))
-    .map((name) => name.replace(/^\//, ''))
-    .filter((name) => name !== '')
+const NEVER_THROWN: Wording = (list, isPlural) => {
+  return `nothing throws ${list} here, so ${isPlural ? 'their pages are' : 'its page is'} left out. ` +
+    'Give the error a statusCode that has a page'
 }
 
-export function readErrorPages (webApp: Element, warn: Warn): ErrorPageOptions {
-  const byStatus: Record<string, string> = {}
-  const byException: Record<string, string> = {}
+export function readErrorPages (webApp: Element, warn: Warn): { errorPages: ErrorPageOptions, pages: Page[] } {
+  const byStatus: Record<string, Page> = {}
+  const byException: Record<string, Page> = {}
   for (const page of webApp.all('error-page')) {
-    const location = page.path('location')
+    const location = { line: page.line, url: page.path('location') }
     const status = page.integer('error-code')
     const exception = page.value('exception-type')
     if (status !== undefined && (status < 400 || status > 599)) {
@@ -29,12 +29,15 @@ export function readErrorPages (webApp: Element, warn: Warn): ErrorPageOptions {
     } else if (CATCH_ALL_EXCEPTIONS.includes(exception)) {
       byException[500] = location
     } else {
-      warn(page, `nothing throws ${exception} here, so its page is left out. ` +
-        'Give the error a statusCode that has a page')
+      warn(page, NEVER_THROWN, exception)
     }
   }
   // A thrown error is what makes a 500 here, and for one Tomcat prefers the page of its class.
-  return { ...byStatus, ...byException }
+  const chosen = Object.entries({ ...byStatus, ...byException })
+  return {
+    errorPages: Object.fromEntries(chosen.map(([status, { url }]) => [status, url])),
+    pages: chosen.map(([, page]) => page)
+  }
 }
 
 export function readSession (webApp: Element, warn: Warn): SessionOptions {

@@ -3,7 +3,8 @@ import t from 'tap'
 import { inMemoryUsers } from 'fastify-servlet'
 import { injectAs, testClient } from 'fastify-servlet/testing'
 import { fromWebXml } from 'fastify-servlet/web-xml'
-import { build, clock, listen, ok, server, users } from '../../support/app.mjs'
+import { build, clock, listen, ok, server, status, users, withPassword } from '../../support/app.mjs'
+import { constraintOn, load, loginConfig, servletOn, tag, tags, webApp } from '../../support/web-xml.mjs'
 
 const shop = readFileSync(new URL('shop.xml', import.meta.url), 'utf8')
 const handlers = {
@@ -21,15 +22,9 @@ const handlers = {
   onWarning () {}
 }
 
-const webApp = (content) => `<web-app>\n${content}\n</web-app>`
-const load = (content, more) => fromWebXml(webApp(content), { onWarning () {}, ...more })
-
-const tag = (name, ...children) => `<${name}>${children.join('')}</${name}>`
-const tags = (name, values = []) => values.map((value) => tag(name, value)).join('')
 const securityConstraint = (...children) => tag('security-constraint', ...children)
 const collection = (pattern, ...methods) => tag('web-resource-collection', ...methods, tag('url-pattern', pattern))
 const transport = (guarantee) => tag('user-data-constraint', tag('transport-guarantee', guarantee))
-const loginConfig = (method) => tag('login-config', tag('auth-method', method))
 
 t.test('a descriptor serves its servlets, filters, pages, session and form login', async (t) => {
   const advance = clock(t)
@@ -131,11 +126,10 @@ t.test('what is left out is told once, with its line', async (t) => {
 
   await load(lines.join('\n'), { onWarning: (warning) => warnings.push(warning) })
   t.match(warnings, {
-    length: 4,
+    length: 3,
     0: { line: 2, message: /<listener>.*also at line 4/ },
     1: { line: 3 },
-    2: { line: 5, message: 'mapped to no URL' },
-    3: { line: 6, message: '<load-on-startup>' }
+    2: { line: 5, message: 'mapped to no URL' }
   })
 
   const emitted = t.capture(process, 'emitWarning')
@@ -242,4 +236,15 @@ t.test("constraints have Tomcat's meaning", async (t) => {
     'GET /tls': Array(4).fill(302)
   })
   await checkVerdicts('<deny-uncovered-http-methods/>', { 'POST /p/q/x': none, 'POST /omit': none, 'POST /free': all })
+})
+
+t.test("where '*' is declared as a role, every signed-in user has it", async (t) => {
+  const parts = [servletOn('a', '/a'), constraintOn(['/a'], { roles: ['*'] }), loginConfig('BASIC')]
+  const start = async (...more) => build(t, { ...await load([...parts, ...more], { servlets: { a: ok } }), users })
+  const declaring = await start(tag('security-role', tag('role-name', '*')))
+  const withNoRole = await start()
+  const bob = withPassword('bob', 'bob-pw')
+
+  t.same([await status(declaring, '/a'), await status(declaring, '/a', bob)], [401, 200])
+  t.equal(await status(withNoRole, '/a', bob), 403)
 })
