@@ -47,6 +47,11 @@ const UNDECLARED: Wording = (list) => {
   return `no <servlet> is named ${list}. A filter mapped to that is shown on the paths that the file leaves unmapped`
 }
 
+const ONLY_ORDERED: Wording = (list) => {
+  return `an empty <url-pattern> maps ${list} to the root alone. If that only sets the order, copy the patterns ` +
+    'from @WebFilter'
+}
+
 export function readFilters (
   webApp: Element, servlets: readonly Servlet[], supply: FilterSupply, warn: Warn
 ): { filters: Filter[], securityFilters: SecurityFilter[] } {
@@ -62,6 +67,10 @@ export function readFilters (
     if (handler === undefined || reach === undefined) return []
 
     const decidesAccess = looksLikeSecurity(name, className)
+    if (onlySetsOrder(declaration, reach)) {
+      warn(mapping, ONLY_ORDERED, `'${name}'`)
+      if (decidesAccess && supply.isForInspection) reach.urlPatterns = ['/*']
+    }
     if (decidesAccess && reach.dispatchers?.includes('REQUEST') !== false) securityFilters.add(declaration)
     return [{ name, handler, initParams, ...reach, ...(decidesAccess && { decidesAccess }) }]
   })
@@ -86,6 +95,11 @@ function declaredElsewhere (name: string, mapping: Element, lookup: Lookup<Filte
   const handler = lookup(keysFor(name, name))
   if (handler === undefined) throw problemAt(mapping, `no <filter> is named '${name}'. Declare it, or supply a handler`)
   return { name, className: undefined, line: mapping.line, initParams: {}, handler }
+}
+
+/** Files order annotated filters by mappings with an empty pattern. Some containers then add the annotation's. */
+function onlySetsOrder ({ className }: Declaration, { urlPatterns }: Reach): boolean {
+  return className === undefined && urlPatterns?.length === 1 && urlPatterns[0] === ''
 }
 
 function servletNamesOf (webApp: Element, servlets: readonly Servlet[], supply: FilterSupply): ServletNames {

@@ -50,7 +50,7 @@ export function uncoveredMethods (byPattern: ByPattern): Finding[] {
     const found = finding('UNCOVERED_METHODS', {
       declarations: [describeConstraints(places.flatMap(({ constraints }) => constraints))],
       message: `at ${enumerate(places.map(({ pattern }) => `'${pattern}'`))}, ${gap}`,
-      fix: 'Let a constraint cover every method, or add <deny-uncovered-http-methods/>'
+      fix: 'Add a constraint that says who may use the rest. <deny-uncovered-http-methods/> would close it to everyone'
     })
     return { ...found, advice: true }
   })

@@ -12,6 +12,8 @@ const BUILT_IN = "'default' and 'jsp' are Tomcat's servlets for files and JSPs. 
 const HEAD = 'A constraint on GET covers HEAD in this table, as in fastify-servlet. ' +
   'Tomcat treats HEAD as a method that the constraint does not name.'
 
+const TRACE = 'TRACE is in no row. Tomcat refuses it unless the connector has allowTrace, and no servlet gets it here.'
+
 /** What a reader must know to trust a descriptor's table. */
 export function notesOn (descriptor: Descriptor): string[] {
   const { options: { servlets = [], filters = [] }, constraints } = descriptor
@@ -21,6 +23,7 @@ export function notesOn (descriptor: Descriptor): string[] {
     isEmpty && NOTHING,
     ...notesOnSecurityFilters(descriptor),
     [...constraints.values()].some(departsOnHead) && HEAD,
+    [...constraints.values()].flat().some(({ methods }) => methods.includes('TRACE')) && TRACE,
     welcomeFiles.length > 0 && `A path that ends in / has the row of ${enumerate(welcomeFiles)}, if that file exists.`,
     servlets.some(({ name }) => isBuiltIn(name)) && BUILT_IN,
     BEYOND_THE_FILE

@@ -5,7 +5,7 @@ import { injectAs } from 'fastify-servlet/testing'
 import { fromWebXml } from 'fastify-servlet/web-xml'
 import { build, ok, users } from '../../support/app.mjs'
 import { run, tableOf, writeDescriptor } from '../../support/cli.mjs'
-import { constraintOn, filterOn, loginConfig, passing, servletOn } from '../../support/web-xml.mjs'
+import { constraintOn, filterOn, loginConfig, passing, servletOn, tag, warningsOf } from '../../support/web-xml.mjs'
 
 t.test("each constraint's pattern has a row, and the rest one, each with its servlets and filters", async (t) => {
   const file = writeDescriptor(t,
@@ -42,6 +42,27 @@ t.test('a security filter makes its paths unknown, and each command names it', a
   t.match(table.notes[0], `The filter shiro (${className}, line 2) looks like security`)
   t.equal(JSON.parse(explained.stdout).allowed, null)
   t.match(audit, { status: 0, stdout: 'No findings.', stderr: 'The filter shiro' })
+})
+
+t.test('a security filter that an annotation declares, and the file only orders, may cover anything', async (t) => {
+  const ordered = tag('filter-mapping', tag('filter-name', 'ShiroFilter'), '<url-pattern/>')
+  const declared = filterOn('ShiroFilter', { patterns: [''] })
+
+  const ofOrdered = await tableOf(writeDescriptor(t, ordered))
+  const ofDeclared = await tableOf(writeDescriptor(t, declared))
+  const warnings = await warningsOf(ordered, { filters: { ShiroFilter: passing } })
+
+  t.same(ofOrdered.routes.map(({ anonymous }) => anonymous), ['unknown'])
+  t.same(ofDeclared.routes.map(({ anonymous }) => anonymous), ['unknown', 'yes'])
+  t.match(warnings, { length: 1, 0: "line 2: an empty <url-pattern> maps 'ShiroFilter' to the root alone" })
+})
+
+t.test('a constraint on TRACE, which shows in no row, has a note', async (t) => {
+  const onTrace = await tableOf(writeDescriptor(t, constraintOn(['/*'], { roles: [], methods: ['TRACE'] })))
+  const onPut = await tableOf(writeDescriptor(t, constraintOn(['/*'], { roles: [], methods: ['PUT'] })))
+
+  t.match(onTrace.notes[0], 'TRACE is in no row')
+  t.notMatch(onPut.notes.join(), 'TRACE')
 })
 
 t.test('a file that declares nothing is said to guard nothing', async (t) => {

@@ -36,7 +36,7 @@ t.test('methods that the constraints of a pattern leave uncovered are advice', a
 
   const findings = await findingsOf(t, [onPost, exceptPut])
 
-  const advice = { code: 'FST_SERVLET_AUDIT_UNCOVERED_METHODS', advice: true }
+  const advice = { code: 'FST_SERVLET_AUDIT_UNCOVERED_METHODS', advice: true, fix: /would close it to everyone$/ }
   t.match(findings, {
     length: 2,
     0: { ...advice, message: /^At '\/a' and '\/b', .* line 2 covers only POST, and leaves all other methods open$/ },

@@ -19,6 +19,11 @@ t.test('under a filter that is known or named like security, explain cannot tell
     second: 'org.apache.catalina.filters.RemoteAddrFilter',
     third: 'com.example.IPBanFilter',
     fourth: 'com.example.AuthorizationFilter',
+    agent: 'com.sun.identity.agents.filter.AmAgentFilter',
+    portal: 'com.liferay.portal.kernel.servlet.filters.invoker.InvokerFilter',
+    fifth: 'com.example.TwoFactorFilter',
+    sixth: 'com.example.BearerFilter',
+    ssofilter: 'com.example.Impl',
     'registered-only': 'com.example.Impl'
   }
 
@@ -29,6 +34,7 @@ t.test('other filters leave the answer to the constraints', async (t) => {
   const filters = {
     httpHeaderSecurity: 'org.apache.catalina.filters.HttpHeaderSecurityFilter',
     encoding: 'org.springframework.web.filter.CharacterEncodingFilter',
+    cache: 'com.example.CacheControlFilter',
     gzip: 'com.example.GzipFilter',
     authoring: 'com.example.AuthorNameFilter',
     accessLog: 'com.example.UserAgentFilter'
