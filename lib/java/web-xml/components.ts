@@ -1,5 +1,3 @@
-import { messageOf } from '../../common/errors.js'
-import { parseServletPattern } from '../../paths/servlet-pattern.js'
 import { problemAt, type Element } from './element.js'
 
 /** Gives the first of `keys` that the application has a handler for. With `neededBy`, having none is an error. */
@@ -14,18 +12,6 @@ export function paramsOf (owner: Element, name: string): Record<string, string> 
     if (name === 'context-param' || !params.has(key)) params.set(key, value)
   }
   return Object.fromEntries(params)
-}
-
-export function patternsOf (owner: Element, allowsLoneStar: boolean = false): string[] {
-  return owner.all('url-pattern').map((pattern) => {
-    if (allowsLoneStar && pattern.text === '*') return pattern.text
-    try {
-      parseServletPattern('<url-pattern>', pattern.text)
-    } catch (error) {
-      throw problemAt(pattern, messageOf(error).replace(/, or use path: .*/, ''))
-    }
-    return pattern.text
-  })
 }
 
 export function byName (webApp: Element, kind: 'servlet' | 'filter'): Map<string, Element> {

@@ -1,7 +1,7 @@
 import { METHODS } from 'node:http'
 import { appendTo } from '../../common/values.js'
-import { patternsOf } from './components.js'
 import { problemAt, type Element } from './element.js'
+import type { PatternReader } from './pattern-reader.js'
 import type { Warn } from './warnings.js'
 
 /** One `<web-resource-collection>` with the demands of its constraint. */
@@ -25,7 +25,7 @@ interface Collection {
 /** Stands for every method that no constraint on the pattern names. */
 export const OTHER_METHODS = '*'
 
-export function readConstraints (webApp: Element, warn: Warn): ByPattern {
+export function readConstraints (webApp: Element, reader: PatternReader, warn: Warn): ByPattern {
   const byPattern = new Map<string, Constraint[]>()
   for (const element of webApp.all('security-constraint')) {
     const roles = rolesOf(element)
@@ -34,7 +34,7 @@ export function readConstraints (webApp: Element, warn: Warn): ByPattern {
     if (collections.length === 0) throw problemAt(element, '<security-constraint> needs a <web-resource-collection>')
 
     for (const collection of collections) {
-      const { methods, omitted, patterns } = readCollection(collection, warn)
+      const { methods, omitted, patterns } = readCollection(collection, reader, warn)
       const constraint = { line: element.line, methods, omitted, roles, confidential }
       for (const pattern of patterns) appendTo(byPattern, normalizeEscapes(pattern), constraint)
     }
@@ -78,17 +78,15 @@ function isConfidential (constraint: Element): boolean {
   throw problemAt(constraint, `'${transport}' is not a transport guarantee`)
 }
 
-function readCollection (collection: Element, warn: Warn): Collection {
+function readCollection (collection: Element, reader: PatternReader, warn: Warn): Collection {
   // Read only so that it is not reported as unknown.
   collection.all('web-resource-name')
   const methods = methodsOf(collection, 'http-method', warn)
   const omitted = methodsOf(collection, 'http-method-omission', warn)
-  const patterns = patternsOf(collection)
   if (methods.length > 0 && omitted.length > 0) {
     throw problemAt(collection, 'a collection may have <http-method> or <http-method-omission>, not both')
   }
-  if (patterns.length === 0) throw problemAt(collection, '<web-resource-collection> needs a <url-pattern>')
-  return { methods, omitted, patterns }
+  return { methods, omitted, patterns: reader.patternsOf(collection) }
 }
 
 function methodsOf (collection: Element, name: string, warn: Warn): string[] {

@@ -7,14 +7,15 @@ import { readConstraints, type ByPattern } from './constraints.js'
 import { decodeDescriptor } from './decode.js'
 import { parseDescriptor } from './element.js'
 import { readFilters, type SecurityFilter } from './filters.js'
-import { reviewFor, uncoveredMethods } from './findings.js'
+import { falseWildcard, reviewFor, uncoveredMethods } from './findings.js'
 import { readLogin, warnIfNobodySignsIn, type AuthenticatorLookup } from './login.js'
 import { reportUnservedPages, type Page } from './pages.js'
+import { PatternReader } from './pattern-reader.js'
 import { readRules } from './rules.js'
 import { readServlets, type ServletImplementation } from './servlets.js'
 import { readErrorPages, readSession } from './settings.js'
 import { reportUnread } from './unread.js'
-import { Warnings, type WebXmlWarning } from './warnings.js'
+import { leftOut, Warnings, type WebXmlWarning } from './warnings.js'
 import { readWelcome } from './welcome-files.js'
 
 export interface Implementations {
@@ -35,22 +36,25 @@ export interface Descriptor {
   pages: Page[]
 }
 
+const NO_WILDCARD = leftOut('pattern', 'no wildcard to Tomcat')
+
 export function readDescriptor (source: Uint8Array | string, implementations: Implementations): Descriptor {
   const { hasFile, isForInspection } = implementations
   const webApp = parseDescriptor(decodeDescriptor(source))
   const warnings = new Warnings()
   const { warn } = warnings
+  const reader = new PatternReader(isForInspection)
 
-  const servlets = readServlets(webApp, implementations.servlet, warn)
-  const { filters, securityFilters } = readFilters(webApp, servlets, implementations, warn)
-  const constraints = readConstraints(webApp, warn)
+  const servlets = readServlets(webApp, implementations.servlet, reader, warn)
+  const { filters, securityFilters } = readFilters(webApp, servlets, implementations, reader, warn)
+  const constraints = readConstraints(webApp, reader, warn)
   const { rules, roles, deniesUncovered } = readRules(webApp, constraints, warn)
   const login = readLogin(webApp, implementations.authenticator, warn)
   const { errorPages, pages: pagesForErrors } = readErrorPages(webApp, warn)
   const welcome = readWelcome(webApp, servlets, hasFile, warn)
   const origin: Origin = {
     review: reviewFor(rules, [...login.filters, ...filters]),
-    advice: deniesUncovered ? [] : uncoveredMethods(constraints),
+    advice: [...reader.skipped.map(falseWildcard), ...deniesUncovered ? [] : uncoveredMethods(constraints)],
     unseenWelcomeFiles: isForInspection ? welcome.welcomeFiles : []
   }
   const options = {
@@ -69,6 +73,7 @@ export function readDescriptor (source: Uint8Array | string, implementations: Im
   const pages = [...login.pages, ...pagesForErrors]
   reportUnservedPages(pages, servlets, isForInspection ? undefined : hasFile, warn)
   warnIfNobodySignsIn(login, constraints, warn)
+  for (const pattern of reader.skipped) warn(pattern, NO_WILDCARD, `'${pattern.text}'`)
   reportUnread(webApp, warn)
   const displayName = webApp.peek('display-name')[0]?.text || undefined
   return { options, warnings: warnings.list(), displayName, constraints, securityFilters, pages }

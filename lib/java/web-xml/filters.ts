@@ -2,8 +2,9 @@ import { DISPATCH_TYPES, type DispatchType } from '../../filters/dispatch-type.j
 import type { Filter, FilterHandler } from '../../filters/filters.js'
 import type { Servlet } from '../../mapping/declarations.js'
 import { isBuiltIn } from './built-ins.js'
-import { byName, keysFor, paramsOf, patternsOf, type Lookup } from './components.js'
+import { byName, keysFor, paramsOf, type Lookup } from './components.js'
 import { problemAt, type Element } from './element.js'
+import type { PatternReader } from './pattern-reader.js'
 import { servletAt } from './patterns.js'
 import { looksLikeSecurity } from './security-filters.js'
 import { leftOut, type Warn, type Wording } from './warnings.js'
@@ -53,7 +54,7 @@ const ONLY_ORDERED: Wording = (list) => {
 }
 
 export function readFilters (
-  webApp: Element, servlets: readonly Servlet[], supply: FilterSupply, warn: Warn
+  webApp: Element, servlets: readonly Servlet[], supply: FilterSupply, reader: PatternReader, warn: Warn
 ): { filters: Filter[], securityFilters: SecurityFilter[] } {
   const declarations = readDeclarations(webApp, supply.filter, warn)
   const servletNames = servletNamesOf(webApp, servlets, supply)
@@ -63,7 +64,7 @@ export function readFilters (
     const declaration = declarations.get(name) ?? declaredElsewhere(name, mapping, supply.filter)
     declarations.set(name, declaration)
     const { handler, initParams, className } = declaration
-    const reach = readReach(mapping, servletNames, warn)
+    const reach = readReach(mapping, servletNames, reader, warn)
     if (handler === undefined || reach === undefined) return []
 
     const decidesAccess = looksLikeSecurity(name, className)
@@ -113,10 +114,10 @@ function servletNamesOf (webApp: Element, servlets: readonly Servlet[], supply: 
 }
 
 /** Undefined when nothing that the mapping names exists here. */
-function readReach (mapping: Element, known: ServletNames, warn: Warn): Reach | undefined {
-  const urlPatterns = patternsOf(mapping, true)
+function readReach (mapping: Element, known: ServletNames, reader: PatternReader, warn: Warn): Reach | undefined {
+  const urlPatterns = reader.patternsOf(mapping)
   const named = mapping.values('servlet-name')
-  if (urlPatterns.length === 0 && named.length === 0) {
+  if (mapping.peek('url-pattern').length === 0 && named.length === 0) {
     throw problemAt(mapping, '<filter-mapping> needs a <url-pattern> or a <servlet-name>')
   }
 

@@ -7,6 +7,7 @@ import type { Origin } from '../../inspect/origin.js'
 import {
   departsOnHead, describeConstraints, namesMethod, OTHER_METHODS, type ByPattern, type Constraint
 } from './constraints.js'
+import type { Element } from './element.js'
 import { parsePattern } from './patterns.js'
 import { FOR_UNCOVERED } from './rules.js'
 
@@ -33,6 +34,15 @@ export function reviewFor (rules: readonly Rule[], filters: readonly Filter[]): 
 /** A label is a name, then any chain, then patterns. */
 function nameIn (label: string): string {
   return label.replace(/( of chain \d+)? \([^]*/, '')
+}
+
+export function falseWildcard ({ text, line }: Element): Finding {
+  const found = finding('FALSE_WILDCARD', {
+    declarations: [`the url-pattern at line ${line}`],
+    message: `Tomcat sees no wildcard in '${text}' at line ${line}, so it guards or maps none of the paths it suggests`,
+    fix: "End a prefix in '/*', or name one extension, as in '*.gz'. fromWebXml() refuses the pattern as it is"
+  })
+  return { ...found, advice: true }
 }
 
 /** What Tomcat logs at start-up. Patterns with the same gap share a finding. */

@@ -1,7 +1,8 @@
 import type { Servlet } from '../../mapping/declarations.js'
 import { builtInFor, impliedPatterns, withoutJspSource } from './built-ins.js'
-import { byName, keysFor, paramsOf, patternsOf, type Lookup } from './components.js'
+import { byName, keysFor, paramsOf, type Lookup } from './components.js'
 import { problemAt, type Element } from './element.js'
+import type { PatternReader } from './pattern-reader.js'
 import { leftOut, type Warn } from './warnings.js'
 
 /** A servlet's handler, alone or with route options such as `schema`. */
@@ -27,9 +28,11 @@ interface Declaration {
 const UNMAPPED = leftOut('servlet', 'mapped to no URL')
 const DISABLED = leftOut('servlet', 'disabled')
 
-export function readServlets (webApp: Element, lookup: Lookup<ServletImplementation>, warn: Warn): Servlet[] {
+export function readServlets (
+  webApp: Element, lookup: Lookup<ServletImplementation>, reader: PatternReader, warn: Warn
+): Servlet[] {
   const declared = byName(webApp, 'servlet')
-  const mapped = readMappings(webApp)
+  const mapped = readMappings(webApp, reader)
   const servlets: Servlet[] = []
   // A mapping may name a servlet of the container, such as 'default' or 'jsp', that this file does not declare.
   for (const name of new Set([...declared.keys(), ...mapped.keys()])) {
@@ -61,20 +64,19 @@ export function readServlets (webApp: Element, lookup: Lookup<ServletImplementat
 }
 
 /** By the servlet's name. */
-function readMappings (webApp: Element): Map<string, ServletMappings> {
+function readMappings (webApp: Element, reader: PatternReader): Map<string, ServletMappings> {
   const mapped = new Map<string, ServletMappings>()
   const owners = new Map<string, string>()
   for (const mapping of webApp.all('servlet-mapping')) {
     const name = mapping.required('servlet-name')
     const entry = mapped.get(name) ?? { first: mapping, patterns: new Set() }
-    mapped.set(name, entry)
-    for (const pattern of patternsOf(mapping)) {
+    for (const pattern of reader.patternsOf(mapping)) {
       const owner = owners.get(pattern) ?? name
       if (owner !== name) throw problemAt(mapping, `the servlets '${owner}' and '${name}' both map '${pattern}'`)
       owners.set(pattern, name)
       entry.patterns.add(pattern)
     }
-    if (entry.patterns.size === 0) throw problemAt(mapping, '<servlet-mapping> needs a <url-pattern>')
+    if (entry.patterns.size > 0) mapped.set(name, entry)
   }
   for (const [name, patterns] of impliedPatterns(webApp, owners)) {
     const own = mapped.get(name)

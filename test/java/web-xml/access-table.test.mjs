@@ -65,6 +65,27 @@ t.test('a constraint on TRACE, which shows in no row, has a note', async (t) => 
   t.notMatch(onPut.notes.join(), 'TRACE')
 })
 
+t.test('a star that Tomcat takes as text covers nothing, and is advised on', async (t) => {
+  const file = writeDescriptor(t,
+    constraintOn(['/admin/**', '*.tar.gz', '/a/*/b/*', '/closed/*'], { roles: [] }),
+    filterOn('auth', { patterns: ['/secure*'] }),
+    servletOn('api', '/api/**'))
+
+  const [{ routes }, audit] = await Promise.all([tableOf(file), run('audit', file)])
+
+  t.match(routes, { length: 2, 0: { path: '/closed/*', anonymous: 'no' }, 1: { anonymous: 'yes' } })
+  t.equal(audit.stdout.match(/FALSE_WILDCARD \(advice\)/g).length, 5)
+  t.match(audit, { status: 0, stdout: "no wildcard in '/secure*' at line 3", stderr: 'are no wildcard to Tomcat' })
+})
+
+t.test('a pattern that Tomcat would not deploy is an error', async (t) => {
+  for (const pattern of ['/admin/*.jsp', 'admin*', '*.a.b/c']) {
+    const file = writeDescriptor(t, constraintOn([pattern], { roles: [] }))
+
+    t.match(await run('routes', file), { status: 2, stderr: 'line 2: <url-pattern>' }, pattern)
+  }
+})
+
 t.test('a file that declares nothing is said to guard nothing', async (t) => {
   const { stdout } = await run('routes', writeDescriptor(t))
 
