@@ -1,13 +1,13 @@
 import type { FilterHandler } from '../../filters/filters.js'
 import { kOrigin, type Origin, type WithOrigin } from '../../inspect/origin.js'
 import type { ServletOptions } from '../../options.js'
-import { JSP_EXTENSIONS } from './built-ins.js'
 import { paramsOf, type Lookup } from './components.js'
 import { readConstraints, type ByPattern } from './constraints.js'
 import { decodeDescriptor } from './decode.js'
 import { parseDescriptor } from './element.js'
 import { readFilters, type SecurityFilter } from './filters.js'
 import { falseWildcard, reviewFor, uncoveredMethods } from './findings.js'
+import { sourceExtensionsOf } from './jsp-sources.js'
 import { readLogin, warnIfNobodySignsIn, type AuthenticatorLookup } from './login.js'
 import { reportUnservedPages, type Page } from './pages.js'
 import { PatternReader } from './pattern-reader.js'
@@ -63,7 +63,7 @@ export function readDescriptor (source: Uint8Array | string, implementations: Im
     contextParams: paramsOf(webApp, 'context-param'),
     errorPages,
     ...welcome,
-    sourceExtensions: JSP_EXTENSIONS,
+    sourceExtensions: sourceExtensionsOf(webApp),
     session: readSession(webApp, warn),
     declaredRoles: roles,
     security: { authenticators: login.authenticators, rules, defaultAuth: 'permitAll' as const },

@@ -1,7 +1,7 @@
 import { NotConfigured } from '../../common/errors.js'
 import { enumerate } from '../../common/wording.js'
-import { isJsp } from './built-ins.js'
 import { readDescriptor, type Descriptor } from './descriptor.js'
+import { isJsp } from './jsp-sources.js'
 import { pathOfPage } from './pages.js'
 
 function unavailable (): never {

@@ -1,7 +1,7 @@
 import type { Servlet } from '../../mapping/declarations.js'
 import type { ServletOptions } from '../../options.js'
 import { decode } from '../../paths/canonical-path.js'
-import { isJsp } from './built-ins.js'
+import { isJsp } from './jsp-sources.js'
 import { servletAt } from './patterns.js'
 import type { Warn, Wording } from './warnings.js'
 

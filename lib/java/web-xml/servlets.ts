@@ -1,7 +1,8 @@
 import type { Servlet } from '../../mapping/declarations.js'
-import { builtInFor, impliedPatterns, withoutJspSource } from './built-ins.js'
+import { builtInFor, impliedPatterns } from './built-ins.js'
 import { byName, keysFor, paramsOf, type Lookup } from './components.js'
 import { problemAt, type Element } from './element.js'
+import { withoutJspSource } from './jsp-sources.js'
 import type { PatternReader } from './pattern-reader.js'
 import { leftOut, type Warn } from './warnings.js'
 
@@ -50,7 +51,7 @@ export function readServlets (
     const isGuardable = servesFiles && typeof supplied.handler === 'function'
     servlets.push({
       ...supplied,
-      handler: isGuardable ? withoutJspSource(supplied.handler) : supplied.handler,
+      handler: isGuardable ? withoutJspSource(supplied.handler, webApp) : supplied.handler,
       method: supplied.method ?? '*',
       // A schema is for a parsed body.
       acceptsAnyBody: supplied.acceptsAnyBody ?? supplied.schema?.body === undefined,

@@ -27,6 +27,8 @@ export function reportUnread (webApp: Element, warn: Warn): void {
     const { element } = unread
     if (element.name === 'listener') {
       warn(element, "<listener> has no meaning here. Do its work in Fastify's onReady and onClose hooks")
+    } else if (element.name === 'jsp-config') {
+      warn(element, "<jsp-config> only tells here which files are JSPs, for 'jsp'. Its settings are left out")
     } else if (!isOfNoConsequence(element)) {
       warn(element, meaningless, `<${element.name}>`)
     }

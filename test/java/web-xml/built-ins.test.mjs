@@ -9,12 +9,13 @@ import { fromWebXml } from 'fastify-servlet/web-xml'
 import { build, raw, server, status, users } from '../../support/app.mjs'
 import { runSample, sampleOf } from '../../support/recipes.mjs'
 import {
-  constraintOn, filterOn, load, loginConfig, naming, passing, servletMapping, servletOn, tag, warningsOf, webApp,
-  welcomeFiles
+  constraintOn, filterOn, load, loginConfig, naming, passing, servletMapping, servletOn, tag, tags, warningsOf,
+  webApp, welcomeFiles
 } from '../../support/web-xml.mjs'
 
 const builtIns = { default: naming, jsp: naming }
 const errorPage = (code, location) => tag('error-page', tag('error-code', code), tag('location', location))
+const jspGroup = (...patterns) => tag('jsp-config', tag('jsp-property-group', tags('url-pattern', patterns)))
 const formPages = (login, error) => {
   return loginConfig('FORM', tag('form-login-config', tag('form-login-page', login), tag('form-error-page', error)))
 }
@@ -47,17 +48,38 @@ t.test("a file that maps a built-in servlet replaces Tomcat's patterns for it", 
   t.same(answers, ['default /a.css', 404, 'jsp /a.page', 404])
 })
 
-t.test("'jsp' also serves a jsp-file and the extensions of a property group", async (t) => {
+t.test("'jsp' also serves a jsp-file and what a property group names", async (t) => {
   const parts = [
     tag('servlet', tag('servlet-name', 'cart'), tag('jsp-file', '/WEB-INF/cart.jsp')),
     servletMapping('cart', '/cart'),
-    tag('jsp-config', tag('jsp-property-group', tag('url-pattern', '*.inc')))
+    jspGroup('*.inc', '/help/*', '/*', '/a/**')
   ]
   const jsp = async ({ mapping }) => mapping.initParams.jspFile ?? mapping.servletPath
 
-  const answers = await answersOf(t, parts, { servlets: { jsp } }, ['/cart', '/head.inc'])
+  const answers = await answersOf(t, parts, { servlets: { jsp } }, ['/cart', '/head.inc', '/help/a.txt', '/a.txt'])
 
-  t.same(answers, ['/WEB-INF/cart.jsp', '/head.inc'])
+  t.same(answers, ['/WEB-INF/cart.jsp', '/head.inc', '/help', 404])
+})
+
+t.test("beside a servlet on '/*', 'jsp' gets only the paths of a property group", async (t) => {
+  const parts = [servletOn('front', '/*'), jspGroup('*.inc', '/help/*')]
+
+  const answers = await answersOf(t, parts, { servlets: { ...builtIns, front: naming } }, ['/a.inc', '/help/a'])
+
+  t.same(answers, ['front ', 'jsp /help'])
+})
+
+t.test("without a 'jsp' handler, 'default' keeps back what a property group names", async (t) => {
+  const urls = ['/a.inc', '/A.INC.', '/a:b.inc::$DATA', '/help/a.txt', '/Terms.txt', '/a.txt']
+  const group = jspGroup('*.inc', '/help/*', '/Terms.txt')
+  const handlers = { servlets: { default: naming } }
+
+  const answers = await answersOf(t, group, handlers, urls)
+  const whereMapped = await answersOf(t, [group, servletMapping('default', '/raw/*')], handlers, ['/raw/a.inc'])
+
+  t.same(answers, [404, 404, 404, 404, 404, 'default /a.txt'])
+  t.same(whereMapped, ['default /raw'])
+  t.match(await warningsOf(group, handlers), { length: 1, 0: '<jsp-config> only tells here which files are JSPs' })
 })
 
 t.test('a filter may name a built-in servlet, and is told when nothing serves as that', async (t) => {
@@ -126,6 +148,9 @@ const FILES = {
   'page.jsp': 'SOURCE',
   'OLD.JSP': 'SOURCE',
   'part.jspf': 'SOURCE',
+  'head.inc': 'SOURCE',
+  docs: { 'index.html': 'manual' },
+  bare: { 'a.txt': 'text' },
   private: { 'plan.txt': 'SECRET' },
   'WEB-INF': { 'web.xml': webApp(constraintOn(['/private/*'], { roles: ['ADMIN'] }), loginConfig('BASIC')) }
 }
@@ -149,18 +174,22 @@ t.test("the manual's recipe serves files under the constraints, and no source of
   t.equal(await status(app, '/private/plan.txt'), 401)
   t.equal(await status(app, '/WEB-INF/web.xml'), 404)
   t.equal(await status(app, '/missing.css'), 404)
+  t.match(await app.inject('/docs?a=1'), { statusCode: 301, headers: { location: /^\/docs\/\?a=1$/ } })
+  t.equal((await app.inject('/docs/')).body, 'manual')
+  t.equal(await status(app, '/bare/'), 404)
   t.same(await leaksOf(app), [])
 })
 
 t.test("without a 'jsp' handler, neither 'default' nor a file server's own route sends a JSP", async (t) => {
   const root = t.testdir(FILES)
   const sendsFile = async ({ mapping }, reply) => reply.send(await readFile(join(root, mapping.servletPath)))
-  const withServlet = await build(t, await load([], { servlets: { default: sendsFile } }))
-  const withRoute = await build(t, await load([]))
+  const withServlet = await build(t, await load(jspGroup('*.inc'), { servlets: { default: sendsFile } }))
+  const withRoute = await build(t, await load(jspGroup('*.inc')))
   await withRoute.register(fastifyStatic, { root })
 
   for (const app of [withServlet, withRoute]) {
     t.equal(await status(app, '/a%20b.css'), 200)
+    t.equal(await status(app, '/head.inc'), 404)
     t.same(await leaksOf(app), [])
   }
 })

@@ -1,6 +1,7 @@
 import { text } from 'node:stream/consumers'
 import t from 'tap'
-import { build, listen, status } from '../../support/app.mjs'
+import servlet from 'fastify-servlet'
+import { build, listen, server, status } from '../../support/app.mjs'
 import { constraintOn, load, servletOn, tag } from '../../support/web-xml.mjs'
 
 const echo = async ({ method, raw }) => `${method} ${await text(raw)}`
@@ -15,6 +16,17 @@ t.test("a servlet gets WebDAV's methods, and a body of any type unread", async (
 
     t.equal(await response.text(), `${method} <a/>`)
   }
+})
+
+t.test("without Fastify's own parsers, a servlet gets JSON unread too", async (t) => {
+  const app = server(t)
+  app.removeAllContentTypeParsers()
+  await app.register(servlet, await load(servletOn('api', '/api'), { servlets: { api: echo } }))
+
+  const headers = { 'content-type': 'application/json' }
+  const response = await app.inject({ method: 'POST', url: '/api', headers, body: '{ bad' })
+
+  t.equal(response.body, 'POST { bad')
 })
 
 t.test("constraints hold for WebDAV's methods", async (t) => {
