@@ -1,5 +1,5 @@
 import type { User } from '../identity/users.js'
-import { encodePath } from '../paths/canonical-path.js'
+import { encodePath, originOf } from '../paths/canonical-path.js'
 import type { Context } from '../request/context.js'
 import { dryRun, type DryRun, type Inquiry } from './dry-run.js'
 import { gatherFacts, tellSteps, type Facts } from './story.js'
@@ -51,7 +51,7 @@ function judgeAmongFiles (run: DryRun, inquiry: Inquiry, welcomeFiles: readonly 
   const isLeftToFiles = match?.endpoint.kind === 'servlet' && match.endpoint.match === 'DEFAULT'
   if (directory === undefined && !(isLeftToFiles && path.text.endsWith('/'))) return own
 
-  const origin = /^https?:\/\/[^/?#]*/i.exec(inquiry.url)?.[0] ?? ''
+  const origin = originOf(inquiry.url)
   for (const name of welcomeFiles) {
     const file = encodePath((directory ?? path).text + name)
     const ofFile = { ...inquiry, url: origin + file }

@@ -38,9 +38,14 @@ export function canonicalize (target: string): CanonicalTarget | RefusedTarget {
   return { path, url: encodePath(path) + search, search, escaped: spelling.includes('%') }
 }
 
+/** Empty unless the target is an absolute URL. */
+export function originOf (target: string): string {
+  return ORIGIN.exec(target)?.[0] ?? ''
+}
+
 export function withoutOrigin (rawPath: string): string {
-  const origin = ORIGIN.exec(rawPath)
-  return origin === null ? rawPath : rawPath.slice(origin[0].length) || '/'
+  const origin = originOf(rawPath)
+  return origin === '' ? rawPath : rawPath.slice(origin.length) || '/'
 }
 
 function resolveSegments (rawSegments: string[]): string | RefusedTarget {

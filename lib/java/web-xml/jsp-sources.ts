@@ -8,7 +8,10 @@ const JSP_EXTENSIONS = ['jsp', 'jspx', 'jspf']
 const WINDOWS_TAIL = /(?<![. ])[. ]+$|::\$data$/
 
 export function isJsp (path: string): boolean {
-  const file = plainly(path)
+  return hasJspExtension(plainly(path))
+}
+
+function hasJspExtension (file: string): boolean {
   return JSP_EXTENSIONS.some((extension) => file.endsWith(`.${extension}`))
 }
 
@@ -42,12 +45,12 @@ export function sourceExtensionsOf (webApp: Element): string[] {
 /** In Tomcat a JSP goes to `jsp`. Without that handler, or in another letter case, `default` would show its source. */
 export function withoutJspSource (handler: Servlet['handler'], webApp: Element): Servlet['handler'] {
   const groups = patternsOfGroups(webApp).map((written) => parsePattern(written.toLowerCase()))
-  const isInGroup = (path: string): boolean => groups.some((pattern) => takesPath(pattern, plainly(path)))
+  const isInGroup = (file: string): boolean => groups.some((pattern) => takesPath(pattern, file))
   return function (request, reply) {
     const { match, servletPath, pathInfo } = request.mapping
-    const path = servletPath + (pathInfo ?? '')
+    const file = plainly(servletPath + (pathInfo ?? ''))
     // What the file itself maps to `default` is a plain file, whatever a group says.
-    const isSource = isJsp(path) || (match === 'DEFAULT' && isInGroup(path))
+    const isSource = hasJspExtension(file) || (match === 'DEFAULT' && isInGroup(file))
     return isSource ? reply.callNotFound() : handler.call(this, request, reply)
   }
 }
