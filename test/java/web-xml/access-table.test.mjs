@@ -5,7 +5,9 @@ import { injectAs } from 'fastify-servlet/testing'
 import { fromWebXml } from 'fastify-servlet/web-xml'
 import { build, ok, users } from '../../support/app.mjs'
 import { run, tableOf, writeDescriptor } from '../../support/cli.mjs'
-import { constraintOn, filterOn, loginConfig, passing, servletOn, tag, warningsOf } from '../../support/web-xml.mjs'
+import {
+  constraintOn, filterOn, load, loginConfig, passing, servletOn, tag, warningsOf
+} from '../../support/web-xml.mjs'
 
 t.test("each constraint's pattern has a row, and the rest one, each with its servlets and filters", async (t) => {
   const file = writeDescriptor(t,
@@ -55,6 +57,16 @@ t.test('a security filter that an annotation declares, and the file only orders,
   t.same(ofOrdered.routes.map(({ anonymous }) => anonymous), ['unknown'])
   t.same(ofDeclared.routes.map(({ anonymous }) => anonymous), ['unknown', 'yes'])
   t.match(warnings, { length: 1, 0: "line 2: an empty <url-pattern> maps 'ShiroFilter' to the root alone" })
+})
+
+t.test('an empty pattern is widened neither for another filter, nor where requests are served', async (t) => {
+  const ordering = (name) => tag('filter-mapping', tag('filter-name', name), '<url-pattern/>')
+
+  const { routes } = await tableOf(writeDescriptor(t, ordering('gzip')))
+  const { filters } = await load(ordering('ShiroFilter'), { filters: { ShiroFilter: passing } })
+
+  t.same(routes.map((row) => row.filters), [['gzip (/)']])
+  t.same(filters.map(({ urlPatterns }) => urlPatterns), [['']])
 })
 
 t.test('a constraint on TRACE, which shows in no row, has a note', async (t) => {

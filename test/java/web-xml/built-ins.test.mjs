@@ -65,8 +65,10 @@ t.test("beside a servlet on '/*', 'jsp' gets only the paths of a property group"
   const parts = [servletOn('front', '/*'), jspGroup('*.inc', '/help/*')]
 
   const answers = await answersOf(t, parts, { servlets: { ...builtIns, front: naming } }, ['/a.inc', '/help/a'])
+  const { servlets } = await load(parts, { servlets: { ...builtIns, front: naming } })
 
   t.same(answers, ['front ', 'jsp /help'])
+  t.same(servlets.map(({ urlPatterns }) => urlPatterns), [['/*'], ['/help/*']])
 })
 
 t.test("without a 'jsp' handler, 'default' keeps back what a property group names", async (t) => {
