@@ -3,6 +3,7 @@ import { checkKeys, checkOptionalFunction, choice, refuse, strings, type OneOrMa
 import { sharedList } from '../common/shared-list.js'
 import type { Authentication } from '../identity/authentication.js'
 import { isRoleAuthority, roleName, type Role } from '../identity/role-name.js'
+import { standInOf } from './stand-in.js'
 
 const KEYWORDS = ['permitAll', 'denyAll', 'authenticated', 'fullyAuthenticated', 'anonymous'] as const
 
@@ -130,7 +131,7 @@ export function describeAccess (requirement: AnyRequirement): string {
   const needs = authorities.map((authority) => `authority ${authority}`)
   if (roles.length > 0) needs.unshift(`role ${roles.join(' or ')}`)
   if (anyAuthority.length > 0) needs.push(`authority ${anyAuthority.join(' or ')}`)
-  if (check !== undefined) needs.push(describeCheck(check.name))
+  if (check !== undefined) needs.push(standInOf(check)?.text ?? describeCheck(check.name))
   return needs.join(' and ')
 }
 

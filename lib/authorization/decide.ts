@@ -5,6 +5,7 @@ import { REMEMBERED, type Authentication } from '../identity/authentication.js'
 import { isRoleAuthority, roleName } from '../identity/role-name.js'
 import { constantOutcome, describeAccess, type Requirement, type UserRequirement } from './access.js'
 import type { RoleHierarchy } from './role-hierarchy.js'
+import { standInOf, type StandIn } from './stand-in.js'
 
 /** A requirement, and where it was declared. */
 export interface Guard<Extra extends unknown[] = [request: FastifyRequest]> {
@@ -15,10 +16,12 @@ export interface Guard<Extra extends unknown[] = [request: FastifyRequest]> {
   constant: boolean | undefined
 }
 
+type Open = StandIn['outcome']
+
 export type Decision =
   | { outcome: 'allow' }
-  /** Only a `check` can tell, and this was a dry run. */
-  | { outcome: 'check', reason: string }
+  /** Only a `check` can tell, or something that was not seen, and this was a dry run. */
+  | { outcome: Open, reason: string }
   | Denial
 
 export interface Denial {
@@ -49,7 +52,7 @@ interface Returned {
   status: number
 }
 
-type Answer = boolean | 'check' | Thrown | Returned
+type Answer = boolean | Open | Thrown | Returned
 
 const ALLOW: Decision = { outcome: 'allow' }
 
@@ -78,9 +81,9 @@ function decideFrom<Extra extends unknown[]> (
   const conclude = (answer: Answer): Eventually<Decision> => {
     if (answer === true) return decideFrom(position + 1, soFar, guards, question)
     const needs = `${guard.source} needs ${describeNeed(guard.requirement)}`
-    if (answer !== 'check') return denial(needs, answer, question.authentication)
-    const undecided: Decision = { outcome: 'check', reason: `${needs}, which decides at run time` }
-    return decideFrom(position + 1, undecided, guards, question)
+    if (typeof answer !== 'string') return denial(needs, answer, question.authentication)
+    const reason = answer === 'check' ? `${needs}, which decides at run time` : needs
+    return decideFrom(position + 1, soFar.outcome === 'unknown' ? soFar : { outcome: answer, reason }, guards, question)
   }
   return isPending(answer) ? answer.then(conclude) : conclude(answer)
 }
@@ -105,6 +108,8 @@ function evaluate<Extra extends unknown[]> (
     case 'anyOf': return evaluateMembers(requirement.members, true, false, question)
     case 'allOf': return evaluateMembers(requirement.members, false, true, question)
   }
+  const standIn = checkArguments === null ? standInOf(requirement.check) : undefined
+  if (standIn !== undefined) return standIn.outcome
   if (authentication === null || !hasRights(authentication, requirement, hierarchy)) return false
   const { check } = requirement
   if (check === undefined) return true
@@ -138,9 +143,10 @@ function evaluateMembers<Extra extends unknown[]> (
 ): Eventually<Answer> {
   if (member === undefined) return soFar
   const proceed = (answer: Answer): Eventually<Answer> => {
-    const isDecisive = answer !== 'check' && (answer === true) === anyOf
+    const isDecisive = typeof answer !== 'string' && (answer === true) === anyOf
     if (isDecisive) return answer
-    return evaluateMembers(others, anyOf, typeof answer === 'boolean' ? soFar : answer, question)
+    const addsNothing = typeof answer === 'boolean' || soFar === 'unknown'
+    return evaluateMembers(others, anyOf, addsNothing ? soFar : answer, question)
   }
   const answer = evaluate(member, question)
   return isPending(answer) ? answer.then(proceed) : proceed(answer)

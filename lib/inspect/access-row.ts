@@ -7,13 +7,14 @@ import type { MappedFilter } from '../filters/filters.js'
 import { IMPLIED_METHODS, RARE_METHODS, USUAL_METHODS } from '../mapping/endpoint.js'
 import type { Context } from '../request/context.js'
 import { NO_CHAIN } from '../request/plan/guards.js'
-import { dryDecision } from './dry-run.js'
+import type { Chain } from '../security/chain.js'
+import { dryDecision, isAnonymousUnder } from './dry-run.js'
 import { decidingFilters, describeDeciders } from './filter-cover.js'
 import type { Survey } from './survey.js'
 
 /**
  * `check` is decided at run time; `partly` differs among the paths of one route; `unknown` is up to a filter with
- * `decidesAccess`.
+ * `decidesAccess`, or to something that a Java project's source does not show.
  */
 export type Cell = 'yes' | 'no' | 'check' | 'partly' | 'unknown'
 
@@ -45,7 +46,7 @@ export interface Columns {
 
 export type RowAccess = Pick<AccessRow, 'needs' | 'anonymous' | 'authenticated' | 'roles' | 'authorities'>
 
-const CELLS = { allow: 'yes', deny: 'no', check: 'check' } as const
+const CELLS = { allow: 'yes', deny: 'no', check: 'check', unknown: 'unknown' } as const
 
 /** In a row's methods, the rare ones that no row of its path names. */
 const OTHER_METHODS = 'others'
@@ -74,10 +75,16 @@ export function fillColumns (
   }
 }
 
+/** A plan, or a part of a route. */
+interface Guarded {
+  chain: Chain | undefined
+  guards: readonly Guard[]
+}
+
 export function cellUnder (
-  context: Context, guards: readonly Guard[], filters: readonly MappedFilter[], caller: Authentication | null
+  context: Context, { chain, guards }: Guarded, filters: readonly MappedFilter[], caller: Authentication | null
 ): Cell {
-  const { outcome } = dryDecision(context, guards, caller)
+  const { outcome } = dryDecision(context, guards, isAnonymousUnder(chain) ? null : caller)
   return decidingFilters(filters, outcome === 'deny').length > 0 ? 'unknown' : CELLS[outcome]
 }
 

@@ -84,7 +84,7 @@ function withRawReadings ({ context }: Survey, target: Target, method: string, p
 
 function cellFor ({ context }: Survey, parts: Part[], deciding: Cover[], caller: Authentication | null): Cell {
   const filters = deciding.map(({ filter }) => filter)
-  const cells = parts.map(({ guards }) => cellUnder(context, guards, filters, caller))
+  const cells = parts.map((part) => cellUnder(context, part, filters, caller))
   if (cells.includes('unknown')) return 'unknown'
   const [first = 'no', ...others] = cells
   return others.every((other) => other === first) ? first : 'partly'

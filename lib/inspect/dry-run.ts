@@ -14,6 +14,7 @@ import { contextsOf, type Context } from '../request/context.js'
 import { describeRoute } from '../request/plan/chosen-route.js'
 import { planPath } from '../request/plan/plan-path.js'
 import type { EarlyAnswer, PathPlan } from '../request/plan/plan.js'
+import type { Chain } from '../security/chain.js'
 
 /** A request that is only imagined. */
 export interface Inquiry {
@@ -78,6 +79,11 @@ export function dryRun (asked: Context, inquiry: Inquiry): DryRun {
   const plan = planPath(context, describeRoute(config, scope), routing, routing.method, 'REQUEST')
   if ('status' in plan) return { kind: 'answered-early', routing, answer: plan }
   return { kind: 'planned', routing, context, route, scope, plan }
+}
+
+/** A chain with no session and no authenticator takes everyone for anonymous. */
+export function isAnonymousUnder (chain: Chain | undefined): boolean {
+  return chain?.canAuthenticate === false
 }
 
 /** No `check` is called, so there is never anything to wait for. */

@@ -7,7 +7,7 @@ import { isUsable, type User } from '../identity/users.js'
 import { describeCrossOrigin } from '../request/denial.js'
 import type { EarlyAnswer, PathPlan } from '../request/plan/plan.js'
 import { objectionOf, type Chain } from '../security/chain.js'
-import { dryDecision, markerOf, type DryRun, type Inquiry, type PlannedRun } from './dry-run.js'
+import { dryDecision, isAnonymousUnder, markerOf, type DryRun, type Inquiry, type PlannedRun } from './dry-run.js'
 import { decidingFilters, describeDeciders } from './filter-cover.js'
 
 /** How a request ends. */
@@ -89,6 +89,7 @@ function judgePlan (run: PlannedRun, inquiry: Inquiry): Judgement {
   const deciders = decidingFilters(plan.filters, decision.outcome === 'deny').map(({ config }) => `'${config.name}'`)
   if (deciders.length > 0) return leftUnknown(`${describeDeciders(deciders)} who passes, in code that is not inspected`)
   if (decision.outcome === 'deny') return refused(decision.status, decision.reason)
+  if (decision.outcome === 'unknown') return leftUnknown(decision.reason)
   if (isInternal && match?.kind === 'mismatch') return refused(match.status, MISMATCHES[match.status])
   if (isInternal || route === undefined) return refused(404, NOTHING_MAPPED)
   if (decision.outcome === 'check') return undecided(decision.reason)
@@ -110,7 +111,7 @@ function whyAllowed ({ guards }: PathPlan, route: CatalogRoute, user: User | nul
 }
 
 function decideAccess ({ context, plan, route }: PlannedRun, inquiry: Inquiry): Decision | 'https' {
-  const user = context.security.enabled ? inquiry.user : null
+  const user = context.security.enabled && !isAnonymousUnder(plan.chain) ? inquiry.user : null
   const isChecked = user !== null && route?.options.config?.[kTakesCrossSitePosts] !== true
   const objection = isChecked ? crossOriginObjection(plan, inquiry) : undefined
   if (objection !== undefined) return { outcome: 'deny', status: 403, reason: describeCrossOrigin(objection) }

@@ -50,3 +50,20 @@ t.test('the order of declarations changes nothing, in any format', async (t) => 
 
   t.throws(() => inOrder.printAccess({ format: 'csv' }), /Use one of: text, markdown, json/)
 })
+
+t.test('a chain that cannot tell who calls lets no role in, and the table and explain say so', async (t) => {
+  const security = [{ path: '/open/**', authenticators: [], defaultAuth: 'permitAll' }, {}]
+  const app = await build(t, { jwt: { secret }, security })
+  app.get('/open/report', { config: { auth: { roles: 'ADMIN' } } }, ok)
+  await app.ready()
+  const admin = { name: 'ann', roles: ['ADMIN'] }
+  const { accessToken } = await app.servlet.tokens.issue(admin)
+
+  const served = await app.inject({ url: '/open/report', headers: { authorization: `Bearer ${accessToken}` } })
+  const explained = await app.servlet.explain({ url: '/open/report', as: admin })
+  const [row] = JSON.parse(app.servlet.printAccess({ format: 'json' })).routes
+
+  t.equal(served.statusCode, 401)
+  t.equal(explained.status, 401)
+  t.same(row.roles, { ADMIN: 'no' })
+})

@@ -67,7 +67,7 @@ export class Prober {
     const isClosed = guards.some(({ constant }) => constant === false)
     const deciders = filters.filter(({ decidesAccess }) => decidesAccess && !isClosed).map(({ config }) => config.name)
     const needs = describeGuards(guards, needsHttps).replace(NO_ROLE_TO_HAVE, 'role *, but the file has no role')
-    const cell = cellUnder.bind(undefined, this.context, guards, filters)
+    const cell = cellUnder.bind(undefined, this.context, plan, filters)
     return fillColumns(this.columns, withDeciders(needs, deciders), cell)
   }
 
