@@ -7,8 +7,9 @@ import { asJson, paint } from './output.js'
 
 export const audit: Command = {
   usage: '<module>',
-  operandCounts: [0],
-  run (application, flags) {
+  operandCounts: [1],
+  async run ([file = ''], flags, load) {
+    const application = await load(file)
     const findings = findingsOf(application)
     const fails = findings.some(({ advice }) => advice !== true)
     return {

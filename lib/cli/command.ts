@@ -11,6 +11,11 @@ export interface Flags {
   role?: string[]
   authority?: string[]
   header?: string[]
+  app?: string
+  profile?: string[]
+  property?: string[]
+  out?: string
+  strict?: boolean
 }
 
 export interface Result {
@@ -20,10 +25,13 @@ export interface Result {
   status: number
 }
 
+/** Gives the application in a module, a web.xml or a Java project. */
+export type Load = (file: string) => Promise<Application>
+
 export interface Command {
   /** What follows its name on the command line. */
   usage: string
-  /** How many operands may follow `<module>`. */
+  /** How many operands it takes. */
   operandCounts: readonly number[]
-  run (application: Application, flags: Flags, operands: string[]): Result | Promise<Result>
+  run (operands: string[], flags: Flags, load: Load): Promise<Result>
 }

@@ -6,8 +6,9 @@ import { asJson, paint } from './output.js'
 
 export const explain: Command = {
   usage: '<module> [method] <url>',
-  operandCounts: [1, 2],
-  async run ({ contexts }, flags, [first = '', second]) {
+  operandCounts: [2, 3],
+  async run ([file = '', first = '', second], flags, load) {
+    const { contexts } = await load(file)
     const [method, url] = second === undefined ? ['GET', first] : [first, second]
     const headers = Object.fromEntries((flags.header ?? []).map(parseHeader))
     const context = contexts.find(({ security }) => security.users.exists) ?? contexts[0]

@@ -1,99 +1,35 @@
 import { readFile } from 'node:fs/promises'
-import { resolve } from 'node:path'
-import { pathToFileURL } from 'node:url'
-import Fastify, { type FastifyInstance } from 'fastify'
+import Fastify from 'fastify'
 import { InvalidArgument } from '../common/errors.js'
-import { isRecord } from '../common/values.js'
-import { isFastifyInstance, onEachServer } from '../fastify/route-catalog.js'
 import fastifyServlet from '../index.js'
+import type { JavaApplication } from '../java/spring/model.js'
 import type { Descriptor } from '../java/web-xml/descriptor.js'
 import { readForInspection } from '../java/web-xml/inspectable.js'
+import type { ServletOptions } from '../options.js'
 import { contextsOf, type Context } from '../request/context.js'
-
-const LONGEST_START = 10_000
-const EXPORT_NAMES = ['default', 'build', 'buildApp', 'buildServer', 'createApp', 'createServer', 'app']
-/** The text of a function whose first parameter is named as a Fastify instance usually is. */
-const TAKES_AN_INSTANCE = /^[^(=]*\(?\s*_?(app|fastify|instance|server)\b\s*[,)=]/
+import { loadModule } from './load-module.js'
 
 export interface Application {
   file: string
   contexts: readonly [Context, ...Context[]]
-  /** Undefined for a module. */
-  descriptor: Descriptor | undefined
+  /** There for a web.xml that is read alone. */
+  descriptor?: Descriptor
+  /** There for a Java project. */
+  project?: { application: JavaApplication }
 }
 
 /** The application in a module or a web.xml. Nothing listens and nothing is logged. */
 export async function loadApplication (file: string, warn: (message: string) => void): Promise<Application> {
-  const servers: FastifyInstance[] = []
-  // A module that starts its server is stopped at that point.
-  const listening = new Promise<void>((resolve) => onEachServer((app) => {
-    servers.push(app)
-    if (app.log.level !== undefined) app.log.level = 'silent'
-    app.listen = () => new Promise<never>(() => resolve())
-  }))
-
-  const descriptor = /\.xml$/i.test(file) ? readForInspection(await readFile(file), warn) : undefined
-  if (descriptor !== undefined) {
-    await Fastify().register(fastifyServlet, descriptor.options)
-  } else {
-    const { href } = pathToFileURL(resolve(file))
-    await Promise.race([import(href).then(build), listening])
-  }
-
-  // The list grows while it is read, as plugins load.
-  for (const app of servers) {
-    await app.ready()
-    const [first, ...others] = contextsOf(app)
-    if (first !== undefined) return { file, contexts: [first, ...others], descriptor }
-  }
-  throw new InvalidArgument(`${file} gives no application that registers fastify-servlet. ` +
-    'Export a plugin, or a function that builds the application')
+  if (!/\.xml$/i.test(file)) return { file, contexts: await loadModule(file) }
+  const descriptor = readForInspection(await readFile(file), warn)
+  return { file, contexts: await contextsWith(descriptor.options), descriptor }
 }
 
-async function build (module: unknown): Promise<void> {
-  const exported = pick(module)
-  if (exported === undefined) return await untilIdle()
-  if (typeof exported !== 'function') return
-  if (!looksLikePlugin(exported) && await builds(exported)) return
-  await Fastify().register((app, options, done) => {
-    const result: unknown = exported(app, options, done)
-    const callsDone = exported.length >= 3
-    if (callsDone) return
-    // An instance is a thenable, which would wait for this very plugin.
-    const loading = result === app ? undefined : result
-    Promise.resolve(loading).then(() => done(), done)
-  })
-}
-
-function looksLikePlugin (exported: CallableFunction): boolean {
-  const isMarkedAsPlugin = Symbol.for('skip-override') in exported
-  return isMarkedAsPlugin || exported.length > 1 || TAKES_AN_INSTANCE.test(exported.toString())
-}
-
-/** A module that exports nothing may still be building its server. */
-function untilIdle (): Promise<void> {
-  return new Promise((resolve) => {
-    process.once('beforeExit', () => resolve())
-    setTimeout(resolve, LONGEST_START).unref()
-  })
-}
-
-/** A function of one parameter may be a builder that takes options, or a plugin. */
-async function builds (exported: CallableFunction): Promise<boolean> {
-  const takesNothing = exported.length === 0
-  try {
-    const built: unknown = await Reflect.apply(exported, undefined, takesNothing ? [] : [{}])
-    return takesNothing || isFastifyInstance(built)
-  } catch (error) {
-    const wantedAnInstance = error instanceof TypeError && error.message.includes('is not a function')
-    if (takesNothing || !wantedAnInstance) throw error
-    return false
-  }
-}
-
-/** A compiled CommonJS module has its exports under `default`. */
-function pick (module: unknown): unknown {
-  if (!isRecord(module) || isFastifyInstance(module)) return module
-  const candidates = EXPORT_NAMES.map((name) => pick(module[name]))
-  return candidates.find((value) => typeof value === 'function' || isFastifyInstance(value))
+async function contextsWith (options: ServletOptions): Promise<[Context]> {
+  const app = Fastify()
+  await app.register(fastifyServlet, options)
+  await app.ready()
+  const [context] = contextsOf(app)
+  if (context === undefined) throw new InvalidArgument('fastify-servlet did not load')
+  return [context]
 }

@@ -48,6 +48,11 @@ const OPTIONS = {
   role: { type: 'string', multiple: true },
   authority: { type: 'string', multiple: true },
   header: { type: 'string', multiple: true },
+  app: { type: 'string' },
+  profile: { type: 'string', multiple: true },
+  property: { type: 'string', multiple: true },
+  out: { type: 'string' },
+  strict: { type: 'boolean' },
   help: { type: 'boolean', short: 'h' }
 } as const
 
@@ -55,14 +60,14 @@ async function run (args: string[]): Promise<Result> {
   const { values: flags, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true })
   if (flags.help === true) return { output: HELP, status: 0 }
 
-  const [name, file, ...operands] = positionals
+  const [name, ...operands] = positionals
   if (name === undefined) throw new InvalidArgument(`a command is missing\n\n${HELP}`)
   const command = COMMANDS[choice('the command line', 'command', name, ['routes', 'explain', 'audit'])]
-  if (file === undefined || !command.operandCounts.includes(operands.length)) {
+  if (!command.operandCounts.includes(operands.length)) {
     throw new InvalidArgument(`expected: fastify-servlet ${name} ${command.usage}`)
   }
 
-  const result = await command.run(await loadApplication(file, remark), flags, operands)
+  const result = await command.run(operands, flags, (file) => loadApplication(file, remark))
   result.remarks?.forEach(remark)
   return result
 }

@@ -19,8 +19,9 @@ const UNCERTAIN_CELLS = /(?<= {2})(check|partly|unknown)(?= {2})/g
 
 export const routes: Command = {
   usage: '<module>',
-  operandCounts: [0],
-  run (application, flags) {
+  operandCounts: [1],
+  async run ([file = ''], flags, load) {
+    const application = await load(file)
     const tables = tablesOf(application, flags)
     return { output: render(application, tables, notesFor(application, tables, flags), flags), status: 0 }
   }
