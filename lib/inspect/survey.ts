@@ -74,7 +74,7 @@ export class Survey {
     return this.index.near(pattern).find((other) => {
       const comesFirst = other.endpoint === undefined
         ? routeComesFirst(other, target, method)
-        : mappingComesFirst(other.endpoint, endpoint)
+        : mappingComesFirst(other.endpoint, endpoint) || literalComesFirst(other, target, method)
       return comesFirst && this.relations.covers(other.region, pattern)
     })
   }
@@ -89,6 +89,13 @@ function routeComesFirst (plain: Target, mapping: Target, method: string | undef
   const takesRequest = method !== undefined && plain.methods.includes(method) && plain.conditions === ''
   const isCatchAll = mapping.region.rest !== -1
   return takesRequest && isCatchAll && plain.region.isLiteral
+}
+
+/** Of two controller mappings, one whose path is literal wins, unless a condition turns the request down. */
+function literalComesFirst (rival: Target, mapping: Target, method: string | undefined): boolean {
+  const areControllers = rival.endpoint?.kind === 'controller' && mapping.endpoint?.kind === 'controller'
+  const takesRequest = method !== undefined && rival.methods.includes(method) && rival.conditions === ''
+  return areControllers && takesRequest && rival.region.isLiteral && !mapping.region.isLiteral
 }
 
 function mappingComesFirst (rival: Endpoint, endpoint: Endpoint): boolean {
