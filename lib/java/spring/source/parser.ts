@@ -1,0 +1,16 @@
+import type { Parser } from 'web-tree-sitter'
+import { peerError } from '../../../common/optional-peer.js'
+
+// Only the grammar's .wasm file is used, and its install script would look for a compiler on some platforms.
+const PACKAGES = '--save-dev --ignore-scripts web-tree-sitter@0.27 tree-sitter-java@0.23'
+
+export async function loadParser (): Promise<Parser> {
+  try {
+    const grammar = require.resolve('tree-sitter-java/tree-sitter-java.wasm')
+    const { Language, Parser }: typeof import('web-tree-sitter') = require('web-tree-sitter')
+    await Parser.init()
+    return new Parser().setLanguage(await Language.load(grammar))
+  } catch (error) {
+    throw peerError('Reading Java source', PACKAGES, error)
+  }
+}
