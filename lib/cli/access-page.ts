@@ -23,7 +23,7 @@ const MEANINGS: Record<Cell, string> = {
   no: 'The caller is refused, on every path of the row.',
   partly: 'It differs among the paths of the row. "Needs" says how.',
   check: 'A check decides for each request.',
-  unknown: 'A filter decides, by rules that were not read. Take it for neither open nor closed.'
+  unknown: 'It depends on something that was not read. Take it for neither open nor closed.'
 }
 
 /** With more callers than this, their headings stand upright. */
@@ -116,18 +116,19 @@ function tableOf ({ routes }: AccessTable, callers: readonly CallerColumn[]): st
 }
 
 function rowOf (row: AccessRow, callers: readonly CallerColumn[], hasFilters: boolean): string {
-  const { path, conditions, methods, needs, servedBy = [], filters = [] } = row
+  const { path, conditions, methods, needs, servedBy = [], filters = [], source } = row
   const cells = callers.map((caller, position) => {
     const cell = cellIn(row, caller)
     return `<td class="caller ${cell}" data-caller="${position}">${cell}</td>`
   })
+  const place = source === undefined ? '' : `<br><span class="soft">${asText(source)}</span>`
   const breakable = asText(path).replace(/(?<=.)\//g, '/<wbr>')
   return [
     `<tr><th scope="row"><code>${breakable}</code> <span class="soft">${asText(conditions)}</span></th>`,
     `<td>${methods.join(', ')}</td>`,
     ...cells,
     `<td class="needs">${asText(needs)}</td>`,
-    `<td class="servedBy">${asText(servedBy.join(', '))}</td>`,
+    `<td class="servedBy">${asText(servedBy.join(', '))}${place}</td>`,
     hasFilters ? `<td class="filters">${asText(filters.join(', '))}</td>` : '',
     '</tr>'
   ].join('')

@@ -1,5 +1,6 @@
 import { printable } from '../common/printable.js'
 import { formatFinding, type Finding } from '../inspect/finding.js'
+import { notesOnProject } from '../java/spring/notes.js'
 import { notesOnSecurityFilters } from '../java/web-xml/notes.js'
 import type { Command } from './command.js'
 import type { Application } from './load-application.js'
@@ -10,12 +11,13 @@ export const audit: Command = {
   operandCounts: [1],
   async run ([file = ''], flags, load) {
     const application = await load(file)
+    const { descriptor, project } = application
     const findings = findingsOf(application)
     const fails = findings.some(({ advice }) => advice !== true)
     return {
       output: flags.json === true ? asJson(findings) : asText(findings),
       // "No findings" must not pass for a verdict on what was not seen.
-      remarks: application.descriptor && notesOnSecurityFilters(application.descriptor),
+      remarks: descriptor ? notesOnSecurityFilters(descriptor) : project && notesOnProject(project),
       status: fails ? 1 : 0
     }
   }

@@ -1,22 +1,7 @@
+import type { Flags } from './flags.js'
 import type { Application } from './load-application.js'
 
-export interface Flags {
-  json?: boolean
-  markdown?: boolean
-  html?: boolean
-  authorities?: boolean
-  details?: boolean
-  path?: string
-  as?: string
-  role?: string[]
-  authority?: string[]
-  header?: string[]
-  app?: string
-  profile?: string[]
-  property?: string[]
-  out?: string
-  strict?: boolean
-}
+export type { Flags }
 
 export interface Result {
   output: string

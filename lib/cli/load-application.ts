@@ -1,13 +1,18 @@
-import { readFile } from 'node:fs/promises'
+import { readFile, stat } from 'node:fs/promises'
 import Fastify from 'fastify'
 import { InvalidArgument } from '../common/errors.js'
 import fastifyServlet from '../index.js'
-import type { JavaApplication } from '../java/spring/model.js'
+import { kOrigin, type WithOrigin } from '../inspect/origin.js'
+import { declarationsOf } from '../java/spring/declarations.js'
+import { originOf } from '../java/spring/origin.js'
+import { readProject, type JavaProject } from '../java/spring/project.js'
 import type { Descriptor } from '../java/web-xml/descriptor.js'
 import { readForInspection } from '../java/web-xml/inspectable.js'
 import type { ServletOptions } from '../options.js'
 import { contextsOf, type Context } from '../request/context.js'
+import type { Flags } from './flags.js'
 import { loadModule } from './load-module.js'
+import { ProgressLine } from './progress.js'
 
 export interface Application {
   file: string
@@ -15,17 +20,34 @@ export interface Application {
   /** There for a web.xml that is read alone. */
   descriptor?: Descriptor
   /** There for a Java project. */
-  project?: { application: JavaApplication }
+  project?: JavaProject
 }
 
-/** The application in a module or a web.xml. Nothing listens and nothing is logged. */
-export async function loadApplication (file: string, warn: (message: string) => void): Promise<Application> {
+/** The application in a module, a web.xml or a Java project's folder. Nothing listens and nothing is logged. */
+export async function loadApplication (
+  file: string, flags: Flags, warn: (message: string) => void
+): Promise<Application> {
+  const stats = await stat(file).catch(() => undefined)
+  if (stats?.isDirectory() === true) return await loadProject(file, flags)
   if (!/\.xml$/i.test(file)) return { file, contexts: await loadModule(file) }
   const descriptor = readForInspection(await readFile(file), warn)
   return { file, contexts: await contextsWith(descriptor.options), descriptor }
 }
 
-async function contextsWith (options: ServletOptions): Promise<[Context]> {
+async function loadProject (file: string, { app, profile, property = [] }: Flags): Promise<Application> {
+  const line = new ProgressLine()
+  try {
+    const profiles = profile?.flatMap((names) => names.split(',')).map((name) => name.trim())
+    const project = await readProject(file, { app, profiles, properties: property, progress: line.show })
+    line.show('Declaring routes', project.summary.mappings.read)
+    const contexts = await contextsWith({ ...declarationsOf(project.application), [kOrigin]: originOf(project) })
+    return { file, contexts, project }
+  } finally {
+    line.clear()
+  }
+}
+
+async function contextsWith (options: ServletOptions & WithOrigin): Promise<[Context]> {
   const app = Fastify()
   await app.register(fastifyServlet, options)
   await app.ready()

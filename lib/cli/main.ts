@@ -67,7 +67,7 @@ async function run (args: string[]): Promise<Result> {
     throw new InvalidArgument(`expected: fastify-servlet ${name} ${command.usage}`)
   }
 
-  const result = await command.run(operands, flags, (file) => loadApplication(file, remark))
+  const result = await command.run(operands, flags, (file) => loadApplication(file, flags, remark))
   result.remarks?.forEach(remark)
   return result
 }

@@ -1,8 +1,11 @@
 import { InvalidArgument } from '../common/errors.js'
 import { printable } from '../common/printable.js'
+import { columnsOf } from '../inspect/access-row.js'
 import { buildAccessTable, type AccessTable } from '../inspect/access-table.js'
 import { escapeMarkdown, printAccess } from '../inspect/print-access.js'
 import { Survey } from '../inspect/survey.js'
+import { tableOfProject } from '../java/spring/access-table.js'
+import { notesOnProject } from '../java/spring/notes.js'
 import { tableOfDescriptor } from '../java/web-xml/access-table.js'
 import { notesOn } from '../java/web-xml/notes.js'
 import { accessPage } from './access-page.js'
@@ -14,6 +17,7 @@ import { asJson, paint, terminalWidth } from './output.js'
 import { fitTable } from './terminal-table.js'
 import { wrap } from './wrapping.js'
 
+const MOST_AUTHORITIES_UNASKED = 8
 const OPEN_CELLS = /(?<= {2})yes(?= {2})/g
 const UNCERTAIN_CELLS = /(?<= {2})(check|partly|unknown)(?= {2})/g
 
@@ -28,22 +32,34 @@ export const routes: Command = {
 }
 
 /** One for each context. */
-function tablesOf ({ contexts, descriptor }: Application, flags: Flags): AccessTable[] {
+function tablesOf ({ contexts, descriptor, project }: Application, flags: Flags): AccessTable[] {
   const tables = contexts.map((context) => {
+    const survey = new Survey(context)
     const view = {
-      authorities: flags.authorities === true,
+      authorities: flags.authorities === true || (project !== undefined && showsAuthorities(survey, flags)),
       details: flags.details === true || flags.html === true || descriptor !== undefined,
       within: flags.path === undefined ? undefined : patternOfFlag(flags.path, context.mounts.leniency)
     }
-    const survey = new Survey(context)
+    if (project !== undefined) return tableOfProject(survey, project.application, view)
     return descriptor === undefined ? buildAccessTable(survey, view) : tableOfDescriptor(survey, descriptor, view)
   })
   return flags.role === undefined ? tables : narrowToRoles(tables, flags.role)
 }
 
-function notesFor ({ descriptor }: Application, tables: AccessTable[], { role, path }: Flags): string[] {
+/** Many Spring applications have authorities where others have roles. A saved table must have them all. */
+function showsAuthorities (survey: Survey, { json, html }: Flags): boolean {
+  const { authorities = [] } = columnsOf(survey, true)
+  return json === true || html === true || authorities.length <= MOST_AUTHORITIES_UNASKED
+}
+
+function notesFor ({ descriptor, project }: Application, tables: AccessTable[], { role, path }: Flags): string[] {
   const narrowing = [role && `--role ${role.join()}`, path && `--path ${path}`].filter(Boolean).join(' ')
-  const notes = descriptor === undefined ? [] : notesOn(descriptor)
+  const lacksAuthorities = project !== undefined && tables.some(({ authorities }) => authorities === undefined)
+  const notes = [
+    ...lacksAuthorities ? ['--authorities adds a column for each authority.'] : [],
+    ...descriptor === undefined ? [] : notesOn(descriptor),
+    ...project === undefined ? [] : notesOnProject(project)
+  ]
   if (tables.every((table) => table.routes.length === 0)) {
     const reason = narrowing === '' ? 'the application has no route' : `no row fits ${narrowing}`
     return [`There is nothing to show: ${reason}.`, ...notes]
@@ -55,14 +71,16 @@ function render (application: Application, tables: AccessTable[], notes: string[
   if (flags.html === true && (flags.json === true || flags.markdown === true)) {
     throw new InvalidArgument('--html goes with neither --json nor --markdown')
   }
-  const { file, descriptor } = application
+  const { file, descriptor, project } = application
   if (flags.html === true) {
     const warnings = descriptor?.warnings.map(({ message }) => message) ?? []
     const findings = findingsOf(application)
-    return accessPage({ file, name: descriptor?.displayName, tables, notes, warnings, findings })
+    const name = descriptor?.displayName ?? project?.application.name
+    return accessPage({ file, name, tables, notes, warnings, findings })
   }
   if (flags.json === true) {
-    const noted = descriptor === undefined ? tables : tables.map((table) => ({ ...table, notes }))
+    const isJava = descriptor !== undefined || project !== undefined
+    const noted = isJava ? tables.map((table) => ({ ...table, notes, summary: project?.summary })) : tables
     return asJson(noted.length > 1 ? noted : noted[0])
   }
   return flags.markdown === true ? asMarkdown(tables, notes) : asText(tables, notes)

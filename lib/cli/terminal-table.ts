@@ -82,6 +82,7 @@ function factsOf (row: AccessRow, callers: readonly CallerColumn[]): Array<[labe
     ...CELL_ORDER.map((cell): [string, string] => [cell, whoGets(cell)]),
     ['needs', row.needs],
     ['served by', row.servedBy?.join(', ') ?? ''],
+    ['source', row.source ?? ''],
     ['filters', row.filters?.join(', ') ?? '']
   ]
   return facts.filter(([, text]) => text !== '')

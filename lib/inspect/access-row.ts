@@ -36,6 +36,11 @@ export interface AccessRow {
   servedBy?: string[]
   /** Those that run on it, each with its patterns if it covers only a part. There with `details: true`. */
   filters?: string[]
+  /** Where its handler is declared. There for a Java project, as are `line` and `source`. */
+  file?: string
+  line?: number
+  /** Both, as short as tells the files apart. */
+  source?: string
 }
 
 export interface Columns {

@@ -2,6 +2,7 @@ import type { User } from '../identity/users.js'
 import { encodePath, originOf } from '../paths/canonical-path.js'
 import type { Context } from '../request/context.js'
 import { dryRun, type DryRun, type Inquiry } from './dry-run.js'
+import { WRITTEN_BY_HAND, type Origin } from './origin.js'
 import { gatherFacts, tellSteps, type Facts } from './story.js'
 import { judge, leftUnknown, type Judgement, type Verdict } from './verdict.js'
 
@@ -29,10 +30,10 @@ export interface Explanation extends Verdict, Facts {
 
 const kInspect = Symbol.for('nodejs.util.inspect.custom')
 
-export function explain (asked: Context, inquiry: Inquiry, unseenWelcomeFiles: readonly string[] = []): Explanation {
+export function explain (asked: Context, inquiry: Inquiry, origin: Origin = WRITTEN_BY_HAND): Explanation {
   const run = dryRun(asked, inquiry)
   const facts = gatherFacts(run, inquiry)
-  const judgement = judgeAmongFiles(run, inquiry, unseenWelcomeFiles)
+  const judgement = amongUnseenRoutes(run, judgeAmongFiles(run, inquiry, origin.unseenWelcomeFiles), origin)
   const steps = tellSteps(run, facts, judgement)
   const verdict = { allowed: judgement.allowed, status: judgement.status, reason: judgement.reason }
 
@@ -60,4 +61,10 @@ function judgeAmongFiles (run: DryRun, inquiry: Inquiry, welcomeFiles: readonly 
     return leftUnknown(`it depends on whether the file ${file} exists. If so, ${reason}. If not, ${own.reason}`)
   }
   return own
+}
+
+function amongUnseenRoutes (run: DryRun, own: Judgement, { unseenRoutes }: Origin): Judgement {
+  if (unseenRoutes === undefined || run.kind !== 'planned' || run.plan.endpoint !== undefined) return own
+  if (unseenRoutes.ahead.includes(run.routing.path.text)) return leftUnknown('a filter for signing in or out may answer it')
+  return own.status === 404 ? leftUnknown(`no rule refuses it, but ${unseenRoutes.reason}`) : own
 }

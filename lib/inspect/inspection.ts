@@ -85,7 +85,7 @@ export function installInspection (context: Context, declared: InspectionOptions
       const url = encodeAsClient(text('explain()', 'url', request.url))
       const headers = headersAsReceived(request.headers ?? {}, url)
       const user = typeof request.as === 'string' ? await userNamed(context, request.as) : request.as ?? null
-      return explain(context, { method, url, headers, user }, origin.unseenWelcomeFiles)
+      return explain(context, { method, url, headers, user }, origin)
     }
   }
 }

@@ -50,6 +50,7 @@ export function gridOf (table: AccessTable): string[][] {
     { heading: 'PATH', cellOf: describePath },
     ...callerColumns(table),
     ...detail('SERVED BY', 'servedBy'),
+    ...table.routes.some(({ source }) => source) ? [{ heading: 'SOURCE', cellOf: (row: AccessRow) => row.source }] : [],
     { heading: 'NEEDS', cellOf: (row) => row.needs },
     ...detail('FILTERS', 'filters')
   ]

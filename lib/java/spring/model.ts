@@ -118,7 +118,7 @@ export interface JavaApplication {
   controllers: JavaController[]
   servlets: JavaServlet[]
   filters: JavaFilter[]
-  /** In order. The last takes every path. */
+  /** In order. One of them takes every path. */
   chains: JavaChain[]
   roleHierarchy: Record<string, string[]>
   /** All that get a column, whether or not a demand names them. */

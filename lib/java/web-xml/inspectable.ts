@@ -9,7 +9,7 @@ function unavailable (): never {
 }
 
 /** For the command line, which reasons about a descriptor and runs none of it. */
-export function readForInspection (source: Uint8Array, warn: (message: string) => void): Descriptor {
+export function readForInspection (source: Uint8Array | string, warn: (message: string) => void): Descriptor {
   const descriptor = readDescriptor(source, {
     servlet: () => unavailable,
     filter: () => unavailable,

@@ -1,0 +1,72 @@
+import type { Written } from '../demands.js'
+import type { SignIn, Undecided } from '../model.js'
+import type { Asking } from './managers.js'
+import type { Reach } from './matchers.js'
+
+export interface DraftRule extends Written {
+  reaches: Reach[]
+  asking: Asking
+  /** Why the rule may not be there. */
+  doubt?: Undecided | undefined
+  impliedBy?: string
+  requireHttps?: boolean
+  /** It opens its path for one query only, and leaves the others to the next rule. */
+  fallsThrough?: boolean
+}
+
+/** What a filter in front of the handlers means for the callers that the rules let pass. */
+export interface Obstacle {
+  why: Undecided
+  /** A filter that signs callers in may refuse only those who bring no credentials. */
+  stops: 'anyone' | 'anonymous'
+}
+
+/** A chain as the source has it, before its patterns and roles are put in our terms. */
+export interface DraftChain extends Written {
+  name: string
+  /** Chains of one order and one `source` are tried as they are written. */
+  order: number | undefined
+  source: string
+  /** Undefined for every request. */
+  reaches: Reach[] | undefined
+  /** `interceptor` is `authorizeRequests()`, and `manager` is `authorizeHttpRequests()`. */
+  engine: 'interceptor' | 'manager' | undefined
+  isXml?: boolean
+  /** Those of `formLogin().permitAll()` and its like, which come first. */
+  permitted: DraftRule[]
+  rules: DraftRule[]
+  /** Whether its own expression handler has the role hierarchy. Undefined if it has none of its own. */
+  handlerHasHierarchy: boolean | undefined
+  /** Why none of its rules can be relied on. */
+  doubt: Undecided | undefined
+  obstacles: Obstacle[]
+  signIns: SignIn[]
+  /** The requests that Spring's own filters answer, such as the post of a sign-in form. */
+  answered: Array<Written & { path: string, methods: string[] }>
+  isStateless: boolean
+  hasAnonymous: boolean
+  /** As for `ignoring()`. */
+  standsAside: boolean
+}
+
+export function emptyDraft (name: string, { place, text }: Written): DraftChain {
+  return {
+    name,
+    place,
+    text,
+    order: undefined,
+    source: place.file,
+    reaches: undefined,
+    engine: undefined,
+    permitted: [],
+    rules: [],
+    handlerHasHierarchy: undefined,
+    doubt: undefined,
+    obstacles: [],
+    signIns: [],
+    answered: [],
+    isStateless: false,
+    hasAnonymous: true,
+    standsAside: false
+  }
+}
