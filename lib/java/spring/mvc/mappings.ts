@@ -7,6 +7,7 @@ import { compile, normalizeAnt } from '../security/ant-patterns.js'
 import type { Merged } from '../source/annotations.js'
 import { flatten, nameOf, textsOf } from '../source/values.js'
 import type { Dispatcher } from './dispatcher.js'
+import { Names } from './names.js'
 
 export type Request = Pick<JavaMapping, 'paths' | 'methods' | 'conditions'>
 
@@ -48,7 +49,7 @@ export function join (outer: Request, inner: Request, dispatcher: Dispatcher): R
   try {
     parseConditions('a mapping', conditions)
     const joined = outer.paths.flatMap((start) => inner.paths.map((end) => normalizeAnt(joinSpringPaths('a mapping', start, end))))
-    const paths = [...new Set(joined.flatMap((path) => dispatcher.pathsFor(path)))]
+    const paths = [...new Set(joined.flatMap((path) => dispatcher.pathsFor(withDistinctVariables(path))))]
     const strange = paths.find((path) => compile(path) === undefined)
     if (paths.length === 0) return "a path that the dispatcher's pattern does not take"
     if (strange !== undefined) return `the pattern ${strange}, which our patterns cannot express`
@@ -56,4 +57,10 @@ export function join (outer: Request, inner: Request, dispatcher: Dispatcher): R
   } catch {
     return 'a pattern or a condition that ours cannot express'
   }
+}
+
+/** Ant patterns may name a variable twice, and ours may not. */
+function withDistinctVariables (path: string): string {
+  const names = new Names('_')
+  return path.replace(/(?<=(?<!\\p)\{)[A-Za-z_]\w*(?=[:}])/g, (name) => names.claim(name))
 }

@@ -19,10 +19,12 @@ export interface FilterKind {
 const AUTHORIZERS = /^(AbstractSecurityInterceptor|FilterSecurityInterceptor|AuthorizationFilter)$/
 const SIGN_IN_CLASSES = /(Authenticat(ion|ed)\w*|TokenEndpoint|SwitchUser)Filter$/
 const SIGN_IN_NAMES = /jwt|token|authentic|login|bearer|saml|oauth|sso/i
-const SETS_CALLER = /\.setAuthentication\s*\(|SecurityContextHolder\s*\.\s*setContext\s*\(/
+const SETS_CALLER = /\.(setAuthentication|authenticate\w*)\s*\(|SecurityContextHolder\s*\.\s*setContext\s*\(/
 const FORBIDS = /FORBIDDEN|\b403\b|AccessDenied/
 const REFUSES = /UNAUTHORI[SZ]ED|FORBIDDEN|\b40[13]\b|AccessDenied|\.commence\(|sendRedirect|new \w*(Auth|Login|Token|Credentials|Permission)\w*Exception/
 const ASKS_WHO = /getSession\(|getUserPrincipal|getRemoteUser|isUserInRole|SecurityContextHolder|getRemoteAddr|"[\w-]*(authorization|token|key|secret)"/i
+const LIMITS_RATE = /Rate.?Limit|Throttl/
+const LOGGING = /\blog(ger)?\s*\.\s*\w+\s*\(.*/gi
 const DEMANDS = /\.(check|verify|assert|ensure|require|authori[sz]e)\w*\s*\(/
 const ENTRY = /^(doFilter(Internal)?|preHandle)$/
 const ANSWERS = /^(sendError|sendRedirect|setStatus|getWriter|getOutputStream)$/
@@ -49,7 +51,7 @@ export function kindOfName (className: string, name: string = simpleName(classNa
 
 export function kindOfClass (sources: Sources, type: JavaClass): FilterKind {
   const { index } = sources
-  const code = index.lineage(type).map(({ node }) => withoutComments(node.text)).join('\n')
+  const code = index.lineage(type).map(({ node }) => withoutComments(node.text)).join('\n').replace(LOGGING, '')
   const parents = index.foreignSupertypes(type)
   const replacesRules = parents.some((parent) => AUTHORIZERS.test(parent))
   const signsIn = !replacesRules && (SETS_CALLER.test(code) || parents.some((parent) => SIGN_IN_CLASSES.test(parent)))
@@ -63,7 +65,7 @@ export function kindOfClass (sources: Sources, type: JavaClass): FilterKind {
   const withCredentials = trial(sources, type, entry, UNKNOWN)
   if (signsIn && FORBIDS.test(code) && /Authorities\(\)\s*\.|[hH]as(Role|Permission|Authority)/.test(code)) return { ...kind, stops: 'anyone' }
   if (signsIn) return { ...kind, stops: trial(sources, type, entry, null).refuses ? 'anonymous' : undefined }
-  const isAboutAccess = looksLikeSecurity(type.name) || REFUSES.test(code) || ASKS_WHO.test(code)
+  const isAboutAccess = looksLikeSecurity(type.name) || (!LIMITS_RATE.test(type.name) && (REFUSES.test(code) || ASKS_WHO.test(code)))
   const mayStop = withCredentials.refuses || !withCredentials.surelyPasses || DEMANDS.test(code)
   return { ...kind, stops: isAboutAccess && mayStop ? 'anyone' : undefined }
 }
