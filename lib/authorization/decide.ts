@@ -82,7 +82,9 @@ function decideFrom<Extra extends unknown[]> (
     if (answer === true) return decideFrom(position + 1, soFar, guards, question)
     const needs = `${guard.source} needs ${describeNeed(guard.requirement)}`
     if (typeof answer !== 'string') return denial(needs, answer, question.authentication)
-    const reason = answer === 'check' ? `${needs}, which decides at run time` : needs
+    const reason = answer === 'check'
+      ? `${needs}, which decides at run time`
+      : `${guard.source} is ${describeAccess(guard.requirement)}`
     return decideFrom(position + 1, soFar.outcome === 'unknown' ? soFar : { outcome: answer, reason }, guards, question)
   }
   return isPending(answer) ? answer.then(conclude) : conclude(answer)

@@ -56,3 +56,8 @@ export function appendTo<Key, Item> (lists: Map<Key, Item[]>, key: Key, item: It
   if (list === undefined) lists.set(key, [item])
   else list.push(item)
 }
+
+/** One pattern for several, so that a long list of alternatives can be written in parts. Their flags are dropped. */
+export function anyPattern (...patterns: RegExp[]): RegExp {
+  return new RegExp(patterns.map(({ source }) => source).join('|'))
+}

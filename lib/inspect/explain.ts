@@ -65,6 +65,8 @@ function judgeAmongFiles (run: DryRun, inquiry: Inquiry, welcomeFiles: readonly 
 
 function amongUnseenRoutes (run: DryRun, own: Judgement, { unseenRoutes }: Origin): Judgement {
   if (unseenRoutes === undefined || run.kind !== 'planned' || run.plan.endpoint !== undefined) return own
-  if (unseenRoutes.ahead.includes(run.routing.path.text)) return leftUnknown('a filter for signing in or out may answer it')
+  if (unseenRoutes.ahead.includes(run.routing.path.text)) {
+    return leftUnknown('a filter for signing in or out may answer it')
+  }
   return own.status === 404 ? leftUnknown(`no rule refuses it, but ${unseenRoutes.reason}`) : own
 }

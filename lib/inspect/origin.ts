@@ -10,7 +10,9 @@ export interface Origin {
   advice: readonly Finding[]
   /** Those that may exist, when nobody can say which files the application has. */
   unseenWelcomeFiles: readonly string[]
-  /** There if the application may have routes beyond those that were read. `ahead` has paths that come before any rule. */
+  /**
+   * There if the application may have routes beyond those that were read. `ahead` has paths that come before any rule.
+   */
   unseenRoutes?: { reason: string, ahead: readonly string[] }
 }
 

@@ -14,7 +14,9 @@ export function tableOfProject (survey: Survey, application: JavaApplication, vi
   const declared = [...controllers.flatMap(({ mappings }) => mappings), ...servlets]
   const places = new Map(declared.map(({ name, place }) => [name, place]))
   const sourceOf = shortestNames([...places.values(), ...unknownRoutes.map(({ why }) => why.place)])
-  const located = (row: AccessRow, place: Place | undefined): AccessRow => place === undefined ? row : { ...row, ...place, source: sourceOf(place) }
+  const located = (row: AccessRow, place: Place | undefined): AccessRow => {
+    return place === undefined ? row : { ...row, ...place, source: sourceOf(place) }
+  }
 
   const table = buildAccessTable(survey, view)
   const columns = columnsOf(survey, view.authorities)
@@ -44,6 +46,8 @@ function withoutClosedHeads (table: AccessTable): AccessRow[] {
 /** A file's own name, unless another has it too. */
 function shortestNames (places: readonly Place[]): (place: Place) => string {
   const counts = new Map<string, number>()
-  for (const file of new Set(places.map(({ file }) => file))) counts.set(posix.basename(file), (counts.get(posix.basename(file)) ?? 0) + 1)
+  for (const file of new Set(places.map(({ file }) => file))) {
+    counts.set(posix.basename(file), (counts.get(posix.basename(file)) ?? 0) + 1)
+  }
   return ({ file, line }) => `${counts.get(posix.basename(file)) === 1 ? posix.basename(file) : file}:${line}`
 }

@@ -24,8 +24,6 @@ export function declarationsOf (application: JavaApplication): ServletOptions {
     security: application.chains.map(chainOf),
     roleHierarchy: application.roleHierarchy,
     declaredRoles: application.roles,
-    // So that a route may need a user where no chain knows one.
-    session: true,
     users: { findByName: (name) => ({ name }) }
   }
 }

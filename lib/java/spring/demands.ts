@@ -19,8 +19,9 @@ export function check (expression: string, { place, text }: Written): Undecided 
 }
 
 export function allOf (demands: ReadonlyArray<Demand | undefined>): Demand {
-  const members = distinct(demands.flatMap((demand) => typeof demand === 'object' && 'allOf' in demand ? demand.allOf : demand ?? []))
-    .filter((demand) => demand !== 'permitAll')
+  const members = distinct(
+    demands.flatMap((demand) => (typeof demand === 'object' && 'allOf' in demand ? demand.allOf : (demand ?? [])))
+  ).filter((demand) => demand !== 'permitAll')
   if (members.includes('denyAll')) return 'denyAll'
   return members.length > 1 ? { allOf: members } : members[0] ?? 'permitAll'
 }
@@ -66,5 +67,7 @@ export function mapLeaves (demand: Demand, change: (leaf: Demand) => Demand): De
 }
 
 export function undecidedIn (demand: Demand | undefined, kind: Undecided['undecided']): Undecided[] {
-  return leavesOfDemand(demand).flatMap((leaf) => typeof leaf === 'object' && 'undecided' in leaf && leaf.undecided === kind ? [leaf] : [])
+  return leavesOfDemand(demand).flatMap((leaf) =>
+    typeof leaf === 'object' && 'undecided' in leaf && leaf.undecided === kind ? [leaf] : []
+  )
 }

@@ -5,7 +5,8 @@ import { Recorder } from './recorder.js'
 import { callManagers } from './security/managers.js'
 import { callMatchers } from './security/matchers.js'
 import type { Annotations } from './source/annotations.js'
-import type { Interpreter, Library } from './source/interpreter.js'
+import type { Library } from './source/evaluator.js'
+import type { Interpreter } from './source/interpreter.js'
 import { simpleName, type Variable } from './source/outline.js'
 import { is, listOfValues, modelOf, textsOf, UNKNOWN, type Model, type Site, type Value } from './source/values.js'
 
@@ -30,7 +31,8 @@ const MEDIA_TYPE = /^(APPLICATION|TEXT|IMAGE|MULTIPART)_(\w+)_VALUE$/
 /** What is done with these is looked at afterwards. */
 const RECORDED = /^((Filter|Servlet)RegistrationBean|RoleHierarchyImpl|GrantedAuthorityDefaults|MappedInterceptor)$/
 /** Where a subclass calls `super`, these leave what they are given as it is, and those add a rule. */
-const DOES_NOTHING = /^(WebMvcConfigur\w+|KeycloakWebSecurityConfigurerAdapter|SecurityConfigurerAdapter|AbstractHttpConfigurer)$/
+const DOES_NOTHING =
+  /^(WebMvcConfigur\w+|KeycloakWebSecurityConfigurerAdapter|SecurityConfigurerAdapter|AbstractHttpConfigurer)$/
 const HAS_DEFAULT_RULES = /^(WebSecurity|ResourceServer)ConfigurerAdapter$/
 
 /** What is known of Spring's own classes. */
@@ -81,7 +83,9 @@ export class SpringLibrary implements Library {
     return modelOf((name, args) => {
       const [first] = args
       if (/^(accepts|matches)Profiles$/.test(name)) return profileHolds(textsOf(...args), settings) ?? UNKNOWN
-      if (name === 'getActiveProfiles') return listOfValues(settings.profiles?.filter((one) => one !== 'default') ?? [UNKNOWN])
+      if (name === 'getActiveProfiles') {
+        return listOfValues(settings.profiles?.filter((one) => one !== 'default') ?? [UNKNOWN])
+      }
       const isText = name === 'getProperty' && typeof first === 'string' && textsOf(...args) !== undefined
       return (isText ? settings.stated(first) : undefined) ?? UNKNOWN
     })

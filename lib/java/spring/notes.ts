@@ -3,13 +3,16 @@ import type { JavaProject } from './project.js'
 import type { Summary } from './summary.js'
 
 const MOST_UNKNOWNS_LISTED = 12
-const BEYOND_THE_SOURCE = "'yes' means that a request gets to the handler. Checks inside handlers and services are not " +
+const BEYOND_THE_SOURCE =
+  "'yes' means that a request gets to the handler. Checks inside handlers and services are not " +
   'read, nor are the routes of libraries, such as Actuator and static files.'
 
 /** What a reader must know to trust a project's table. The count comes last. */
 export function notesOnProject ({ notes, summary }: JavaProject): string[] {
   const { unknown, brokenFiles } = summary
-  const listed = unknown.slice(0, MOST_UNKNOWNS_LISTED).map(({ file, line, reason }) => `Unknown: ${reason} (${file}:${line})`)
+  const listed = unknown
+    .slice(0, MOST_UNKNOWNS_LISTED)
+    .map(({ file, line, reason }) => `Unknown: ${reason} (${file}:${line})`)
   const reasons = unknown.map(({ reason }) => reason).join()
   return [
     BEYOND_THE_SOURCE,
@@ -31,5 +34,6 @@ export function describeSummary (summary: Summary): string {
     `${rules.read} of ${rules.all} rules`,
     ...expressions.all > 0 ? [`${expressions.read} of ${expressions.all} @PreAuthorize expressions`] : []
   ]
-  return `${application} (${javaFiles} Java ${javaFiles === 1 ? 'file' : 'files'}${version}): understood ${enumerate(counts)}; ${unknown.length} unknown.`
+  const files = `${javaFiles} Java ${javaFiles === 1 ? 'file' : 'files'}`
+  return `${application} (${files}${version}): understood ${enumerate(counts)}; ${unknown.length} unknown.`
 }

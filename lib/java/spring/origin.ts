@@ -11,14 +11,22 @@ const NOT_FOR_JAVA = ['UNUSED_RULE', 'UNUSED_FILTER', 'CLOSED_PERMIT_ALL', 'NO_C
 /** What inspection must know of a project beyond its declarations. */
 export function originOf ({ application, advice, answeredPaths }: JavaProject): Origin {
   const { chains, contextPath } = application
-  const isUnsure = ({ demand }: typeof chains[number]['rules'][number]): boolean => undecidedIn(demand, 'unknown').some(({ reason }) => !reason.startsWith('the filter '))
+  const isUnsure = ({ demand }: typeof chains[number]['rules'][number]): boolean => {
+    return undecidedIn(demand, 'unknown').some(({ reason }) => !reason.startsWith('the filter '))
+  }
   const notWritten = [
-    ...chains.flatMap(({ rules }) => rules.filter((rule) => rule.impliedBy !== undefined || isUnsure(rule)).map(nameOfRule)),
+    ...chains.flatMap(({ rules }) =>
+      rules.filter((rule) => rule.impliedBy !== undefined || isUnsure(rule)).map(nameOfRule)
+    ),
     ...chains.flatMap(({ rules: [first], place }, position) => {
-      return place === undefined || (first?.impliedBy !== undefined && isUnsure(first)) ? [`chain ${position + 1}`] : []
+      return place === undefined || (first?.impliedBy !== undefined && isUnsure(first))
+        ? [`chain ${position + 1}`]
+        : []
     })
   ]
-  const isWritten = (declaration: string): boolean => !notWritten.some((name) => declaration === name || declaration.startsWith(`${name} `))
+  const isWritten = (declaration: string): boolean => {
+    return !notWritten.some((name) => declaration === name || declaration.startsWith(`${name} `))
+  }
   const review = (found: Finding): Finding | undefined => {
     return NOT_FOR_JAVA.includes(found.code) || !found.declarations.every(isWritten) ? undefined : found
   }
@@ -26,6 +34,9 @@ export function originOf ({ application, advice, answeredPaths }: JavaProject): 
     ...WRITTEN_BY_HAND,
     review,
     advice,
-    unseenRoutes: { reason: 'no handler in the source takes it, and a library or a static file may', ahead: answeredPaths.map((path) => contextPath + path) }
+    unseenRoutes: {
+      reason: 'no handler in the source takes it, and a library or a static file may',
+      ahead: answeredPaths.map((path) => contextPath + path)
+    }
   }
 }

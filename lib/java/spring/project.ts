@@ -1,7 +1,7 @@
 import { InvalidArgument } from '../../common/errors.js'
 import type { Finding } from '../../inspect/finding.js'
 import { SpringLibrary } from './library.js'
-import type { JavaApplication, JavaFilter } from './model.js'
+import type { JavaApplication, JavaChain, JavaController, JavaFilter, JavaServlet } from './model.js'
 import { readControllers } from './mvc/controllers.js'
 import { readContextPath, readDispatcher } from './mvc/dispatcher.js'
 import { readServletFilters, type FoundFilter } from './mvc/filters.js'
@@ -66,14 +66,30 @@ async function openSources (folder: string, request: ProjectRequest): Promise<So
   const annotations = new Annotations(interpreter)
   library.means = { interpreter, annotations }
   const dependencies = candidate.modules.flatMap((module) => module.dependencies)
-  return { candidate, files, dependencies, settings, version: new SecurityVersion(candidate.modules, files), index, interpreter, annotations }
+  return {
+    candidate,
+    files,
+    dependencies,
+    settings,
+    version: new SecurityVersion(candidate.modules, files),
+    index,
+    interpreter,
+    annotations
+  }
 }
 
 function interpret (sources: Sources, progress: Progress): JavaProject {
   const notes = new Set<string>()
   const classes = parseTellingClasses(sources, progress)
   const xmlFiles = readXmlFiles(sources)
-  const reading: Reading = { ...sources, classes, xmlFiles, beans: findBeans(sources, classes, xmlFiles, notes), notes, advice: [] }
+  const reading: Reading = {
+    ...sources,
+    classes,
+    xmlFiles,
+    beans: findBeans(sources, classes, xmlFiles, notes),
+    notes,
+    advice: []
+  }
 
   const names = new Names()
   const webXml = readWebXml(sources)
@@ -92,16 +108,37 @@ function interpret (sources: Sources, progress: Progress): JavaProject {
     controllers: mapped.controllers,
     servlets,
     filters: filters.map((filter) => ({ ...filter, name: filterNames.claim(filter.name) })),
-    chains: security.chains,
+    chains: withContainersUsers(security.chains, mapped.controllers, servlets),
     roleHierarchy: security.roleHierarchy,
     roles: [...new Set(security.roles)],
     unknownRoutes: [...mapped.unknownRoutes, ...unknownRoutes]
   }
   const answeredPaths = security.drafts.flatMap(({ answered }) => answered.map(({ path }) => path))
-  return { application, summary: summarize(reading, application, security), notes: [...notes], advice: reading.advice, answeredPaths }
+  return {
+    application,
+    summary: summarize(reading, application, security),
+    notes: [...notes],
+    advice: reading.advice,
+    answeredPaths
+  }
 }
 
 function filterOf ({ kind: { name, className, stops }, text, ...reach }: FoundFilter): JavaFilter {
   const { place, path, urlPatterns, exclude } = reach
-  return { name, className, place, ...(path ? { path } : { urlPatterns }), ...(exclude && { exclude }), decidesAccess: stops !== undefined }
+  return {
+    name,
+    className,
+    place,
+    ...(path ? { path } : { urlPatterns }),
+    ...(exclude && { exclude }),
+    decidesAccess: stops !== undefined
+  }
+}
+
+/** Where Spring Security stands aside, the container or something unseen may still know who calls. */
+function withContainersUsers (chains: JavaChain[], controllers: JavaController[], servlets: JavaServlet[]): JavaChain[] {
+  const asks = ({ demand }: Pick<JavaServlet, 'demand'>): boolean => demand !== undefined
+  const hasNoSecurity = chains.every(({ knowsCallers }) => !knowsCallers)
+  const mayKnow = servlets.some(asks) || (hasNoSecurity && controllers.some(({ mappings }) => mappings.some(asks)))
+  return mayKnow ? chains.map((chain) => ({ ...chain, knowsCallers: true })) : chains
 }

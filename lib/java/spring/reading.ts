@@ -76,13 +76,17 @@ export function runBeanMethod (
 ): Value {
   const args = method.parameters.map((parameter) => {
     const name = simpleName(parameter.typeName)
-    return (Object.hasOwn(given, name) ? given[name] : undefined) ?? interpreter.members.injected(method.owner, parameter)
+    return (
+      (Object.hasOwn(given, name) ? given[name] : undefined) ?? interpreter.members.injected(method.owner, parameter)
+    )
   })
   return interpreter.calls.run(method, beanOf(type), args)
 }
 
 /** The one that runs, of those with this name and a parameter of this type. */
-export function methodTaking ({ index }: Sources, type: JavaClass, name: RegExp, typeName: string): JavaMethod | undefined {
+export function methodTaking (
+  { index }: Sources, type: JavaClass, name: RegExp, typeName: string
+): JavaMethod | undefined {
   return index.methodsOf(type).find((method) => {
     const takesIt = method.parameters.some((parameter) => simpleName(parameter.typeName) === typeName)
     return takesIt && name.test(method.name) && method.body !== null
@@ -95,6 +99,10 @@ export function siteOf ({ type, method }: BeanMethod): Site {
 
 /** Findings on a project are advice, as it is not ours to fail. */
 export function advise ({ advice }: Reading, kind: string, { place }: Written, message: string, fix: string): void {
-  const found = finding(kind, { declarations: [`${place.file}:${place.line}`], message: `${message} (${describePlace(place)})`, fix })
+  const found = finding(kind, {
+    declarations: [`${place.file}:${place.line}`],
+    message: `${message} (${describePlace(place)})`,
+    fix
+  })
   if (!advice.some((other) => other.message === found.message)) advice.push({ ...found, advice: true })
 }

@@ -31,24 +31,36 @@ export function summarize (reading: Reading, application: JavaApplication, secur
   const routes = [...controllers.flatMap(({ mappings }) => mappings), ...servlets]
   const rules = chains.flatMap((chain) => chain.rules)
   const expressions = [...security.methodSecurity.expressions.values()]
-  const isSettled = (demand: Demand): boolean => undecidedIn(demand, 'check').length + undecidedIn(demand, 'unknown').length === 0
+  const isSettled = (demand: Demand): boolean => {
+    return undecidedIn(demand, 'check').length + undecidedIn(demand, 'unknown').length === 0
+  }
 
   const unknowns: Undecided[] = [
     ...[...rules, ...routes].flatMap(({ demand }) => undecidedIn(demand, 'unknown')),
-    ...filters.filter(({ decidesAccess }) => decidesAccess).map(({ name, place }) => unknown(`${name} may refuse`, { place, text: name })),
+    ...filters
+      .filter(({ decidesAccess }) => decidesAccess)
+      .map(({ name, place }) => unknown(`${name} may refuse`, { place, text: name })),
     ...unknownRoutes.map(({ why }) => why)
   ]
-  const distinct = new Map(unknowns.map(({ place, reason }) => [`${place.file}:${place.line} ${reason}`, { ...place, reason }]))
-  const isUnknownAt = (place: Place): boolean => unknowns.some((other) => other.place.file === place.file && other.place.line === place.line)
+  const distinct = new Map(
+    unknowns.map(({ place, reason }) => [`${place.file}:${place.line} ${reason}`, { ...place, reason }])
+  )
+  const isUnknownAt = (place: Place): boolean => {
+    return unknowns.some((other) => other.place.file === place.file && other.place.line === place.line)
+  }
   const written = security.drafts.flatMap(({ rules, doubt }) => rules.filter(({ impliedBy }) => impliedBy === undefined)
     .map(({ place }) => doubt === undefined && !isUnknownAt(place)))
 
   return {
     application: application.name,
-    securityVersion: security.drafts.some(({ standsAside }) => !standsAside) ? reading.version.describe() ?? null : null,
+    securityVersion: security.drafts.some(({ standsAside }) => !standsAside)
+      ? (reading.version.describe() ?? null)
+      : null,
     javaFiles: reading.index.sources.length,
     brokenFiles: [
-      ...reading.index.parsedFiles.flatMap(({ path, brokenAt }) => brokenAt === undefined ? [] : `${path}:${brokenAt}`),
+      ...reading.index.parsedFiles.flatMap(({ path, brokenAt }) =>
+        brokenAt === undefined ? [] : `${path}:${brokenAt}`
+      ),
       ...reading.settings.unreadable
     ],
     mappings: { read: routes.length, all: routes.length + unknownRoutes.length },

@@ -35,7 +35,9 @@ class ControllerReader implements Mapped {
   readonly handlers = new Map<JavaMapping, Handler>()
   private readonly byRequest = new Map<string, JavaMapping>()
 
-  constructor (private readonly reading: Reading, private readonly dispatcher: Dispatcher, private readonly names: Names) {}
+  constructor (
+    private readonly reading: Reading, private readonly dispatcher: Dispatcher, private readonly names: Names
+  ) {}
 
   readController ({ type, doubt }: Bean): void {
     const { reading } = this
@@ -48,15 +50,24 @@ class ControllerReader implements Mapped {
       if (annotation === undefined) unmapped.push(handler)
       if (annotation === undefined) return []
       const own = requestOf(reading, annotation)
-      const request = typeof ofClass === 'string' ? ofClass : typeof own === 'string' ? own : join(ofClass, own, this.dispatcher)
+      const request =
+        typeof ofClass === 'string' ? ofClass : typeof own === 'string' ? own : join(ofClass, own, this.dispatcher)
       // The annotation is where a reader looks, unless it is on the method of a supertype.
       const written = { text: annotation.text, place: annotation.place.file === place.file ? annotation.place : place }
-      const mapping = this.add(`${type.name}.${name}`, `${owner.fullName}.${name}`, request, written, doubt, methodsOf(annotation))
+      const mapping = this.add(
+        `${type.name}.${name}`,
+        `${owner.fullName}.${name}`,
+        request,
+        written,
+        doubt,
+        methodsOf(annotation)
+      )
       if (mapping !== undefined) this.handlers.set(mapping, handler)
       return mapping ?? []
     })
     this.unknownRoutes.push(...inheritedFromElsewhere(reading, type, unmapped))
-    const base = typeof ofClass === 'string' || ofClass.paths.join() === '' ? '' : join(ofClass, ANY_REQUEST, this.dispatcher)
+    const base =
+      typeof ofClass === 'string' || ofClass.paths.join() === '' ? '' : join(ofClass, ANY_REQUEST, this.dispatcher)
     this.keep(type, mappings, typeof base !== 'string' && base.paths.length === 1 ? base.paths.join() : '')
   }
 
@@ -66,11 +77,17 @@ class ControllerReader implements Mapped {
     const registry = new Recorder(/^add\w+Controller$/)
     runBeanMethod(this.reading, type, method, { ViewControllerRegistry: registry })
     const mappings = registry.children.flatMap(({ calls }) => calls.slice(0, 1)).flatMap(({ args: [path], site }) => {
-      const own = typeof path === 'string' ? join(ANY_REQUEST, { ...ANY_REQUEST, paths: [path], methods: ['GET'] }, this.dispatcher) : 'a path that is made at run time'
+      const own =
+        typeof path === 'string'
+          ? join(ANY_REQUEST, { ...ANY_REQUEST, paths: [path], methods: ['GET'] }, this.dispatcher)
+          : 'a path that is made at run time'
       // An annotated mapping comes before a view controller.
-      const isTaken = typeof own !== 'string' && own.paths.some((candidate) => this.byRequest.has(keyOf(candidate, own)))
+      const isTaken =
+        typeof own !== 'string' && own.paths.some((candidate) => this.byRequest.has(keyOf(candidate, own)))
       const why = doubt ?? (site.doubt && unknown(site.doubt.reason, site))
-      return isTaken ? [] : this.add(`${type.name}.view`, `${type.fullName}.${method.name}`, own, site, why, ['GET']) ?? []
+      return isTaken
+        ? []
+        : (this.add(`${type.name}.view`, `${type.fullName}.${method.name}`, own, site, why, ['GET']) ?? [])
     })
     this.keep(type, mappings, '')
   }
@@ -80,7 +97,8 @@ class ControllerReader implements Mapped {
   }
 
   private add (
-    name: string, javaMethod: string, request: Request | string, written: Written, doubt: Undecided | undefined, methods: string[] = []
+    name: string, javaMethod: string, request: Request | string, written: Written, doubt: Undecided | undefined,
+    methods: string[] = []
   ): JavaMapping | undefined {
     if (typeof request === 'string') {
       this.unknownRoutes.push({ name, methods, why: unknown(request, written) })

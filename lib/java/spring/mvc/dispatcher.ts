@@ -29,7 +29,9 @@ export class Dispatcher {
 
   /** Whether a servlet's pattern is one of the dispatcher's, or would take all its requests. */
   isAt (pattern: string): boolean {
-    return this.patterns.some((own) => own === pattern || (pattern.endsWith('/*') && isWithin(prefixOf(own), prefixOf(pattern))))
+    return this.patterns.some(
+      (own) => own === pattern || (pattern.endsWith('/*') && isWithin(prefixOf(own), prefixOf(pattern)))
+    )
   }
 }
 
@@ -47,20 +49,31 @@ function withExtension (path: string, extension: string): string[] {
 /** `declared` has the patterns of each dispatcher of a web.xml. */
 export function readDispatcher (reading: Reading, declared: string[][]): Dispatcher {
   const { beans, index } = reading
-  const prefixing = findIn(beans.map(({ type }) => type.file), /\.(addPathPrefix|setPathPrefixes)\s*\(|\bgetMappingForMethod\s*\(/)
-  if (prefixing !== undefined) return new Dispatcher([], `a path that the code at ${describePlace(prefixing.place)} may change`)
+  const prefixing = findIn(
+    beans.map(({ type }) => type.file),
+    /\.(addPathPrefix|setPathPrefixes)\s*\(|\bgetMappingForMethod\s*\(/
+  )
+  if (prefixing !== undefined) {
+    return new Dispatcher([], `a path that the code at ${describePlace(prefixing.place)} may change`)
+  }
 
   const initializers = beans.flatMap(({ type }) => {
     const method = index.methodsOf(type).find(({ name }) => name === 'getServletMappings')
     return method === undefined ? [] : [textsOf(runBeanMethod(reading, type, method))]
   })
-  const [only, ...others] = new Map([...declared, ...initializers].map((patterns) => [String(patterns), patterns])).values()
+  const [only, ...others] = new Map(
+    [...declared, ...initializers].map((patterns) => [String(patterns), patterns])
+  ).values()
   if (others.length > 0) return new Dispatcher([], 'a path under one of several dispatchers')
   if (only !== undefined) return new Dispatcher(only)
   const byHand = findIn(beans.map(({ type }) => type.file), /\.addMapping\s*\(\s*"(?!\/\*{0,2}")[^"]*"\s*\)\s*;/)
-  const isByHand = byHand !== undefined && beans.some(({ type: { file } }) => file.path === byHand.place.file && file.text.includes('new DispatcherServlet'))
+  const isByHand =
+    byHand !== undefined &&
+    beans.some(({ type: { file } }) => file.path === byHand.place.file && file.text.includes('new DispatcherServlet'))
   const path = settingOf(reading, SERVLET_PATH)
-  if (path === undefined || isByHand || initializers.length > 0) return new Dispatcher([], "a path behind the dispatcher's, which is not known")
+  if (path === undefined || isByHand || initializers.length > 0) {
+    return new Dispatcher([], "a path behind the dispatcher's, which is not known")
+  }
   return new Dispatcher([`${path}/*`])
 }
 

@@ -21,7 +21,10 @@ const FILTER_TYPES = /Filter(Bean)?$/
 
 /** The one by which a web.xml hands requests to Spring Security. */
 export function isSecurityProxy ({ name, className, params }: Component): boolean {
-  return className.endsWith('.DelegatingFilterProxy') && (params.get('targetBeanName') ?? name) === 'springSecurityFilterChain'
+  return (
+    className.endsWith('.DelegatingFilterProxy') &&
+    (params.get('targetBeanName') ?? name) === 'springSecurityFilterChain'
+  )
 }
 
 /** The servlet filters outside Spring Security's chains. */
@@ -30,7 +33,10 @@ export function readServletFilters (reading: Reading, webXml: WebXml): FoundFilt
   const explicit = [...declared(reading, webXml), ...registered]
   const named = [...disabled, ...explicit.map(({ kind }) => kind.className)]
   // Boot maps each filter that is a bean to every path, whatever its @WebFilter says.
-  const ofBeans = reading.candidate.main === undefined ? [] : filterBeans(reading).filter(({ kind }) => !named.includes(kind.className))
+  const ofBeans =
+    reading.candidate.main === undefined
+      ? []
+      : filterBeans(reading).filter(({ kind }) => !named.includes(kind.className))
   const known = [...explicit, ...ofBeans].map(({ kind }) => kind.className)
   return [...explicit, ...ofBeans, ...annotated(reading).filter(({ kind }) => !known.includes(kind.className))]
 }
@@ -45,9 +51,14 @@ function declared (reading: Reading, { filters, dispatchers }: WebXml): FoundFil
   return filters.filter((filter) => !isSecurityProxy(filter)).map((filter) => {
     const { name, className, params, place, text, urlPatterns, servletNames } = filter
     const type = reading.index.named(className)
-    const target = className.endsWith('.DelegatingFilterProxy') ? kindOfBean(reading, params.get('targetBeanName') ?? name) : undefined
-    const kind = target ?? (type === undefined ? withoutSignIn(kindOfName(className, name)) : kindOfClass(reading, type))
-    const ofDispatchers = dispatchers.filter(({ name }) => servletNames.includes(name)).flatMap(({ urlPatterns }) => urlPatterns)
+    const target = className.endsWith('.DelegatingFilterProxy')
+      ? kindOfBean(reading, params.get('targetBeanName') ?? name)
+      : undefined
+    const kind =
+      target ?? (type === undefined ? withoutSignIn(kindOfName(className, name)) : kindOfClass(reading, type))
+    const ofDispatchers = dispatchers
+      .filter(({ name }) => servletNames.includes(name))
+      .flatMap(({ urlPatterns }) => urlPatterns)
     const isOnOthers = servletNames.some((servlet) => !dispatchers.some(({ name }) => name === servlet))
     const patterns = [...urlPatterns, ...ofDispatchers.map((pattern) => pattern === '/' ? '/*' : pattern)]
     return { kind: { ...kind, name }, place, text, urlPatterns: isOnOthers ? EVERYWHERE : patternsOr(patterns) }
@@ -63,13 +74,23 @@ function annotated (reading: Reading): FoundFilter[] {
   return reading.classes.filter(isConcrete).flatMap((type) => {
     const annotation = reading.annotations.find(type, 'WebFilter')
     if (annotation === undefined) return []
-    const urlPatterns = annotation.get('servletNames') === undefined ? textsOf(annotation.get('value', 'urlPatterns')) : undefined
-    return [{ kind: kindOfClass(reading, type), place: annotation.place, text: annotation.text, urlPatterns: patternsOr(urlPatterns) }]
+    const urlPatterns =
+      annotation.get('servletNames') === undefined ? textsOf(annotation.get('value', 'urlPatterns')) : undefined
+    return [
+      {
+        kind: kindOfClass(reading, type),
+        place: annotation.place,
+        text: annotation.text,
+        urlPatterns: patternsOr(urlPatterns)
+      }
+    ]
   })
 }
 
 function isFilter ({ index }: Reading, type: JavaClass): boolean {
-  const isOfServlets = index.lineage(type).some(({ file }) => /\b(javax|jakarta)\.servlet\b|springframework\.(web\.filter|security)/.test(file.text))
+  const isOfServlets = index
+    .lineage(type)
+    .some(({ file }) => /\b(javax|jakarta)\.servlet\b|springframework\.(web\.filter|security)/.test(file.text))
   return isOfServlets && index.foreignSupertypes(type).some((name) => FILTER_TYPES.test(name) && name !== 'WebFilter')
 }
 
@@ -79,7 +100,9 @@ function filterBeans (reading: Reading): FoundFilter[] {
   const ofMethods = beanMethods(reading, FILTER_TYPES).flatMap((bean) => {
     const made = runBeanMethod(reading, bean.type, bean.method)
     const isOther = is('instance', made) && !isFilter(reading, made.type)
-    return isOther ? [] : [{ ...siteOf(bean), kind: kindOfValue(reading, made, { ...siteOf(bean), text: `(${bean.method.name})` }) }]
+    return isOther
+      ? []
+      : [{ ...siteOf(bean), kind: kindOfValue(reading, made, { ...siteOf(bean), text: `(${bean.method.name})` }) }]
   })
   const byClass = new Map([...ofClasses, ...ofMethods].map((filter) => [filter.kind.className, filter]))
   return [...byClass.values()].map((filter) => ({ ...filter, urlPatterns: EVERYWHERE }))
@@ -94,9 +117,17 @@ function registrations (reading: Reading): { filters: FoundFilter[], disabled: s
     const [filter = UNKNOWN] = registration.named(/^(new|setFilter)$/).flatMap(({ args }) => args.slice(0, 1))
     const kind = kindOfValue(reading, filter, { ...siteOf(bean), text: `(${bean.method.name})` })
     const isSure = !registration.isInDoubt
-    const patterns = isSure ? textsOf(...registration.named(/^(add|set)UrlPatterns$/).flatMap(({ args }) => args)) : undefined
+    const patterns = isSure
+      ? textsOf(...registration.named(/^(add|set)UrlPatterns$/).flatMap(({ args }) => args))
+      : undefined
     if (isSure && registration.named(/^setEnabled$/).at(-1)?.args[0] === false) disabled.push(kind.className)
-    else filters.push({ ...siteOf(bean), kind: is('instance', filter) ? kind : withoutSignIn(kind), urlPatterns: patternsOr(patterns) })
+    else {
+      filters.push({
+        ...siteOf(bean),
+        kind: is('instance', filter) ? kind : withoutSignIn(kind),
+        urlPatterns: patternsOr(patterns)
+      })
+    }
   }
   return { filters, disabled }
 }

@@ -1,3 +1,4 @@
+import { anyPattern } from '../../../common/values.js'
 import { unknown } from '../demands.js'
 import type { UnknownRoute } from '../model.js'
 import type { Bean, Reading } from '../reading.js'
@@ -9,7 +10,10 @@ export const MAPPINGS = ['RequestMapping', 'GetMapping', 'PostMapping', 'PutMapp
 
 const CONTROLLERS = ['Controller', 'RestController', 'RepositoryRestController', 'BasePathAwareController']
 /** Supertypes of libraries that bring no mappings. */
-const PLAIN_SUPERTYPES = /^(ErrorController|AbstractErrorController|Serializable|\w+(Aware|Bean|Listener|Configurer|Handler|Support|Processor|Resolver|Constants?)|(Auto)?Closeable|Runnable)$/
+const PLAIN_SUPERTYPES = anyPattern(
+  /^((Abstract)?ErrorController|Serializable|(Auto)?Closeable|Runnable)$/,
+  /\w(Aware|Bean|Listener|Configurer|Handler|Support|Processor|Resolver|Constants?)$/
+)
 const MAPS_REQUESTS = /@(Request|Get|Post|Put|Patch|Delete)Mapping\b/
 const OTHER_STYLES: ReadonlyArray<[what: string, sign: RegExp]> = [
   ['functional routes', /\bRouterFunction<[^;=]*\(/],
@@ -21,8 +25,12 @@ export function isController ({ annotations, index, version }: Reading, { type }
   const lineage = index.lineage(type)
   if (annotations.findAmong(lineage, ...CONTROLLERS) !== undefined) return true
   // Until Spring 6 a mapping on the class of any bean was enough.
-  return version.isAtLeast(600) !== true && annotations.find(type, 'Component') !== undefined &&
-    annotations.findAmong(lineage, 'RequestMapping') !== undefined && annotations.findAmong(lineage, 'FeignClient') === undefined
+  return (
+    version.isAtLeast(600) !== true &&
+    annotations.find(type, 'Component') !== undefined &&
+    annotations.findAmong(lineage, 'RequestMapping') !== undefined &&
+    annotations.findAmong(lineage, 'FeignClient') === undefined
+  )
 }
 
 /** The methods of a class, each with those that it overrides. */
@@ -31,7 +39,9 @@ export function handlersOf ({ index }: Reading, controller: JavaClass): Handler[
   const byName = new Map<string, Handler[]>()
   for (const method of index.methodsOf(controller)) {
     const namesakes = byName.get(method.name) ?? []
-    const overriding = namesakes.find(({ methods }) => methods.every(({ owner }) => owner !== method.owner) && overrides(methods[0], method))
+    const overriding = namesakes.find(
+      ({ methods }) => methods.every(({ owner }) => owner !== method.owner) && overrides(methods[0], method)
+    )
     if (overriding !== undefined) {
       overriding.methods.push(method)
       continue
@@ -45,9 +55,12 @@ export function handlersOf ({ index }: Reading, controller: JavaClass): Handler[
 
 function overrides (method: JavaMethod, inherited: JavaMethod): boolean {
   const variables = inherited.owner.node.childForFieldName('type_parameters')?.text.match(/(?<=[<,]\s*)\w+/g) ?? []
-  return method.parameters.length === inherited.parameters.length && inherited.parameters.every(({ typeName }, position) => {
-    return [simpleName(method.parameters[position]?.typeName ?? ''), ...variables].includes(simpleName(typeName))
-  })
+  return (
+    method.parameters.length === inherited.parameters.length &&
+    inherited.parameters.every(({ typeName }, position) => {
+      return [simpleName(method.parameters[position]?.typeName ?? ''), ...variables].includes(simpleName(typeName))
+    })
+  )
 }
 
 /** A supertype that is not in the source, such as an interface generated from OpenAPI, may bring mappings. */
@@ -55,7 +68,9 @@ export function inheritedFromElsewhere (reading: Reading, controller: JavaClass,
   const missing = reading.index.foreignSupertypes(controller).filter((name) => !PLAIN_SUPERTYPES.test(name))
   if (missing.length === 0) return []
   const reason = `mappings of ${missing.join(', ')}, which is generated or in a library`
-  const overriding = unmapped.filter(({ methods }) => methods.length === 1 && reading.annotations.find(methods[0], 'Override'))
+  const overriding = unmapped.filter(
+    ({ methods }) => methods.length === 1 && reading.annotations.find(methods[0], 'Override')
+  )
   const declared = overriding.length > 0 ? overriding.map(({ methods: [method] }) => method) : [controller]
   return declared.map(({ name, place }) => ({
     name: overriding.length > 0 ? `${controller.name}.${name}` : name,

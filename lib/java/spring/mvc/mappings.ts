@@ -26,7 +26,11 @@ export function requestOf ({ settings }: Reading, mapping: Merged | undefined): 
     return 'a condition whose constant is not in the source'
   }
   // What a mapping produces turns no caller away who takes anything, so it may be left out.
-  return { paths: paths.length > 0 ? paths : [''], methods, conditions: { params, headers, consumes, produces: produces ?? [] } }
+  return {
+    paths: paths.length > 0 ? paths : [''],
+    methods,
+    conditions: { params, headers, consumes, produces: produces ?? [] }
+  }
 }
 
 export function methodsOf (mapping: Merged | undefined): string[] | undefined {
@@ -48,7 +52,9 @@ export function join (outer: Request, inner: Request, dispatcher: Dispatcher): R
   }
   try {
     parseConditions('a mapping', conditions)
-    const joined = outer.paths.flatMap((start) => inner.paths.map((end) => normalizeAnt(joinSpringPaths('a mapping', start, end))))
+    const joined = outer.paths.flatMap((start) =>
+      inner.paths.map((end) => normalizeAnt(joinSpringPaths('a mapping', start, end)))
+    )
     const paths = [...new Set(joined.flatMap((path) => dispatcher.pathsFor(withDistinctVariables(path))))]
     const strange = paths.find((path) => compile(path) === undefined)
     if (paths.length === 0) return "a path that the dispatcher's pattern does not take"

@@ -29,12 +29,17 @@ export function isServletPattern (pattern: string): boolean {
 
 /** Under Boot an annotated servlet or filter needs `@ServletComponentScan`, or else a container of its own. */
 export function doubtOnAnnotated ({ candidate, beans, annotations }: Reading, written: Written): Undecided | undefined {
-  const isScanned = candidate.main === undefined || beans.some(({ type }) => annotations.find(type, 'ServletComponentScan'))
+  const isScanned =
+    candidate.main === undefined || beans.some(({ type }) => annotations.find(type, 'ServletComponentScan'))
   return isScanned ? undefined : unknown('without @ServletComponentScan, and so only in a container', written)
 }
 
 export function classNameOf (value: Value | undefined): string | undefined {
-  return is('instance', value) ? value.type.fullName : is('unknown', value) ? value.type?.fullName ?? value.typeName : undefined
+  return is('instance', value)
+    ? value.type.fullName
+    : is('unknown', value)
+      ? (value.type?.fullName ?? value.typeName)
+      : undefined
 }
 
 /** Those of a web.xml, of `@WebServlet` and of registration beans, other than the dispatcher. */
@@ -49,9 +54,15 @@ export function readServlets (
     const urlPatterns = [...new Set(found.urlPatterns)].filter((pattern) => !taken.has(pattern))
     if (found.urlPatterns === undefined || !urlPatterns.every(isServletPattern)) {
       unknownRoutes.push({ name, methods: [], why: unknown('a servlet whose patterns are not known', found) })
-    } else if (urlPatterns.length > 0 && !(className.endsWith('DispatcherServlet') && urlPatterns.some((pattern) => dispatcher.isAt(pattern)))) {
+    } else if (
+      urlPatterns.length > 0 &&
+      !(className.endsWith('DispatcherServlet') && urlPatterns.some((pattern) => dispatcher.isAt(pattern)))
+    ) {
       urlPatterns.forEach((pattern) => taken.add(pattern))
-      const demands = [constraintOf(reading, reading.index.named(className)), doubt && { ...doubt, reason: `a servlet ${doubt.reason}` }]
+      const demands = [
+        constraintOf(reading, reading.index.named(className)),
+        doubt && { ...doubt, reason: `a servlet ${doubt.reason}` }
+      ]
       const demand = demands.some(Boolean) ? allOf(demands) : undefined
       servlets.push({ name: names.claim(name), className, place, urlPatterns, demand })
     }
@@ -73,9 +84,12 @@ function annotated (reading: Reading): Found[] {
 function registered (reading: Reading): Found[] {
   return beanMethods(reading, /^ServletRegistrationBean$/).map((bean) => {
     const made = runBeanMethod(reading, bean.type, bean.method)
-    const calls = made instanceof Recorder && !made.isInDoubt ? made.named(/^(new|setServlet|(add|set)UrlMappings)$/) : []
+    const calls =
+      made instanceof Recorder && !made.isInDoubt ? made.named(/^(new|setServlet|(add|set)UrlMappings)$/) : []
     const [servlet] = calls.filter(({ name }) => !name.endsWith('Mappings')).flatMap(({ args }) => args.slice(0, 1))
-    const given = calls.flatMap(({ name, args }) => name.endsWith('Mappings') ? args : args.slice(1)).filter((arg) => typeof arg !== 'boolean')
+    const given = calls
+      .flatMap(({ name, args }) => (name.endsWith('Mappings') ? args : args.slice(1)))
+      .filter((arg) => typeof arg !== 'boolean')
     const className = classNameOf(servlet) ?? bean.method.name
     const urlPatterns = given.length > 0 ? textsOf(...given) : undefined
     return { ...siteOf(bean), name: simpleName(className), className, urlPatterns, doubt: bean.doubt }
@@ -88,7 +102,11 @@ function constraintOf ({ annotations, index }: Reading, type: JavaClass | undefi
   if (security === undefined) return undefined
   const [constraint] = annotations.inside(security, 'value')
   const roles = textsOf(constraint?.get('rolesAllowed'))
-  if (roles === undefined || annotations.inside(security, 'httpMethodConstraints').length > 0 || roles.some((role) => /^\**$/.test(role))) {
+  if (
+    roles === undefined ||
+    annotations.inside(security, 'httpMethodConstraints').length > 0 ||
+    roles.some((role) => /^\**$/.test(role))
+  ) {
     return unknown('a @ServletSecurity that is not read', security)
   }
   if (roles.length > 0) return { roles }

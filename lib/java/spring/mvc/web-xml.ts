@@ -35,7 +35,14 @@ export interface WebXml {
 }
 
 export const NO_WEB_XML: WebXml = {
-  dispatchers: [], servlets: [], filters: [], rules: [], roles: [], authMethod: undefined, hasRootContext: false, doubt: undefined
+  dispatchers: [],
+  servlets: [],
+  filters: [],
+  rules: [],
+  roles: [],
+  authMethod: undefined,
+  hasRootContext: false,
+  doubt: undefined
 }
 
 export function readWebXml ({ candidate, index }: Sources): WebXml | undefined {
@@ -46,32 +53,68 @@ export function readWebXml ({ candidate, index }: Sources): WebXml | undefined {
   try {
     descriptor = readForInspection(source.text, () => {})
   } catch (error) {
-    return { ...NO_WEB_XML, doubt: unknown(`a web.xml that cannot be read: ${messageOf(error)}`, { place: { file: source.path, line: 1 }, text: '' }) }
+    return {
+      ...NO_WEB_XML,
+      doubt: unknown(`a web.xml that cannot be read: ${messageOf(error)}`, {
+        place: { file: source.path, line: 1 },
+        text: ''
+      })
+    }
   }
 
   const root = readXml(source)
   const { servlets = [], filters = [], security, declaredRoles = [] } = descriptor.options
-  const componentsOf = (kind: string, mapped: Array<{ name: string, urlPatterns?: string | readonly string[], servletNames?: string | readonly string[] }>): Component[] => {
+  const componentsOf = (
+    kind: string,
+    mapped: Array<{
+      name: string
+      urlPatterns?: string | readonly string[]
+      servletNames?: string | readonly string[]
+    }>
+  ): Component[] => {
     return mapped.flatMap(({ name, urlPatterns, servletNames }) => {
       const tag = tagsAt(root, kind).find((candidate) => textAt(candidate, `${kind}-name`) === name)
       if (tag === undefined) return []
       const className = textAt(tag, `${kind}-class`) ?? textAt(tag, 'jsp-file') ?? name
-      return [{ name, className, place: tag.place, text: name, params: paramsOf(tag), urlPatterns: [...listOf(urlPatterns)], servletNames: [...listOf(servletNames)] }]
+      return [
+        {
+          name,
+          className,
+          place: tag.place,
+          text: name,
+          params: paramsOf(tag),
+          urlPatterns: [...listOf(urlPatterns)],
+          servletNames: [...listOf(servletNames)]
+        }
+      ]
     })
   }
   const isDispatcher = ({ className }: Component): boolean => {
     const type = index.named(className)
-    return (type === undefined ? [className] : index.foreignSupertypes(type)).some((name) => /(^|\.)DispatcherServlet$/.test(name))
+    return (type === undefined ? [className] : index.foreignSupertypes(type)).some((name) =>
+      /(^|\.)DispatcherServlet$/.test(name)
+    )
   }
   const declared = componentsOf('servlet', [...servlets])
   const placeOf = (name: string = ''): Place => ({ file: source.path, line: Number(/line (\d+)/.exec(name)?.[1] ?? 1) })
   return {
     dispatchers: declared.filter(isDispatcher),
     servlets: declared.filter((servlet) => !isDispatcher(servlet)),
-    filters: componentsOf('filter', filters.filter(({ dispatchers = 'REQUEST' }) => listOf(dispatchers).includes('REQUEST'))),
-    rules: listOf(security).flatMap(({ rules = [] }) => rules).map(({ name, auth, method, ...selection }) => {
-      return { ...selection, ...(method !== undefined && { method: [...listOf(method)] }), demand: demandOf(auth), place: placeOf(name), impliedBy: 'the security-constraint' }
-    }),
+    filters: componentsOf(
+      'filter',
+      filters.filter(({ dispatchers = 'REQUEST' }) => listOf(dispatchers).includes('REQUEST'))
+    ),
+    rules: listOf(security)
+      .flatMap(({ rules = [] }) => rules)
+      .map(({ name, auth, method, ...selection }) => {
+        return {
+          ...selection,
+          ...(method !== undefined && { method: [...listOf(method)] }),
+          demand: demandOf(auth),
+          place: placeOf(name),
+          impliedBy: 'the security-constraint'
+        }
+      }),
     roles: [...declaredRoles],
     authMethod: textAt(root, 'login-config', 'auth-method')?.toUpperCase(),
     hasRootContext: source.text.includes('ContextLoaderListener'),
@@ -80,7 +123,9 @@ export function readWebXml ({ candidate, index }: Sources): WebXml | undefined {
 }
 
 function paramsOf (tag: Tag): Map<string, string> {
-  return new Map(tagsAt(tag, 'init-param').map((param) => [textAt(param, 'param-name') ?? '', textAt(param, 'param-value') ?? '']))
+  return new Map(
+    tagsAt(tag, 'init-param').map((param) => [textAt(param, 'param-name') ?? '', textAt(param, 'param-value') ?? ''])
+  )
 }
 
 /** A constraint asks for roles, or is one of the keywords. Its other form lets nobody in. */

@@ -1,6 +1,6 @@
 import { posix } from 'node:path'
 import { enumerate } from '../../../common/wording.js'
-import { escapeRegExp } from '../../../common/values.js'
+import { anyPattern, escapeRegExp } from '../../../common/values.js'
 import { unknown } from '../demands.js'
 import { doubtOf, type Bean, type Sources, type XmlFile } from '../reading.js'
 import type { Merged } from '../source/annotations.js'
@@ -12,10 +12,13 @@ import type { Progress } from './files.js'
 import { tagsNamed } from './xml.js'
 
 /** A file without any of these declares nothing that is read. */
-const TELLING = String.raw`Controller|Mapping\b|@(\w+\.)*(Configuration|Bean|Aspect|Path|Import\w*|ComponentScan|Enable\w+)\b|` +
-  String.raw`@SpringBoot|@Web(Servlet|Filter)|RestResource\b|\b(Http|Web)Security|ConfigurerAdapter|WebMvcConfigur|Initializer\b|` +
-  String.raw`\b(extends|implements)\b[^{;]*(Filter|FilterBean|ImportSelector)\b`
-const STEREOTYPES = /^(Component|Service|Named|(Rest)?Controller(Advice)?|(SpringBoot|Auto)?Configuration|Spring\w+Application)$/
+const TELLING = anyPattern(
+  /Controller|Mapping\b|RestResource\b|\b(Http|Web)Security|ConfigurerAdapter|WebMvcConfigur|Initializer\b/,
+  /@(\w+\.)*(Configuration|Bean|Aspect|Import\w*|ComponentScan|Enable\w+|SpringBoot\w+|WebServlet|WebFilter)\b/,
+  /\b(extends|implements)\b[^{;]{1,200}(Filter|FilterBean|ImportSelector)\b/
+)
+const STEREOTYPES =
+  /^(Component|Service|Named|(Rest)?Controller(Advice)?|(SpringBoot|Auto)?Configuration|Spring\w+Application)$/
 /** Until Spring Security 6 these made a class a configuration. */
 const FORMER_STEREOTYPES = /^Enable(Web(Mvc)?|(Global)?Method)Security$/
 
@@ -24,13 +27,17 @@ export function parseTellingClasses ({ index, annotations, candidate }: Sources,
   const annotationTypes = index.sources.filter(({ text }) => text.includes('@interface'))
     .flatMap((source) => withNested(index.parse(source).classes))
   const composed = annotationTypes.filter((type) => {
-    return type.kind === 'annotation_type' && annotations.on(type).some(({ name }) => new RegExp(TELLING).test(`@${name}`))
+    return (
+      type.kind === 'annotation_type' && annotations.on(type).some(({ name }) => TELLING.test(`@${name}`))
+    )
   })
-  const telling = new RegExp([TELLING, ...composed.map(({ name }) => `@${escapeRegExp(name)}\\b`)].join('|'))
-  return index.sources.filter((source) => source === candidate.main || telling.test(source.text)).flatMap((source, position) => {
-    progress('Parsing Java files', position + 1)
-    return withNested(index.parse(source).classes)
-  })
+  const telling = anyPattern(TELLING, ...composed.map(({ name }) => new RegExp(`@${escapeRegExp(name)}\\b`)))
+  return index.sources
+    .filter((source) => source === candidate.main || telling.test(source.text))
+    .flatMap((source, position) => {
+      progress('Parsing Java files', position + 1)
+      return withNested(index.parse(source).classes)
+    })
 }
 
 /** Those of which Spring makes beans. Without Boot they may be named in so many ways that all are taken. */
@@ -41,10 +48,16 @@ export function findBeans (sources: Sources, classes: JavaClass[], xmlFiles: Xml
   if (main === undefined) concrete.forEach((type) => scan.add(type, true))
   else scan.start(main, xmlFiles)
 
-  const leftOut = concrete.filter((type) => !scan.found.has(type) && /@(Rest)?Controller\b|\bHttpSecurity\b/.test(type.node.text))
+  const leftOut = concrete
+    .filter((type) => !scan.found.has(type) && /@(Rest)?Controller\b|\bHttpSecurity\b/.test(type.node.text))
     .filter((type) => isComponent(sources, type) !== false || sources.annotations.find(type, 'EnableWebSecurity'))
   if (leftOut.length > 0) {
-    notes.add(`Left out, as the application neither scans nor imports them: ${enumerate(leftOut.map(({ name }) => name), 3)}.`)
+    notes.add(
+      `Left out, as the application neither scans nor imports them: ${enumerate(
+        leftOut.map(({ name }) => name),
+        3
+      )}.`
+    )
   }
   return concrete.flatMap((type) => {
     const presence = scan.found.get(type) ?? false
@@ -72,7 +85,9 @@ class Scan {
     this.add(main, true)
     const application = annotations.find(main, 'SpringBootApplication', 'SpringCloudApplication')
     const hasOwnScan = annotations.find(main, 'ComponentScan', 'ComponentScans') !== undefined
-    if (!hasOwnScan) this.scanFor(main, application?.get('scanBasePackages'), application?.get('scanBasePackageClasses'), true)
+    if (!hasOwnScan) {
+      this.scanFor(main, application?.get('scanBasePackages'), application?.get('scanBasePackageClasses'), true)
+    }
 
     const listed = files.filter(({ path }) => /^spring\.factories$|\.imports$/.test(posix.basename(path)))
       .flatMap(({ text }) => text.replace(/#.*/g, '').match(/[\w$.]+/g) ?? [])
@@ -98,7 +113,9 @@ class Scan {
   /** A scan may find a nested class by itself, so the condition of the class around it settles nothing. */
   private presenceOfOuter ({ outer, place, name }: JavaClass): Presence {
     const presence = outer === undefined || presenceUnder(this.sources.annotations.on(outer), this.sources.settings)
-    return presence === false ? unknown('inside a class whose condition does not hold', { place, text: name }) : presence
+    return presence === false
+      ? unknown('inside a class whose condition does not hold', { place, text: name })
+      : presence
   }
 
   private follow (type: JavaClass, annotation: Merged, presence: Presence): void {
@@ -108,7 +125,9 @@ class Scan {
     }
     const scans = name === 'ComponentScans' ? this.sources.annotations.inside(annotation, 'value') : [annotation]
     for (const scan of scans.filter(({ name }) => name === 'ComponentScan')) {
-      const filters = this.sources.annotations.inside(scan, 'excludeFilters').filter(({ text }) => !/ExcludeFilter\b/.test(text))
+      const filters = this.sources.annotations
+        .inside(scan, 'excludeFilters')
+        .filter(({ text }) => !/ExcludeFilter\b/.test(text))
       this.scanFor(type, scan.get('value', 'basePackages'), scan.get('basePackageClasses'), presence, filters)
     }
   }
@@ -118,7 +137,9 @@ class Scan {
   ): void {
     const given = flatten([packages, markers])
     for (const value of given.length > 0 ? given : [type.file.packageName]) {
-      const named = is('class', value) ? value.type.file.packageName : typeof value === 'string' && this.sources.settings.fill(value)
+      const named = is('class', value)
+        ? value.type.file.packageName
+        : typeof value === 'string' && this.sources.settings.fill(value)
       const unseen = unknown('in a component scan whose packages are not known', { place: type.place, text: type.name })
       if (typeof named === 'string') this.scan(named, presence, filters)
       else if (!is('foreign', value)) this.scan('', both(presence, unseen))
@@ -144,17 +165,22 @@ class Scan {
     const { index, annotations } = this.sources
     const names = [...index.lineage(type), ...annotations.on(type)].map(({ name }) => name)
     const named = filter.text.match(/\w+(?=\.class)/g) ?? []
-    return /REGEX|ASPECTJ|CUSTOM/.test(filter.text) || named.some((name) => names.includes(name) || name === 'Controller')
+    return (
+      /REGEX|ASPECTJ|CUSTOM/.test(filter.text) || named.some((name) => names.includes(name) || name === 'Controller')
+    )
   }
 
   /** A selector or a `@Bean` method may bring in what no scan finds. */
   private addMentioned (): void {
-    const declaresSomething = (type: JavaClass): boolean => /@(Bean|(Rest)?Controller|Enable\w*Security)\b/.test(type.node.text)
+    const declaresSomething = (type: JavaClass): boolean => {
+      return /@(Bean|(Rest)?Controller|Enable\w*Security)\b/.test(type.node.text)
+    }
     const outside = this.classes.filter((type) => !this.found.has(type) && declaresSomething(type))
     for (const [{ file }, presence] of this.found) {
       for (const type of presence === false ? [] : outside.filter(({ name }) => file.text.includes(name))) {
         const [name, fullName] = [type.name, type.fullName].map(escapeRegExp)
-        const isMentioned = type.file !== file && new RegExp(`\\b${name}\\.class|new ${name}\\(|"${fullName}"`).test(file.text)
+        const isMentioned =
+          type.file !== file && new RegExp(`\\b${name}\\.class|new ${name}\\(|"${fullName}"`).test(file.text)
         if (isMentioned) this.add(type, unknown('outside the component scan', { place: type.place, text: type.name }))
       }
     }

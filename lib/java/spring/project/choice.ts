@@ -51,12 +51,17 @@ export function chooseApplication (modules: readonly Module[], asked: string, wa
   const found = inFolder.flatMap((module) => candidatesIn(module, modules))
   const elsewhere = modules.flatMap((module) => inFolder.includes(module) ? [] : candidatesIn(module, modules))
   if (found.length === 0 && elsewhere.length > 0) {
-    throw new InvalidArgument(`${asked} is a module with no application of its own. The build has:\n${listOf(elsewhere)}`)
+    throw new InvalidArgument(
+      `${asked} is a module with no application of its own. The build has:\n${listOf(elsewhere)}`
+    )
   }
   const all = [...new Set(inFolder.flatMap((module) => withDependencies(module, modules)))]
-  const candidates = found.length > 0 ? found : [{ name: all[0]?.names[0] || 'application', modules: all, main: undefined }]
+  const candidates =
+    found.length > 0 ? found : [{ name: all[0]?.names[0] || 'application', modules: all, main: undefined }]
 
-  const [chosen, ...others] = candidates.filter((candidate) => wanted === undefined || namesOf(candidate).includes(wanted))
+  const [chosen, ...others] = candidates.filter(
+    (candidate) => wanted === undefined || namesOf(candidate).includes(wanted)
+  )
   if (chosen !== undefined && others.length === 0) return chosen
   const problem = chosen === undefined ? `there is no application '${wanted}'` : 'there are several applications'
   throw new InvalidArgument(`${problem}. Say which with --app, by its name or its folder:\n${listOf(candidates)}`)
@@ -71,7 +76,9 @@ function listOf (candidates: readonly Candidate[]): string {
   const width = Math.max(...candidates.map(({ name }) => name.length))
   return candidates.map((candidate) => {
     const { name, modules: [module], main } = candidate
-    const hasTwin = candidates.some((other) => other !== candidate && other.name === name && other.modules[0] === module)
+    const hasTwin = candidates.some(
+      (other) => other !== candidate && other.name === name && other.modules[0] === module
+    )
     return `  ${name.padEnd(width)}  ${(hasTwin ? main?.path : module?.folder) || '.'}`
   }).join('\n')
 }

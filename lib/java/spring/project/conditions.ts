@@ -22,8 +22,14 @@ export function presenceUnder (annotations: readonly Merged[], settings: Setting
   return annotations.map((annotation): Presence => {
     const { name, text } = annotation
     if (name !== 'Profile' && (!name.startsWith('Conditional') || ALWAYS.includes(name))) return true
-    const holds = name === 'Profile' ? profileHolds(textsOf(annotation.get('value')), settings) : conditionHolds(annotation, settings)
-    return holds ?? unknown(`only under ${name === 'Profile' ? text.replace(/\s+/g, ' ') : /^@[\w.]+/.exec(text)?.[0]}`, annotation)
+    const holds =
+      name === 'Profile'
+        ? profileHolds(textsOf(annotation.get('value')), settings)
+        : conditionHolds(annotation, settings)
+    return (
+      holds ??
+      unknown(`only under ${name === 'Profile' ? text.replace(/\s+/g, ' ') : /^@[\w.]+/.exec(text)?.[0]}`, annotation)
+    )
   }).reduce(both, true)
 }
 

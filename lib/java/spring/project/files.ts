@@ -21,7 +21,8 @@ const LARGEST_FILE = 4 * MEBIBYTE
 const LARGEST_PROJECT = 512 * MEBIBYTE
 
 const BUILD_FILES = ['pom.xml', 'build.gradle', 'build.gradle.kts', 'settings.gradle', 'settings.gradle.kts']
-const WANTED = /\.(java|kts?|groovy|scala|gradle|xml|imports)$|^(spring\.factories|gradle\.properties|libs\.versions\.toml)$/
+const WANTED =
+  /\.(java|kts?|groovy|scala|gradle|xml|imports)$|^(spring\.factories|gradle\.properties|libs\.versions\.toml)$/
 const SETTINGS = /^(application|bootstrap)(-[^/]+)?\.(properties|ya?ml)$/
 const OUTPUT = /^(target|build|out|bin|dist)$/
 const TEST_SOURCES = /^(it|tests?|test[A-Z-].*|.*(Test|-test)s?|jmh|gatling)$/

@@ -26,12 +26,16 @@ export interface Module {
 type Build = Omit<Module, 'folder' | 'sources'> & { parent?: string | undefined }
 
 const NO_BUILD: Build = { names: [], dependencies: [], bootVersion: undefined, securityVersion: undefined }
-const VERSION = String.raw`(\d+\.\d+)`
-const GRADLE_BOOT = new RegExp(
-  String.raw`(?:org\.springframework\.boot['"]\)?\s*version\s*\(?|spring-boot-(?:gradle-plugin|dependencies):|` +
-  String.raw`spring[-_.]?boot(?:[-_.]?version)?['"]?\]?\s*[=:,]\s*)['"]?${VERSION}`, 'i')
-const GRADLE_SECURITY = new RegExp(
-  String.raw`(?:spring-security-(?:core|web|config|bom):|spring[-_.]?security[-_.]?version['"]?\]?\s*[=,]\s*['"]?)${VERSION}`, 'i')
+/** Each gives the version as its first group. */
+const GRADLE_BOOT = [
+  /org\.springframework\.boot['"]\)?\s*version\s*\(?['"](\d+\.\d+)/,
+  /spring-boot-(?:gradle-plugin|dependencies):(\d+\.\d+)/,
+  /spring[-_.]?boot(?:[-_.]?version)?['"]?\]?\s*[=:,]\s*['"]?(\d+\.\d+)/i
+]
+const GRADLE_SECURITY = [
+  /spring-security-(?:core|web|config|bom):(\d+\.\d+)/,
+  /spring[-_.]?security[-_.]?version['"]?\]?\s*[=,]\s*['"]?(\d+\.\d+)/i
+]
 
 export function readModules (sources: readonly Source[]): Module[] {
   const builds = new Map<string, Build>([['', NO_BUILD]])
@@ -78,7 +82,9 @@ function inherit (build: Build, folder: string, builds: ReadonlyMap<string, Buil
   const [parentFolder, parent] = named ?? above ?? []
   if (parent === undefined || parentFolder === undefined || depth > builds.size) return build
   const inherited = inherit(parent, parentFolder, builds, depth + 1)
-  const handedDown = inherited.dependencies.map((dependency) => named ? dependency : { ...dependency, isDoubtful: true })
+  const handedDown = inherited.dependencies.map((dependency) =>
+    named ? dependency : { ...dependency, isDoubtful: true }
+  )
   return {
     names: build.names,
     dependencies: [...build.dependencies, ...handedDown],
@@ -90,7 +96,11 @@ function inherit (build: Build, folder: string, builds: ReadonlyMap<string, Buil
 function readPom (source: Source): Build {
   const pom = readXml(source)
   if (pom === undefined) return NO_BUILD
-  const properties = new Map(tagsAt(pom, 'properties').flatMap(({ children }) => children).map((tag) => [tag.name, tag.text]))
+  const properties = new Map(
+    tagsAt(pom, 'properties')
+      .flatMap(({ children }) => children)
+      .map((tag) => [tag.name, tag.text])
+  )
   const versionIn = (text: string | undefined): string | undefined => {
     const filled = text?.replace(/\$\{([^}]*)\}/, (_, name: string) => properties.get(name) ?? '')
     return /^\d+\.\d+/.exec(filled ?? '')?.[0]
@@ -114,8 +124,14 @@ function readPom (source: Source): Build {
       ...dependenciesAt(tagsAt(pom, 'profiles', 'profile', 'dependencies', 'dependency'), true),
       ...dependenciesAt(exclusions, true).filter(({ name }) => /^spring-.*security/.test(name))
     ],
-    bootVersion: versionOf(/^spring-boot(-starter-parent|-dependencies|-starter-(web|security))?$/, /^spring[-.]?boot[-.]?version$/i),
-    securityVersion: versionOf(/^spring-security-(core|web|config|bom)$/, /^(org\.)?spring(framework)?[-.]?security[-.]?version$/i)
+    bootVersion: versionOf(
+      /^spring-boot(-starter-parent|-dependencies|-starter-(web|security))?$/,
+      /^spring[-.]?boot[-.]?version$/i
+    ),
+    securityVersion: versionOf(
+      /^spring-security-(core|web|config|bom)$/,
+      /^(org\.)?spring(framework)?[-.]?security[-.]?version$/i
+    )
   }
 }
 
@@ -131,10 +147,13 @@ function readGradle ({ path, text }: Source, catalogs: readonly Source[]): Build
     return names.map((name) => ({ name: name.replaceAll('.', '-'), place, isDoubtful: /\bexclude\b/.test(line) }))
   })
   const everything = [code, ...catalogs.map((catalog) => catalog.text)].join('\n')
+  const versionBy = (forms: RegExp[]): string | undefined => {
+    return forms.map((form) => form.exec(everything)?.[1]).find(Boolean)
+  }
   return {
     names: [posix.basename(folderOf(path)).replaceAll('.', '-')],
     dependencies,
-    bootVersion: GRADLE_BOOT.exec(everything)?.[1],
-    securityVersion: GRADLE_SECURITY.exec(everything)?.[1]
+    bootVersion: versionBy(GRADLE_BOOT),
+    securityVersion: versionBy(GRADLE_SECURITY)
   }
 }

@@ -37,7 +37,9 @@ export class Settings {
   constructor (sources: readonly Source[], deployment: Deployment) {
     const files = sources.filter(({ path }) => FILE.test(path)).reverse()
     // In one place .properties wins over YAML, and config/ over both.
-    const strength = ({ path }: Source): number => Number(path.endsWith('.properties')) + 2 * Number(/\bconfig$/.test(posix.dirname(path)))
+    const strength = ({ path }: Source): number => {
+      return Number(path.endsWith('.properties')) + 2 * Number(/\bconfig$/.test(posix.dirname(path)))
+    }
     const layers = files.sort((a, b) => strength(a) - strength(b)).flatMap((source) => this.layersOf(source))
     this.given = new Map(deployment.properties.map(parseProperty))
     this.layers = layers.filter(({ profile }) => profile === undefined)
@@ -45,7 +47,9 @@ export class Settings {
 
     const active = this.profiles
     const position = ({ profile }: Layer): number => active?.indexOf(profile ?? '') ?? 0
-    const mayApply = ({ profile }: Layer): boolean => profile !== undefined && (active === undefined || holdsFor(profile, active))
+    const mayApply = ({ profile }: Layer): boolean => {
+      return profile !== undefined && (active === undefined || holdsFor(profile, active))
+    }
     this.layers.push(...layers.filter(mayApply).sort((a, b) => position(a) - position(b)))
   }
 
@@ -65,12 +69,21 @@ export class Settings {
   candidates (key: string): Array<string | undefined> {
     const usual = this.usual(key)
     if (this.profiles !== undefined || this.stated(key) !== undefined) return [usual]
-    return [...new Set([usual, ...this.layers.flatMap(({ profile, values }) => profile === undefined ? [] : values.get(relaxed(key)) ?? [])])]
+    return [
+      ...new Set([
+        usual,
+        ...this.layers.flatMap(({ profile, values }) =>
+          profile === undefined ? [] : (values.get(relaxed(key)) ?? [])
+        )
+      ])
+    ]
   }
 
   /** With no profile, while they are open. */
   private usual (key: string): string | undefined {
-    const applies = ({ profile, values }: Layer): boolean => values.has(relaxed(key)) && (profile === undefined || this.profiles !== undefined)
+    const applies = ({ profile, values }: Layer): boolean => {
+      return values.has(relaxed(key)) && (profile === undefined || this.profiles !== undefined)
+    }
     return this.stated(key) ?? this.layers.findLast(applies)?.values.get(relaxed(key))
   }
 
@@ -124,7 +137,12 @@ function parseProperties (text: string): Map<string, string> {
 function parseYaml (text: string): Array<Map<string, string>> | undefined {
   // Maven replaces @name@ when it builds. Until then it is not YAML.
   const quoted = text.replace(/(?<=[:-] +)@[\w.-]+@.*/g, (token) => JSON.stringify(token))
-  const documents = parseAllDocuments(quoted, { schema: 'failsafe', uniqueKeys: false, merge: true, logLevel: 'silent' })
+  const documents = parseAllDocuments(quoted, {
+    schema: 'failsafe',
+    uniqueKeys: false,
+    merge: true,
+    logLevel: 'silent'
+  })
   if (documents.some(({ errors }) => errors.length > 0)) return undefined
   try {
     return documents.map((document) => new Map(entriesOf(document.toJS(), '')))

@@ -22,7 +22,9 @@ export class SecurityVersion {
 
   /** The application's own module comes first. */
   constructor (modules: readonly Module[], sources: readonly Source[]) {
-    const schema = sources.map(({ path, text }) => path.endsWith('.xml') ? SCHEMA.exec(text)?.[1] : undefined).find(Boolean)
+    const schema = sources
+      .map(({ path, text }) => (path.endsWith('.xml') ? SCHEMA.exec(text)?.[1] : undefined))
+      .find(Boolean)
     const stated = [
       ...modules.flatMap(({ securityVersion, bootVersion }) => [releaseOf(securityVersion), underBoot(bootVersion)]),
       releaseOf(schema)

@@ -20,8 +20,12 @@ export function readXmlFiles ({ files, candidate }: Sources): XmlFile[] {
   const hasLoader = candidate.main !== undefined || loaders.length > 0
   return all.flatMap((source) => {
     const root = readXml(source)
-    const isLoaded = !hasLoader || loaded.includes(source) || (candidate.main === undefined && isLoadedByDefault(source))
-    const doubt = root && !isLoaded ? unknown('in a file that nothing is seen to load', { place: root.place, text: '' }) : undefined
+    const isLoaded =
+      !hasLoader || loaded.includes(source) || (candidate.main === undefined && isLoadedByDefault(source))
+    const doubt =
+      root && !isLoaded
+        ? unknown('in a file that nothing is seen to load', { place: root.place, text: '' })
+        : undefined
     return root === undefined ? [] : [{ root, doubt }]
   })
 }
@@ -39,7 +43,9 @@ export function loadedBy (texts: readonly string[], all: readonly Source[]): Sou
   const loaded = new Set<Source>()
   const pending = [...texts, ...all.filter(isLoadedByDefault).map(codeOf)]
   for (const text of pending) {
-    const globs = (text.match(/(?<![\w.*-])[\w.*-]+\.xml\b/g) ?? []).map((name) => escapeRegExp(name).replace(/(\\\*)+/g, '.*'))
+    const globs = (text.match(/(?<![\w.*-])[\w.*-]+\.xml\b/g) ?? []).map((name) =>
+      escapeRegExp(name).replace(/(\\\*)+/g, '.*')
+    )
     const named = new RegExp(`^(${globs.join('|')})$`)
     for (const source of all.filter((source) => !loaded.has(source) && named.test(posix.basename(source.path)))) {
       loaded.add(source)

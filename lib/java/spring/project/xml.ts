@@ -47,7 +47,9 @@ export function readXml ({ path, text }: Source): Tag | undefined {
 
 /** Those at the end of this path of names. */
 export function tagsAt (tag: Tag | undefined, ...names: string[]): Tag[] {
-  const step = (tags: Tag[], name: string): Tag[] => tags.flatMap(({ children }) => children.filter((child) => child.name === name))
+  const step = (tags: Tag[], name: string): Tag[] => {
+    return tags.flatMap(({ children }) => children.filter((child) => child.name === name))
+  }
   return names.reduce(step, tag === undefined ? [] : [tag])
 }
 

@@ -36,10 +36,15 @@ export function normalizeAnt (path: string): string {
   const written = segmentsOf(path)
   const segments = written.filter((segment, position) => segment !== '' || position === written.length - 1)
     .map((segment) => segment === '**' || segment.includes('{') ? segment : segment.replace(/\*+/g, '*'))
-  return segments.filter((segment, position) => segment !== '**' || segments[position - 1] !== '**').map((segment) => `/${segment}`).join('')
+  return segments
+    .filter((segment, position) => segment !== '**' || segments[position - 1] !== '**')
+    .map((segment) => `/${segment}`)
+    .join('')
 }
 
-/** Puts Spring Security's patterns in ours. Where those cannot say the same, they say it for the application's paths. */
+/**
+ * Puts Spring Security's patterns in ours. Where those cannot say the same, they say it for the application's paths.
+ */
 export class Translator {
   private readonly index = new PatternIndex<Pattern>()
   private readonly spellings = new Map<string, Set<string>>()
@@ -47,7 +52,9 @@ export class Translator {
 
   /** `servletPath` is the dispatcher's. It is undefined if that is not one known prefix. */
   constructor (
-    mapped: readonly string[], private readonly servletPath: string | undefined, private readonly version: SecurityVersion
+    mapped: readonly string[],
+    private readonly servletPath: string | undefined,
+    private readonly version: SecurityVersion
   ) {
     const patterns = mapped.flatMap((path) => compile(path) ?? [])
     for (const pattern of patterns) this.index.add(pattern, pattern)
@@ -69,14 +76,19 @@ export class Translator {
     const isRooted = pattern.startsWith('/') || pattern === '**'
     const own = normalizeAnt(pattern.startsWith('/') ? pattern : `/${pattern}`)
     const hasPrefix = style === 'mvc' && this.servletPath !== '' && own !== '/**'
-    if (hasPrefix && this.servletPath === undefined) return { paths: [], doubtful: ['/**'], doubt: "a pattern behind the dispatcher's path" }
+    if (hasPrefix && this.servletPath === undefined) {
+      return { paths: [], doubtful: ['/**'], doubt: "a pattern behind the dispatcher's path" }
+    }
     // Spring Security 7 takes every pattern from the context's root.
     const isRelative = hasPrefix && this.version.isAtLeast(700) !== true
     const spelt = this.respell(isRelative ? this.servletPath + own : own, reach)
     const parts = spelt.map((path) => this.withOneCatchAll(path))
 
     const all = [...parts.flatMap(({ paths }) => paths), ...this.withSlash(spelt, reach)]
-    const doubtful = [...parts.flatMap((part) => part.doubtful), ...all.filter((path) => compile(path) === undefined).map(subtreeAround)]
+    const doubtful = [
+      ...parts.flatMap((part) => part.doubtful),
+      ...all.filter((path) => compile(path) === undefined).map(subtreeAround)
+    ]
     const paths = all.filter((path) => compile(path) !== undefined)
     const doubt = reach.doubt ?? (isRooted ? undefined : 'a pattern without a leading slash')
     if (doubt !== undefined) return { paths: [], doubtful: [...paths, ...doubtful], doubt }
@@ -88,14 +100,19 @@ export class Translator {
     if (ignoresCase !== true && this.version.isAtLeast(401) !== false) return [path]
     return segmentsOf(path).reduce((starts, segment) => {
       const spellings = new Set([segment, ...this.spellings.get(segment.toLowerCase()) ?? []])
-      return starts.flatMap((start) => [...spellings].map((spelling) => `${start}/${spelling}`)).slice(0, MOST_EXPANSIONS)
+      return starts
+        .flatMap((start) => [...spellings].map((spelling) => `${start}/${spelling}`))
+        .slice(0, MOST_EXPANSIONS)
     }, [''])
   }
 
   /** Until Spring 6 the pattern `/a` of a controller, and so of an MVC matcher, took `/a/` too. */
   private withSlash (paths: string[], { style }: Reach): string[] {
     if (style !== 'mvc' || this.version.isAtLeast(600) !== false) return []
-    return paths.filter((path) => !/(\*\*|\/)$/.test(path)).map((path) => `${path}/`).filter((path) => this.isMapped(path))
+    return paths
+      .filter((path) => !/(\*\*|\/)$/.test(path))
+      .map((path) => `${path}/`)
+      .filter((path) => this.isMapped(path))
   }
 
   /** Of several `**`, all but the last become each number of segments that the application's paths have. */
@@ -107,9 +124,14 @@ export class Translator {
     const withStars = (count: number, after: string[]): string => {
       return ['', ...segments.slice(0, first), ...Array<string>(count).fill('*'), ...after].join('/')
     }
-    const parts = Array.from({ length: this.deepest + 1 }, (_, count) => this.withOneCatchAll(withStars(count, segments.slice(first + 1))))
+    const parts = Array.from({ length: this.deepest + 1 }, (_, count) =>
+      this.withOneCatchAll(withStars(count, segments.slice(first + 1)))
+    )
     const deeper = withStars(this.deepest + 1, ['**'])
-    return { paths: parts.flatMap(({ paths }) => paths), doubtful: [deeper, ...parts.flatMap(({ doubtful }) => doubtful)] }
+    return {
+      paths: parts.flatMap(({ paths }) => paths),
+      doubtful: [deeper, ...parts.flatMap(({ doubtful }) => doubtful)]
+    }
   }
 
   private isMapped (path: string): boolean {

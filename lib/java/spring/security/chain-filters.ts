@@ -9,8 +9,11 @@ export function addChainFilter (sources: Sources, chain: DraftChain, filter: Val
 }
 
 export function addFilterOfKind (chain: DraftChain, kind: FilterKind, written: Written): void {
-  if (kind.replacesRules) chain.doubt ??= unknown(`the filter ${kind.name} brings rules of its own, as from a database`, written)
-  else chain.obstacles.push(...obstaclesOf(kind, written))
+  if (kind.replacesRules) {
+    chain.doubt ??= unknown(`rules that ${kind.name} loads at run time`, written)
+  } else {
+    chain.obstacles.push(...obstaclesOf(kind, written))
+  }
   if (kind.signsIn) chain.signIns.push({ kind: 'other', name: kind.name })
 }
 

@@ -22,10 +22,14 @@ const EVERYWHERE = '/**'
 
 /** Puts chains in Spring's order. Where that is not known, the requests that two of them share are unknown. */
 export function inOrder (drafts: readonly DraftChain[], translator: Translator): DraftChain[] {
-  const pathsOf = ({ reaches = [EVERY_REQUEST] }: DraftChain): string[] => selectionsOf(reaches, translator).flatMap(({ path }) => path)
+  const pathsOf = ({ reaches = [EVERY_REQUEST] }: DraftChain): string[] => {
+    return selectionsOf(reaches, translator).flatMap(({ path }) => path)
+  }
   const sorted = drafts.toSorted((a, b) => (a.order ?? -Infinity) - (b.order ?? -Infinity) || 0)
   return sorted.flatMap((chain, position) => {
-    const isRival = (other: DraftChain): boolean => chain.order === undefined || (other.order === chain.order && other.source !== chain.source)
+    const isRival = (other: DraftChain): boolean => {
+      return chain.order === undefined || (other.order === chain.order && other.source !== chain.source)
+    }
     const rivals = chain.doubt === undefined ? sorted.slice(position + 1).filter(isRival) : []
     const contested = rivals.flatMap((rival) => {
       const reaches = shared(pathsOf(chain), pathsOf(rival)).map((pattern) => ({ ...EVERY_REQUEST, pattern }))
@@ -38,21 +42,22 @@ export function inOrder (drafts: readonly DraftChain[], translator: Translator):
 
 /** Patterns that take at least the paths that both lists do. */
 function shared (some: string[], others: string[]): string[] {
-  const compiled = (paths: string[]): Array<NonNullable<ReturnType<typeof compile>>> => paths.flatMap((path) => compile(path) ?? [])
+  const compiled = (paths: string[]): Array<NonNullable<ReturnType<typeof compile>>> => {
+    return paths.flatMap((path) => compile(path) ?? [])
+  }
   return compiled(some).flatMap((a) => compiled(others).filter((b) => RELATIONS.mayOverlap(a, b))
     .map((b) => RELATIONS.covers(a, b) ? b.source : a.source))
 }
 
-/** Our chains are chosen by path alone. One that Spring chooses by method too becomes a first rule of those after it. */
+/**
+ * Our chains are chosen by path alone. One that Spring chooses by method too becomes a first rule of those after it.
+ */
 export function assembleChains (reading: Reading, drafts: readonly DraftChain[], around: Surroundings): JavaChain[] {
   const chains: JavaChain[] = []
   const ahead: JavaRule[] = []
   const add = (draft: DraftChain, paths: string[], rules: JavaRule[], isUnseen: boolean): void => {
-    const previous = chains.at(-1)
-    const extendsPrevious = draft.standsAside && !isUnseen && previous?.name === draft.name && !previous.knowsCallers && previous.rules.length === 0
     const signIns = [...draft.signIns, ...around.signIns]
     const mayKnowCallers = isUnseen || signIns.length > 0 || ahead.some(({ demand }) => demand !== 'permitAll')
-    if (extendsPrevious && !paths.includes(EVERYWHERE) && previous.paths.length > 0) return void previous.paths.push(...paths)
     chains.push({
       name: draft.name,
       place: draft.place.file === '' ? undefined : draft.place,
@@ -74,11 +79,28 @@ export function assembleChains (reading: Reading, drafts: readonly DraftChain[],
         ahead.push({ path, method, demand, place, impliedBy })
       } else {
         // The rules behind an unknown one still show what the port is to say.
-        add(draft, path, why === undefined ? own : [{ path: EVERYWHERE, demand: why, place: why.place, impliedBy }, ...own], why !== undefined)
+        add(
+          draft,
+          path,
+          why === undefined ? own : [{ path: EVERYWHERE, demand: why, place: why.place, impliedBy }, ...own],
+          why !== undefined
+        )
       }
     }
   }
-  return chains
+  return withRunsJoined(chains)
+}
+
+/** Each call of `ignoring()` has made a chain, and one can do for those that say the same. */
+function withRunsJoined (chains: readonly JavaChain[]): JavaChain[] {
+  const joined: JavaChain[] = []
+  const contentOf = ({ paths, place, ...content }: JavaChain): string => JSON.stringify([content, paths.length > 0])
+  for (const chain of chains) {
+    const previous = joined.at(-1)
+    if (previous !== undefined && contentOf(previous) === contentOf(chain)) previous.paths.push(...chain.paths)
+    else joined.push(chain)
+  }
+  return joined
 }
 
 function ownRules (reading: Reading, chain: DraftChain, { translator, rightsFor, isMapped }: Surroundings): JavaRule[] {
@@ -92,7 +114,8 @@ function ownRules (reading: Reading, chain: DraftChain, { translator, rightsFor,
   const rules = [...answered, ...rulesOf(reading, chain, translator, rightsFor(chain))]
   const deniesTheRest = chain.engine === 'manager' && reading.version.isAtLeast(600)
   if (deniesTheRest === false || rules.some(takesEverything)) return rules
-  const demand = deniesTheRest === true ? 'denyAll' : unknown('no rule matches, which Spring Security 6 denies and 5 allows', chain)
+  const demand =
+    deniesTheRest === true ? 'denyAll' : unknown('no rule matches, which Spring Security 6 denies and 5 allows', chain)
   return [...rules, { path: EVERYWHERE, demand, place: chain.place, impliedBy: 'the default of the chain' }]
 }
 
@@ -105,7 +128,9 @@ function behind (obstacles: readonly Obstacle[], rules: JavaRule[]): JavaRule[] 
   const [first] = obstacles
   if (first === undefined) return rules
   const demands = obstacles.map(({ stops, why }): Demand => stops === 'anyone' ? why : anyOf(['authenticated', why]))
-  const needed = (demand: Demand): Demand[] => demands.filter((_, position) => obstacles[position]?.stops === 'anyone' || mayAdmitAnonymous(demand))
+  const needed = (demand: Demand): Demand[] => {
+    return demands.filter((_, position) => obstacles[position]?.stops === 'anyone' || mayAdmitAnonymous(demand))
+  }
   const rest: JavaRule = { path: EVERYWHERE, demand: 'permitAll', place: first.why.place, impliedBy: 'a filter' }
   return [...rules, ...rules.some(takesEverything) ? [] : [rest]]
     .map((rule) => ({ ...rule, demand: allOf([rule.demand, ...needed(rule.demand)]) }))

@@ -1,3 +1,4 @@
+import { anyPattern } from '../../../common/values.js'
 import { looksLikeSecurity } from '../../web-xml/security-filters.js'
 import { withoutComments } from '../project/choice.js'
 import type { Sources } from '../reading.js'
@@ -21,8 +22,14 @@ const SIGN_IN_CLASSES = /(Authenticat(ion|ed)\w*|TokenEndpoint|SwitchUser)Filter
 const SIGN_IN_NAMES = /jwt|token|authentic|login|bearer|saml|oauth|sso/i
 const SETS_CALLER = /\.(setAuthentication|authenticate\w*)\s*\(|SecurityContextHolder\s*\.\s*setContext\s*\(/
 const FORBIDS = /FORBIDDEN|\b403\b|AccessDenied/
-const REFUSES = /UNAUTHORI[SZ]ED|FORBIDDEN|\b40[13]\b|AccessDenied|\.commence\(|sendRedirect|new \w*(Auth|Login|Token|Credentials|Permission)\w*Exception/
-const ASKS_WHO = /getSession\(|getUserPrincipal|getRemoteUser|isUserInRole|SecurityContextHolder|getRemoteAddr|"[\w-]*(authorization|token|key|secret)"/i
+const REFUSES = anyPattern(
+  /UNAUTHORI[SZ]ED|FORBIDDEN|\b40[13]\b|AccessDenied|\.commence\(|sendRedirect/,
+  /new \w*(Auth|Login|Token|Credentials|Permission)\w*Exception/
+)
+const ASKS_WHO = anyPattern(
+  /getSession\(|getUserPrincipal|getRemoteUser|isUserInRole|SecurityContextHolder|getRemoteAddr/,
+  /"[\w-]*([Aa]uthorization|[Tt]oken|[Kk]ey|[Ss]ecret|TOKEN|KEY|SECRET)"|\bAUTHORIZATION\b/
+)
 const LIMITS_RATE = /Rate.?Limit|Throttl/
 const LOGGING = /\blog(ger)?\s*\.\s*\w+\s*\(.*/gi
 const DEMANDS = /\.(check|verify|assert|ensure|require|authori[sz]e)\w*\s*\(/
@@ -34,7 +41,8 @@ export function kindOfValue (sources: Sources, filter: Value, site: Site): Filte
   const type = is('instance', filter) || is('unknown', filter) ? filter.type : undefined
   if (type !== undefined && type.kind !== 'interface') return kindOfClass(sources, type)
   const typeName = is('unknown', filter) ? filter.typeName : undefined
-  const isTelling = typeName !== undefined && !/^(var|(OncePerRequest)?Filter|HandlerInterceptor|Object)$/.test(typeName)
+  const isTelling =
+    typeName !== undefined && !/^(var|(OncePerRequest)?Filter|HandlerInterceptor|Object)$/.test(typeName)
   const name = isTelling ? typeName : /\(\s*(?:new\s+|this\.)?([\w$]+)/.exec(site.text)?.[1] ?? 'filter'
   const kind = kindOfName(name)
   // A lambda's name says nothing.
@@ -63,9 +71,12 @@ export function kindOfClass (sources: Sources, type: JavaClass): FilterKind {
   if (entry === undefined) return { ...kind, stops: undefined }
 
   const withCredentials = trial(sources, type, entry, UNKNOWN)
-  if (signsIn && FORBIDS.test(code) && /Authorities\(\)\s*\.|[hH]as(Role|Permission|Authority)/.test(code)) return { ...kind, stops: 'anyone' }
+  if (signsIn && FORBIDS.test(code) && /Authorities\(\)\s*\.|[hH]as(Role|Permission|Authority)/.test(code)) {
+    return { ...kind, stops: 'anyone' }
+  }
   if (signsIn) return { ...kind, stops: trial(sources, type, entry, null).refuses ? 'anonymous' : undefined }
-  const isAboutAccess = looksLikeSecurity(type.name) || (!LIMITS_RATE.test(type.name) && (REFUSES.test(code) || ASKS_WHO.test(code)))
+  const isAboutAccess =
+    looksLikeSecurity(type.name) || (!LIMITS_RATE.test(type.name) && (REFUSES.test(code) || ASKS_WHO.test(code)))
   const mayStop = withCredentials.refuses || !withCredentials.surelyPasses || DEMANDS.test(code)
   return { ...kind, stops: isAboutAccess && mayStop ? 'anyone' : undefined }
 }

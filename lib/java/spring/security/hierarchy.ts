@@ -41,7 +41,9 @@ export class Hierarchy {
 
   get option (): Record<string, string[]> {
     const juniors = new Map<string, string[]>()
-    for (const [senior, junior] of this.isGlobal ? this.edges ?? [] : []) appendTo(juniors, roleName(senior), roleName(junior))
+    for (const [senior, junior] of this.isGlobal ? this.edges ?? [] : []) {
+      appendTo(juniors, roleName(senior), roleName(junior))
+    }
     return Object.fromEntries(juniors)
   }
 
@@ -49,7 +51,10 @@ export class Hierarchy {
     const { written, edges } = this
     if (written === undefined || this.isGlobal || isHeeded === false) return { sure: [authority] }
     if (edges === undefined) {
-      return { sure: [authority], unsure: { names: undefined, why: unknown('a role hierarchy that is made at run time', written) } }
+      return {
+        sure: [authority],
+        unsure: { names: undefined, why: unknown('a role hierarchy that is made at run time', written) }
+      }
     }
     const names = this.seniorsOf(authority)
     if (names.length === 0 || (isHeeded === true && this.isSure)) return { sure: [authority, ...names] }
@@ -57,7 +62,9 @@ export class Hierarchy {
   }
 
   private seniorsOf (authority: string): string[] {
-    const above = (name: string): string[] => (this.edges ?? []).filter(([, junior]) => junior === name).map(([senior]) => senior)
+    const above = (name: string): string[] => {
+      return (this.edges ?? []).filter(([, junior]) => junior === name).map(([senior]) => senior)
+    }
     const seniors = new Set(above(authority))
     for (const senior of seniors) above(senior).forEach((name) => seniors.add(name))
     return [...seniors]
@@ -76,9 +83,14 @@ export function readHierarchy (reading: Reading): Hierarchy {
     const text = holder?.attributes.value ?? tagsAt(holder, 'value')[0]?.text
     if (tag !== undefined) return hierarchyOf(text, { place: tag.place, text: tag.original }, doubt === undefined)
   }
-  const elsewhere = reading.index.sources.find(({ text }) => text.includes('RoleHierarchy') && /\bRoleHierarchy(Impl)?\b(?!;)/.test(withoutComments(text)))
+  const elsewhere = reading.index.sources.find(
+    ({ text }) => text.includes('RoleHierarchy') && /\bRoleHierarchy(Impl)?\b(?!;)/.test(withoutComments(text))
+  )
   const line = elsewhere?.text.split('\n').findIndex((text) => /RoleHierarchy(Impl)?\b(?!;)/.test(text)) ?? 0
-  return new Hierarchy(elsewhere ? undefined : [], elsewhere && { place: { file: elsewhere.path, line: line + 1 }, text: 'RoleHierarchy' })
+  return new Hierarchy(
+    elsewhere ? undefined : [],
+    elsewhere && { place: { file: elsewhere.path, line: line + 1 }, text: 'RoleHierarchy' }
+  )
 }
 
 function hierarchyOf (text: string | undefined, written: Written, isPresent: boolean): Hierarchy {

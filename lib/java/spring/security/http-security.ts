@@ -13,7 +13,8 @@ const ENGINES: ReadonlyMap<string, DraftChain['engine']> = new Map<string, Draft
 ])
 const CHOOSES_REQUESTS = /^(ant|mvc|regex|request|security)Matchers?$/
 const OTHER_METHODS = /^(addFilter\w*|apply|with|build|getOrBuild|[gs]etSharedObject|(get|remove)Configurer|super:.*)$/
-const HARMLESS = /^(authenticationProvider|authenticationManager|userDetailsService|[gs]etSharedObject|build|getOrBuild)$/
+const HARMLESS =
+  /^(authenticationProvider|authenticationManager|userDetailsService|[gs]etSharedObject|build|getOrBuild)$/
 
 /** Stands for the `HttpSecurity` of one chain, and writes what is done with it into a draft. */
 export class HttpSecurity implements Model {

@@ -1,7 +1,9 @@
 import { unknown, type Written } from '../demands.js'
 import { LOWEST_PRECEDENCE } from '../library.js'
 import type { Undecided } from '../model.js'
-import { beanMethods, methodTaking, runBeanMethod, siteOf, type Bean, type BeanMethod, type Reading } from '../reading.js'
+import {
+  beanMethods, methodTaking, runBeanMethod, siteOf, type Bean, type BeanMethod, type Reading
+} from '../reading.js'
 import { beanOf } from '../source/members.js'
 import type { Declared } from '../source/outline.js'
 import { UNKNOWN, type Model, type Site } from '../source/values.js'
@@ -46,7 +48,10 @@ function chainOfBean (reading: Reading, bean: BeanMethod): DraftChain {
   const http = new HttpSecurity(reading, emptyDraft(`${type.name}.${method.name}`, site))
   const result = runBeanMethod(reading, type, method, { HttpSecurity: http })
   if (result !== http) http.escape(site)
-  return inDoubt({ ...http.finish(), source: type.fullName, order: orderOf(reading, [method], LOWEST_PRECEDENCE) }, doubt)
+  return inDoubt(
+    { ...http.finish(), source: type.fullName, order: orderOf(reading, [method], LOWEST_PRECEDENCE) },
+    doubt
+  )
 }
 
 function configured (reading: Reading, { type }: Bean, http: HttpSecurity, signsIn: boolean): void {
@@ -62,12 +67,17 @@ function chainOfAdapter (reading: Reading, bean: Bean): DraftChain {
   const getOrder = reading.index.methodsOf(type).find(({ name }) => name === 'getOrder')
   const given = getOrder && reading.interpreter.calls.run(getOrder, beanOf(type), [])
   const order = given === undefined ? orderOf(reading, reading.index.lineage(type), ADAPTER_ORDER) : given
-  return inDoubt({ ...http.finish(), source: type.fullName, order: typeof order === 'number' ? order : undefined }, doubt)
+  return inDoubt(
+    { ...http.finish(), source: type.fullName, order: typeof order === 'number' ? order : undefined },
+    doubt
+  )
 }
 
 /** Those that the annotations of the older Spring Security OAuth add. */
 function oauthChains (reading: Reading): DraftChain[] {
-  const enabling = (name: string): Bean | undefined => reading.beans.find(({ type }) => reading.annotations.find(type, name))
+  const enabling = (name: string): Bean | undefined => {
+    return reading.beans.find(({ type }) => reading.annotations.find(type, name))
+  }
   const [resources, tokens] = [enabling('EnableResourceServer'), enabling('EnableAuthorizationServer')]
   const chains: DraftChain[] = []
   if (tokens !== undefined) {
@@ -93,7 +103,12 @@ export function readIgnored (reading: Reading): DraftChain[] {
   const chains: DraftChain[] = []
   const webSecurity = (doubt: Undecided | undefined): Model => {
     const add = (reaches: Reach[], site: Site): void => {
-      chains.push({ ...emptyDraft('ignoring()', site), reaches, standsAside: true, doubt: doubt && { ...doubt, reason: `paths ignored ${doubt.reason}` } })
+      chains.push({
+        ...emptyDraft('ignoring()', site),
+        reaches,
+        standsAside: true,
+        doubt: doubt && { ...doubt, reason: `paths ignored ${doubt.reason}` }
+      })
     }
     const web: Model = {
       kind: 'model',

@@ -27,7 +27,9 @@ class Matcher implements Model {
 
   call (name: string): Value {
     if (name === 'atCommonLocations') return this
-    return /^(excluding|at$|withHttpMethod)/.test(name) ? new Matcher(inDoubt(this.reaches, 'a part of these paths')) : UNKNOWN
+    return /^(excluding|at$|withHttpMethod)/.test(name)
+      ? new Matcher(inDoubt(this.reaches, 'a part of these paths'))
+      : UNKNOWN
   }
 
   escape (): void {}
@@ -44,7 +46,11 @@ function methodOf (value: Value | undefined): string | undefined {
 
 /** All that may start with this text. */
 function startingWith (prefix: string, doubt: string): Reach {
-  return { pattern: `${prefix.startsWith('/') ? prefix.slice(0, prefix.lastIndexOf('/')) : ''}/**`, style: 'ant', doubt }
+  return {
+    pattern: `${prefix.startsWith('/') ? prefix.slice(0, prefix.lastIndexOf('/')) : ''}/**`,
+    style: 'ant',
+    doubt
+  }
 }
 
 export function reachOfRegex (regex: string): Reach {
@@ -55,11 +61,14 @@ export function reachOfRegex (regex: string): Reach {
 function reachesOfOne (value: Value, style: Reach['style'] | 'regex'): Reach[] {
   if (value instanceof Matcher) return value.reaches
   if (typeof value === 'string') return [style === 'regex' ? reachOfRegex(value) : { pattern: value, style }]
-  if (nameOf(value) === 'INSTANCE' && is('foreign', value) && value.owner === 'AnyRequestMatcher') return [EVERY_REQUEST]
+  if (nameOf(value) === 'INSTANCE' && is('foreign', value) && value.owner === 'AnyRequestMatcher') {
+    return [EVERY_REQUEST]
+  }
   if (is('callback', value) && value.text.endsWith('::isPreFlightRequest')) {
     return [{ ...EVERY_REQUEST, method: 'OPTIONS', doubt: 'preflight requests' }]
   }
-  const isCode = is('callback', value) || is('instance', value) || (is('unknown', value) && /Matcher$/.test(value.typeName ?? ''))
+  const isCode =
+    is('callback', value) || is('instance', value) || (is('unknown', value) && /Matcher$/.test(value.typeName ?? ''))
   const prefix = is('unknown', value) && style !== 'regex' ? value.prefix : ''
   return [startingWith(prefix, isCode ? 'a matcher in code' : 'paths that are known only at run time')]
 }
@@ -70,7 +79,9 @@ export function reachesOf (name: string, args: Value[]): Reach[] | undefined {
   const [first, ...others] = args
   const method = typeof first === 'string' ? undefined : methodOf(first)
   const values = flatten(method === undefined && first !== null ? args : others)
-  const withMethod = (reaches: Reach[]): Reach[] => reaches.map((reach) => ({ ...reach, method: reach.method ?? method }))
+  const withMethod = (reaches: Reach[]): Reach[] => {
+    return reaches.map((reach) => ({ ...reach, method: reach.method ?? method }))
+  }
   if (name === 'dispatcherTypeMatchers') {
     const types = values.map(nameOf)
     if (types.includes(undefined)) return [startingWith('', 'dispatcher types that are not known')]
@@ -95,22 +106,27 @@ export function callMatchers (owner: string, name: string, args: Value[], settin
   const below = (key: string, usual: string, doubt?: string): Matcher => {
     const base = settings.fill(`\${${key}:${usual}}`)
     const reach: Reach = { pattern: `${base?.replace(/\/$/, '') ?? ''}/**`, style: 'ant' }
-    return new Matcher(base === undefined || doubt !== undefined ? inDoubt([reach], doubt ?? `the property ${key}`) : [reach])
+    return new Matcher(
+      base === undefined || doubt !== undefined ? inDoubt([reach], doubt ?? `the property ${key}`) : [reach]
+    )
   }
 
   switch (`${owner}.${name}`) {
     case 'AntPathRequestMatcher.new': return constructed('ant', first)
     case 'RegexRequestMatcher.new': return constructed('regex', third === true ? '' : first)
-    case 'MvcRequestMatcher.new': return new Matcher(inDoubt(of('mvc', args.slice(1)), 'a matcher that setters may change'))
+    case 'MvcRequestMatcher.new':
+      return new Matcher(inDoubt(of('mvc', args.slice(1)), 'a matcher that setters may change'))
     case 'OrRequestMatcher.new':
     case 'RequestMatchers.anyOf': return new Matcher(of('request'))
     case 'AndRequestMatcher.new':
-    case 'RequestMatchers.allOf': return new Matcher(inDoubt(of('request', flatten(args).slice(0, 1)), 'several matchers at once'))
+    case 'RequestMatchers.allOf':
+      return new Matcher(inDoubt(of('request', flatten(args).slice(0, 1)), 'several matchers at once'))
     case 'PathPatternRequestMatcher.withDefaults':
     case 'Builder.new': return patternBuilder()
     case 'EndpointRequest.to':
     case 'EndpointRequest.toLinks':
-    case 'EndpointRequest.toAnyEndpoint': return below('management.endpoints.web.base-path', '/actuator', "Actuator's endpoints")
+    case 'EndpointRequest.toAnyEndpoint':
+      return below('management.endpoints.web.base-path', '/actuator', "Actuator's endpoints")
   }
   if (owner === 'Builder' && (name === 'pattern' || name === 'matcher')) return new Matcher(of('mvc'))
   switch (name) {
@@ -126,5 +142,7 @@ export function callMatchers (owner: string, name: string, args: Value[], settin
 
 /** With `servletPath` or `basePath`, which are not followed, what it builds is unknown. */
 function patternBuilder (): Model {
-  return modelOf((name, args) => name === 'pattern' || name === 'matcher' ? new Matcher(reachesOf('mvcMatchers', args) ?? []) : UNKNOWN)
+  return modelOf((name, args) =>
+    name === 'pattern' || name === 'matcher' ? new Matcher(reachesOf('mvcMatchers', args) ?? []) : UNKNOWN
+  )
 }

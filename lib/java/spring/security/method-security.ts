@@ -27,7 +27,11 @@ export interface Handler {
   methods: [JavaMethod, ...JavaMethod[]]
 }
 
-const ANNOTATIONS = { prePost: ['PreAuthorize'], secured: ['Secured'], jsr250: ['RolesAllowed', 'PermitAll', 'DenyAll'] }
+const ANNOTATIONS = {
+  prePost: ['PreAuthorize'],
+  secured: ['Secured'],
+  jsr250: ['RolesAllowed', 'PermitAll', 'DenyAll']
+}
 const XML_ATTRIBUTES = { prePost: 'pre-post', secured: 'secured', jsr250: 'jsr250' }
 
 /** `@PreAuthorize` and its kin, which do something only where the application has turned them on. */
@@ -40,7 +44,9 @@ export class MethodSecurity {
   /** `reachesControllers` tells whether what a file turns on applies in the controllers' context. */
   constructor (private readonly reading: Reading, reachesControllers: (file: string) => boolean) {
     this.switches = readSwitches(reading, reachesControllers)
-    const handlers = reading.beans.map(({ type }) => withoutComments(type.node.text)).filter((code) => code.includes('MethodSecurityExpressionHandler'))
+    const handlers = reading.beans
+      .map(({ type }) => withoutComments(type.node.text))
+      .filter((code) => code.includes('MethodSecurityExpressionHandler'))
     this.ownHandler = handlers.length === 0 ? undefined : handlers.some((code) => code.includes('.setRoleHierarchy('))
   }
 
@@ -64,7 +70,9 @@ export class MethodSecurity {
       if (on === undefined) found.forEach((annotation) => this.adviseOff(annotation, family))
       // The older interceptor asks only the first family that has something to say.
       if (on === undefined || found.length === 0 || (on.isGlobal && demands.length > 0)) continue
-      const demand = allOf(found.map((annotation) => this.demandOfAnnotation(annotation, on, rightsWith(this.heedsHierarchy(on)))))
+      const demand = allOf(
+        found.map((annotation) => this.demandOfAnnotation(annotation, on, rightsWith(this.heedsHierarchy(on))))
+      )
       const doubt = on.doubt ?? this.doubtOnHandler(handler, family, found)
       demands.push(doubt === undefined ? demand : anyOf([demand, doubt]))
     }
@@ -73,9 +81,13 @@ export class MethodSecurity {
 
   private annotationsOf ({ controller, methods }: Handler, family: Family): Merged[] {
     const { annotations, index } = this.reading
-    const lookUp = (...names: string[]): Merged | undefined => annotations.findAmong(methods, ...names) ??
-      annotations.findAmong(index.lineage(methods[0].owner), ...names) ?? annotations.findAmong(index.lineage(controller), ...names)
-    return [lookUp(...ANNOTATIONS[family]), family === 'prePost' ? lookUp('PostAuthorize') : undefined].filter((found) => found !== undefined)
+    const lookUp = (...names: string[]): Merged | undefined =>
+      annotations.findAmong(methods, ...names) ??
+      annotations.findAmong(index.lineage(methods[0].owner), ...names) ??
+      annotations.findAmong(index.lineage(controller), ...names)
+    return [lookUp(...ANNOTATIONS[family]), family === 'prePost' ? lookUp('PostAuthorize') : undefined].filter(
+      (found) => found !== undefined
+    )
   }
 
   private doubtOnHandler ({ controller, methods }: Handler, family: Family, [found]: Merged[]): Undecided | undefined {
@@ -86,7 +98,8 @@ export class MethodSecurity {
     if (found === undefined) return undefined
     if (modifier !== undefined) return unknown(`an annotation on a ${modifier} method, which no proxy guards`, found)
     const ofClass = (type: JavaClass): unknown => annotations.findAmong(index.lineage(type), ...names)?.source
-    const isOfSubclass = annotations.findAmong(methods, ...names) === undefined && ofClass(controller) !== ofClass(method.owner)
+    const isOfSubclass =
+      annotations.findAmong(methods, ...names) === undefined && ofClass(controller) !== ofClass(method.owner)
     // Releases differ in whether they ask the class that declares the method, or that of the bean.
     return isOfSubclass ? unknown("a class's annotation, for a method that it inherits", found) : undefined
   }
@@ -103,7 +116,8 @@ export class MethodSecurity {
   }
 
   private adviseOff (annotation: Merged, family: Family): void {
-    const fix = family === 'prePost' ? 'Add @EnableMethodSecurity' : `Add @EnableMethodSecurity(${family}Enabled = true)`
+    const fix =
+      family === 'prePost' ? 'Add @EnableMethodSecurity' : `Add @EnableMethodSecurity(${family}Enabled = true)`
     const message = `@${annotation.name} guards nothing, as method security is not enabled for it`
     advise(this.reading, 'METHOD_SECURITY_OFF', annotation, message, `${fix} to a configuration class`)
   }
@@ -111,10 +125,18 @@ export class MethodSecurity {
 
 function demandOfValues (annotation: Merged, values: string[], isGlobal: boolean, rights: Rights): Demand {
   switch (annotation.name) {
-    case 'PreAuthorize': return rights.expression(values.join(), annotation)
-    case 'PostAuthorize': return check(`${values.join()}, after the handler`, annotation)
-    case 'Secured': return isGlobal ? rights.attributes(values, annotation) : anyOf(values.map((name) => rights.authority(name, annotation)))
-    default: return anyOf(values.map((name) => isGlobal ? rights.roleInExpression(name, annotation) : rights.role(name, annotation)))
+    case 'PreAuthorize':
+      return rights.expression(values.join(), annotation)
+    case 'PostAuthorize':
+      return check(`${values.join()}, after the handler`, annotation)
+    case 'Secured':
+      return isGlobal
+        ? rights.attributes(values, annotation)
+        : anyOf(values.map((name) => rights.authority(name, annotation)))
+    default:
+      return anyOf(
+        values.map((name) => (isGlobal ? rights.roleInExpression(name, annotation) : rights.role(name, annotation)))
+      )
   }
 }
 
@@ -122,17 +144,32 @@ function demandOfValues (annotation: Merged, values: string[], isGlobal: boolean
 function readSwitches (reading: Reading, reachesControllers: (file: string) => boolean): Switch[] {
   const { beans, annotations, xmlFiles, files } = reading
   const switches: Switch[] = []
-  const add = (source: Parameters<typeof unknown>[1], isGlobal: boolean, doubt: Undecided | undefined, stated: (family: Family) => unknown): void => {
+  const add = (
+    source: Parameters<typeof unknown>[1],
+    isGlobal: boolean,
+    doubt: Undecided | undefined,
+    stated: (family: Family) => unknown
+  ): void => {
     for (const family of FAMILIES) {
       const isOn = stated(family) ?? (family === 'prePost' && !isGlobal)
-      const elsewhere = reachesControllers(source.place.file) ? undefined : unknown('method security in a context other than the controllers\'', source)
+      const elsewhere = reachesControllers(source.place.file)
+        ? undefined
+        : unknown("method security in a context other than the controllers'", source)
       const unsure = isOn === true ? undefined : unknown('method security that a setting turns on', source)
-      if (isOn !== false) switches.push({ family, isGlobal, doubt: (doubt && { ...doubt, reason: `method security ${doubt.reason}` }) ?? elsewhere ?? unsure })
+      if (isOn !== false) {
+        switches.push({
+          family,
+          isGlobal,
+          doubt: (doubt && { ...doubt, reason: `method security ${doubt.reason}` }) ?? elsewhere ?? unsure
+        })
+      }
     }
   }
 
   for (const { type, doubt } of beans) {
-    for (const annotation of annotations.on(type).filter(({ name }) => /^Enable(Global|Reactive)?MethodSecurity$/.test(name))) {
+    for (const annotation of annotations
+      .on(type)
+      .filter(({ name }) => /^Enable(Global|Reactive)?MethodSecurity$/.test(name))) {
       add(annotation, annotation.name.includes('Global'), doubt, (family) => annotation.get(`${family}Enabled`))
     }
   }
@@ -140,13 +177,18 @@ function readSwitches (reading: Reading, reachesControllers: (file: string) => b
     for (const tag of [...tagsNamed(file.root, 'global-method-security'), ...tagsNamed(file.root, 'method-security')]) {
       const presence = presenceOfTag(reading, file, tag)
       const stated = (family: Family): boolean | undefined => {
-        const value = tag.attributes[`${XML_ATTRIBUTES[family]}-annotations`] ?? tag.attributes[`${XML_ATTRIBUTES[family]}-enabled`]
+        const value =
+          tag.attributes[`${XML_ATTRIBUTES[family]}-annotations`] ??
+          tag.attributes[`${XML_ATTRIBUTES[family]}-enabled`]
         return value === undefined ? undefined : value === 'enabled' || value === 'true'
       }
       if (presence !== false) add(writtenAt(tag), tag.name.startsWith('global'), doubtOf(presence), stated)
     }
   }
-  const unread = [...files.filter(isOtherLanguage), ...reading.index.parsedFiles.filter(({ brokenAt }) => brokenAt !== undefined)]
+  const unread = [
+    ...files.filter(isOtherLanguage),
+    ...reading.index.parsedFiles.filter(({ brokenAt }) => brokenAt !== undefined)
+  ]
   const unseen = findIn(unread, /@Enable(Global)?MethodSecurity/)
   if (unseen !== undefined) add(unseen, false, unknown('in a file that is not read', unseen), () => true)
   return switches.sort((a, b) => Number(a.doubt !== undefined) - Number(b.doubt !== undefined))

@@ -6,9 +6,11 @@ import type { Reading } from '../reading.js'
 import { simpleName, type JavaClass } from '../source/outline.js'
 import type { Handler } from './method-security.js'
 
-const TELLING = /auth(?!or(?!i))|permi[st]|privilege|role|login|secur|access(?!or|log|limit)|admin|^acl|^SaCheck|^Requires|token/i
+const TELLING =
+  /auth(?!or(?!i))|permi[st]|privilege|role|login|secur|access(?!or|log|limit)|admin|^acl|^SaCheck|^Requires|token/i
 /** Spring's own, which are read, and those that only document an API. */
-const UNDERSTOOD = /^((Pre|Post)Authorize|Secured|RolesAllowed|PermitAll|DeclareRoles|Security(Requirement|Scheme)s?|Api\w*|Enable\w+)$/
+const UNDERSTOOD =
+  /^((Pre|Post)Authorize|Secured|RolesAllowed|PermitAll|DeclareRoles|Security(Requirement|Scheme)s?|Api\w*|Enable\w+)$/
 const REFUSES = /UNAUTHORI[SZ]ED|FORBIDDEN|\b40[13]\b|new \w*(AccessDenied|Auth|Login|Permission)\w*Exception/
 const WIDE_POINTCUT = /\b(execution|(?<!@)within)\s*\(/
 
@@ -35,9 +37,22 @@ export class OwnAnnotations {
     for (const declared of [...methods, ...index.lineage(controller)]) {
       const all = annotations.on(declared)
       const own = all.find(({ name, source, place }) => {
-        const isComposed = all.some((other) => other.place === place && other.source !== source && !/^(Target|Retention|Documented|Inherited)$/.test(other.name))
-        const isPlacing = this.aspects.some(({ code }) => /@(annotation|within)\(/.test(code) && new RegExp(`\\b${simpleName(name).replaceAll('$', '\\$')}\\b`).test(code))
-        return !UNDERSTOOD.test(name) && !isComposed && (TELLING.test(name) || (isPlacing && index.resolve(source.name, source.owner) !== undefined))
+        const isComposed = all.some(
+          (other) =>
+            other.place === place &&
+            other.source !== source &&
+            !/^(Target|Retention|Documented|Inherited)$/.test(other.name)
+        )
+        const isPlacing = this.aspects.some(
+          ({ code }) =>
+            /@(annotation|within)\(/.test(code) &&
+            new RegExp(`\\b${simpleName(name).replaceAll('$', '\\$')}\\b`).test(code)
+        )
+        return (
+          !UNDERSTOOD.test(name) &&
+          !isComposed &&
+          (TELLING.test(name) || (isPlacing && index.resolve(source.name, source.owner) !== undefined))
+        )
       })
       if (own !== undefined) return unknown(`what @${own.name} asks for`, own)
     }

@@ -15,7 +15,9 @@ const WAYS: ReadonlyMap<string, Demand> = new Map<string, Demand>([
 /** Undefined if it is not known. */
 export function readRolePrefix (reading: Reading): string | undefined {
   const [defaults] = beanMethods(reading, /^GrantedAuthorityDefaults$/)
-  const isInXml = reading.files.some(({ path, text }) => path.endsWith('.xml') && text.includes('GrantedAuthorityDefaults'))
+  const isInXml = reading.files.some(
+    ({ path, text }) => path.endsWith('.xml') && text.includes('GrantedAuthorityDefaults')
+  )
   if (defaults === undefined) return isInXml ? undefined : USUAL_PREFIX
   const made = runBeanMethod(reading, defaults.type, defaults.method)
   const prefix = made instanceof Recorder && defaults.doubt === undefined ? made.calls[0]?.args[0] : undefined
@@ -51,7 +53,10 @@ export class Rights {
 
   authority (name: string, written: Written): Demand {
     const { sure, unsure } = this.hierarchy.holdersOf(name, this.heedsHierarchy)
-    const seniors = unsure === undefined ? 'denyAll' : allOf([unsure.names ? this.holding(unsure.names, written) : 'authenticated', unsure.why])
+    const seniors =
+      unsure === undefined
+        ? 'denyAll'
+        : allOf([unsure.names ? this.holding(unsure.names, written) : 'authenticated', unsure.why])
     return anyOf([this.holding(sure, written), seniors])
   }
 

@@ -26,7 +26,11 @@ export function selectionsOf (reaches: readonly Reach[], translator: Translator)
   }
   return [...sure, ...doubtful].map(([key, paths]) => {
     const [method = '', ...doubt] = key.split(' ')
-    return { path: [...new Set(paths)], ...(method !== '' && { method: [method] }), doubt: doubt.join(' ') || undefined }
+    return {
+      path: [...new Set(paths)],
+      ...(method !== '' && { method: [method] }),
+      doubt: doubt.join(' ') || undefined
+    }
   })
 }
 
@@ -35,12 +39,25 @@ export function rulesOf (reading: Reading, chain: DraftChain, translator: Transl
   const drafts = [...chain.permitted, ...withOverwritten(reading, chain)]
   const rules = drafts.flatMap((draft) => {
     for (const { pattern } of draft.reaches.filter((reach) => translator.neverMatches(reach))) {
-      advise(reading, 'DEAD_PATTERN', draft, `the pattern '${pattern}' matches no request, as it has no leading slash`, "Start it with '/'")
+      advise(
+        reading,
+        'DEAD_PATTERN',
+        draft,
+        `the pattern '${pattern}' matches no request, as it has no leading slash`,
+        "Start it with '/'"
+      )
     }
     const { place, impliedBy, requireHttps, doubt: ownDoubt } = draft
     return selectionsOf(draft.reaches, translator).map(({ doubt, ...selection }) => {
-      const demand = ownDoubt ?? (doubt === undefined ? withoutAnonymous(chain, draft.asking(rights)) : unknown(doubt, draft))
-      const rule: JavaRule = { ...selection, demand, place, ...(impliedBy && { impliedBy }), ...(requireHttps && { requireHttps }) }
+      const demand =
+        ownDoubt ?? (doubt === undefined ? withoutAnonymous(chain, draft.asking(rights)) : unknown(doubt, draft))
+      const rule: JavaRule = {
+        ...selection,
+        demand,
+        place,
+        ...(impliedBy && { impliedBy }),
+        ...(requireHttps && { requireHttps })
+      }
       return { rule, fallsThrough: draft.fallsThrough === true && ownDoubt === undefined }
     })
   })
@@ -97,6 +114,6 @@ function withOverwritten (reading: Reading, { rules, engine, isXml }: DraftChain
 
 function adviseOnOverwritten (reading: Reading, loser: DraftRule, winner: DraftRule, reaches: Reach[]): void {
   const patterns = reaches.map(({ pattern }) => `'${pattern}'`).join(', ')
-  const message = `the rule on line ${winner.place.line} repeats ${patterns}, and Spring puts it in the place of the earlier one`
+  const message = `the rule on line ${winner.place.line} repeats ${patterns}, and so replaces the earlier one`
   advise(reading, 'OVERWRITTEN_RULE', loser, message, 'Keep one of the two')
 }

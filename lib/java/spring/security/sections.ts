@@ -20,13 +20,17 @@ type Sections = ReadonlyMap<string, Recorder>
 
 /** Writes into the draft what these parts mean for access. */
 export function applySections (chain: DraftChain, all: Sections): void {
-  const isOff = (name: string): boolean => all.get(name)?.calls.at(-1)?.name === 'disable' && all.get(name)?.isInDoubt === false
+  const isOff = (name: string): boolean => {
+    return all.get(name)?.calls.at(-1)?.name === 'disable' && all.get(name)?.isInDoubt === false
+  }
   const sections = new Map([...all].filter(([name]) => !isOff(name)))
   chain.signIns.push(...signInsOf(sections))
   chain.isStateless ||= nameOf(lastArgument(sections.get('sessionManagement'), 'sessionCreationPolicy')) === 'STATELESS'
   chain.hasAnonymous = !isOff('anonymous')
   const changesAnonymous = sections.get('anonymous')?.named(/^(authorities|disable|authenticationFilter)$/)[0]
-  if (changesAnonymous !== undefined) chain.doubt ??= unknown('anonymous callers with other rights', changesAnonymous.site)
+  if (changesAnonymous !== undefined) {
+    chain.doubt ??= unknown('anonymous callers with other rights', changesAnonymous.site)
+  }
 
   for (const name of ['formLogin', 'oauth2Login']) applyLogin(chain, name, sections.get(name))
   if (!isOff('logout')) applyLogout(chain, sections.get('logout'), isOff('csrf'))
@@ -46,7 +50,9 @@ function signInsOf (sections: Sections): SignIn[] {
     if (name === 'httpBasic') return [{ kind: 'basic' }]
     if (name === 'rememberMe') return [{ kind: 'remember-me' }]
     if (name === 'oauth2ResourceServer' && section.named(/^opaqueToken$/).length === 0) return [{ kind: 'jwt' }]
-    if (name !== 'formLogin') return [...OTHER_SIGN_INS, 'oauth2ResourceServer'].includes(name) ? [{ kind: 'other', name }] : []
+    if (name !== 'formLogin') {
+      return [...OTHER_SIGN_INS, 'oauth2ResourceServer'].includes(name) ? [{ kind: 'other', name }] : []
+    }
     const [page, action] = ['loginPage', 'loginProcessingUrl'].map((key) => textIfAny(lastArgument(section, key)))
     return [{ kind: 'form', page, action }]
   })
@@ -83,7 +89,9 @@ function applyLogout (chain: DraftChain, section: Recorder | undefined, takesAny
 }
 
 /** Adds the rules of a part's `permitAll()`, and tells whether it has one. */
-function permit (chain: DraftChain, name: string, section: Recorder, urls: Array<Value | undefined>, more: Reach[] = []): boolean {
+function permit (
+  chain: DraftChain, name: string, section: Recorder, urls: Array<Value | undefined>, more: Reach[] = []
+): boolean {
   const { escapedAt } = section
   if (escapedAt !== undefined) {
     const doubt = unknown(`a ${name}() that code elsewhere configures`, escapedAt)

@@ -38,7 +38,10 @@ export interface SecurityOfApplication {
   methodSecurity: MethodSecurity
 }
 
-const NO_CHAIN: DraftChain = { ...emptyDraft('no Spring Security chain', { place: { file: '', line: 0 }, text: '' }), standsAside: true }
+const NO_CHAIN: DraftChain = {
+  ...emptyDraft('no Spring Security chain', { place: { file: '', line: 0 }, text: '' }),
+  standsAside: true
+}
 
 /** Reads the chains, and gives each mapping the demand of its annotations. */
 export function readSecurity (reading: Reading, web: Web): SecurityOfApplication {
@@ -52,8 +55,13 @@ export function readSecurity (reading: Reading, web: Web): SecurityOfApplication
   const prefix = readRolePrefix(reading)
   const methodSecurity = new MethodSecurity(reading, (file) => reachesControllers(reading, webXml, file))
   const withRules = drafts.filter(({ engine }) => engine !== undefined)
-  const hasOwnManagers = findIn(reading.index.sources, /\b(WebExpression|Authority)AuthorizationManager\b/) !== undefined
-  hierarchy.settle([...withRules.map((chain) => heedsHierarchy(reading, chain)), ...methodSecurity.heeding, !hasOwnManagers])
+  const hasOwnManagers =
+    findIn(reading.index.sources, /\b(WebExpression|Authority)AuthorizationManager\b/) !== undefined
+  hierarchy.settle([
+    ...withRules.map((chain) => heedsHierarchy(reading, chain)),
+    ...methodSecurity.heeding,
+    !hasOwnManagers
+  ])
   const rightsWith = (heeds: boolean | undefined): Rights => new Rights(reading, prefix, hierarchy, heeds)
 
   const ownAnnotations = new OwnAnnotations(reading)
@@ -70,7 +78,14 @@ export function readSecurity (reading: Reading, web: Web): SecurityOfApplication
   })
   const constraints = applyWebXml(webXml, chains, drafts.length > 1)
   const roles = [...hierarchy.roles, ...webXml?.roles ?? []]
-  return { chains, filters: [...ownAnnotations.filters, ...constraints], roleHierarchy: hierarchy.option, roles, drafts, methodSecurity }
+  return {
+    chains,
+    filters: [...ownAnnotations.filters, ...constraints],
+    roleHierarchy: hierarchy.option,
+    roles,
+    drafts,
+    methodSecurity
+  }
 }
 
 function addDemands (mapping: JavaMapping, demands: Array<JavaMapping['demand']>): void {
@@ -80,7 +95,9 @@ function addDemands (mapping: JavaMapping, demands: Array<JavaMapping['demand']>
 
 /** Around the declared chains: what is ignored, what is not read, and what takes the requests that they leave. */
 function withDefaults (reading: Reading, webXml: WebXml | undefined, declared: DraftChain[]): DraftChain[] {
-  const unseen = (doubt: Undecided): DraftChain => ({ ...emptyDraft('rules that are not read', { place: doubt.place, text: doubt.original }), doubt })
+  const unseen = (doubt: Undecided): DraftChain => {
+    return ({ ...emptyDraft('rules that are not read', { place: doubt.place, text: doubt.original }), doubt })
+  }
   const [first] = declared
   const unread = webXml?.doubt ?? unreadRules(reading) ?? (first && doubtOnRegistration(reading, webXml, first))
   const head = [...unread === undefined ? [] : [unseen(unread)], ...readIgnored(reading)]
@@ -92,7 +109,8 @@ function withDefaults (reading: Reading, webXml: WebXml | undefined, declared: D
   const isBoot1 = reading.candidate.main !== undefined && reading.version.isAtLeast(500) === false &&
     usual?.name !== "Spring Security's default"
   const mayHaveNone = declared.every(({ doubt }) => doubt?.reason.includes(' only under ') === true)
-  const rest = isBoot1 || mayHaveNone ? unseen(unknown("whether Spring's default chain takes the other paths", first)) : NO_CHAIN
+  const rest =
+    isBoot1 || mayHaveNone ? unseen(unknown("whether Spring's default chain takes the other paths", first)) : NO_CHAIN
   return [...head, ...declared, rest]
 }
 
@@ -103,12 +121,19 @@ function doubtOnRegistration (reading: Reading, webXml: WebXml | undefined, firs
   const [proxy] = proxies
   if (proxies.some(({ urlPatterns }) => urlPatterns.includes('/*') || urlPatterns.includes('*'))) return undefined
   if (proxy !== undefined) return unknown('Spring Security is mapped to only some paths', proxy)
-  const isDeployed = webXml !== undefined || findIn(index.sources, /DispatcherServletInitializer\b|\bWebApplicationInitializer\b/) !== undefined
-  const isRegistered = findIn(index.sources, /AbstractSecurityWebApplicationInitializer|springSecurityFilterChain/) !== undefined
-  return candidate.main !== undefined || !isDeployed || isRegistered ? undefined : unknown('no filter is seen to hand requests to this chain', first)
+  const isDeployed =
+    webXml !== undefined ||
+    findIn(index.sources, /DispatcherServletInitializer\b|\bWebApplicationInitializer\b/) !== undefined
+  const isRegistered =
+    findIn(index.sources, /AbstractSecurityWebApplicationInitializer|springSecurityFilterChain/) !== undefined
+  return candidate.main !== undefined || !isDeployed || isRegistered
+    ? undefined
+    : unknown('no filter is seen to hand requests to this chain', first)
 }
 
-function heedsHierarchy ({ version }: Reading, { engine, isXml, handlerHasHierarchy }: DraftChain): boolean | undefined {
+function heedsHierarchy (
+  { version }: Reading, { engine, isXml, handlerHasHierarchy }: DraftChain
+): boolean | undefined {
   if (handlerHasHierarchy !== undefined) return handlerHasHierarchy || undefined
   if (isXml === true) return undefined
   return engine === 'manager' ? version.isAtLeast(601) : version.isAtLeast(401) ?? true
@@ -118,9 +143,16 @@ function heedsHierarchy ({ version }: Reading, { engine, isXml, handlerHasHierar
 function reachesControllers ({ candidate, files, index }: Reading, webXml: WebXml | undefined, file: string): boolean {
   const { name, ext } = posix.parse(file)
   const [dispatcher] = webXml?.dispatchers ?? []
-  const initializer = index.sources.map(({ text }) => /getServletConfigClasses\s*\(\)\s*\{([^;]*\.class[^;]*);/.exec(text)?.[1]).find(Boolean)
-  const location = initializer ?? dispatcher?.params.get('contextConfigLocation') ?? (dispatcher && `${dispatcher.name}-servlet.xml`)
-  const hasOneContext = candidate.main !== undefined || location === undefined || location === '' || (initializer === undefined && webXml?.hasRootContext === false)
+  const initializer = index.sources
+    .map(({ text }) => /getServletConfigClasses\s*\(\)\s*\{([^;]*\.class[^;]*);/.exec(text)?.[1])
+    .find(Boolean)
+  const location =
+    initializer ?? dispatcher?.params.get('contextConfigLocation') ?? (dispatcher && `${dispatcher.name}-servlet.xml`)
+  const hasOneContext =
+    candidate.main !== undefined ||
+    location === undefined ||
+    location === '' ||
+    (initializer === undefined && webXml?.hasRootContext === false)
   if (hasOneContext) return true
   const xmlFiles = files.filter(isSpringXml)
   return ext === '.xml' ? loadedBy([location], xmlFiles).some(({ path }) => path === file) : location.includes(name)
@@ -132,11 +164,22 @@ function applyWebXml (webXml: WebXml | undefined, chains: JavaChain[], hasSpring
   const [only] = chains
   if (webXml === undefined || first === undefined || only === undefined) return []
   if (!hasSpringSecurity && only.place === undefined && only.rules.length === 0) {
-    const signIn: SignIn = webXml.authMethod === 'BASIC' ? { kind: 'basic' } : { kind: 'other', name: webXml.authMethod ?? 'the container' }
-    chains[0] = { ...only, name: 'web.xml', place: first.place, rules: webXml.rules, knowsCallers: true, signIns: [signIn], isStateless: false }
+    const signIn: SignIn =
+      webXml.authMethod === 'BASIC' ? { kind: 'basic' } : { kind: 'other', name: webXml.authMethod ?? 'the container' }
+    chains[0] = {
+      ...only,
+      name: 'web.xml',
+      place: first.place,
+      rules: webXml.rules,
+      knowsCallers: true,
+      signIns: [signIn],
+      isStateless: false
+    }
     return []
   }
   const restricts = ({ demand }: JavaRule): boolean => demand !== 'permitAll'
   const urlPatterns = [...new Set(webXml.rules.filter(restricts).flatMap((rule) => listOf(rule.urlPatterns)))]
-  return urlPatterns.length === 0 ? [] : [{ name: 'security-constraint', className: 'web.xml', place: first.place, urlPatterns, decidesAccess: true }]
+  return urlPatterns.length === 0
+    ? []
+    : [{ name: 'security-constraint', className: 'web.xml', place: first.place, urlPatterns, decidesAccess: true }]
 }

@@ -17,7 +17,9 @@ export function writtenAt ({ place, original }: Tag): Written {
 /** The chains of `<http>` elements. Those of one file are tried as they are written. */
 export function readXmlChains (reading: Reading): DraftChain[] {
   return reading.xmlFiles.flatMap((file) => {
-    const byHand = tagsNamed(file.root, 'bean').filter(({ attributes }) => attributes.class?.endsWith('.FilterChainProxy'))
+    const byHand = tagsNamed(file.root, 'bean').filter(({ attributes }) =>
+      attributes.class?.endsWith('.FilterChainProxy')
+    )
     return [...tagsNamed(file.root, 'http'), ...byHand].flatMap((tag) => {
       const presence = presenceOfTag(reading, file, tag)
       if (presence === false) return []
@@ -33,9 +35,15 @@ function chainOf (reading: Reading, http: Tag): DraftChain {
   const { version } = reading
   const isManager = attributes['use-authorization-manager'] ?? String(version.isAtLeast(600))
   const chain: DraftChain = {
-    ...emptyDraft(`<http${attributes.pattern === undefined ? '' : ` pattern="${attributes.pattern}"`}>`, writtenAt(http)),
+    ...emptyDraft(
+      `<http${attributes.pattern === undefined ? '' : ` pattern="${attributes.pattern}"`}>`,
+      writtenAt(http)
+    ),
     order: 0,
-    reaches: attributes.pattern === undefined && attributes['request-matcher-ref'] === undefined ? undefined : [reachOf(reading, http, http)],
+    reaches:
+      attributes.pattern === undefined && attributes['request-matcher-ref'] === undefined
+        ? undefined
+        : [reachOf(reading, http, http)],
     // Of a release that is not known, what no rule matches comes out as unknown for a manager.
     engine: isManager === 'false' ? 'interceptor' : 'manager',
     isXml: true,
@@ -47,7 +55,9 @@ function chainOf (reading: Reading, http: Tag): DraftChain {
   }
   const own = OWN_DECISIONS.find((name) => attributes[name] !== undefined)
   if (own !== undefined) chain.doubt = unknown(`${own} decides`, writtenAt(http))
-  const anonymous = tagsAt(http, 'anonymous').find((tag) => (tag.attributes['granted-authority'] ?? 'ROLE_ANONYMOUS') !== 'ROLE_ANONYMOUS')
+  const anonymous = tagsAt(http, 'anonymous').find(
+    (tag) => (tag.attributes['granted-authority'] ?? 'ROLE_ANONYMOUS') !== 'ROLE_ANONYMOUS'
+  )
   if (anonymous !== undefined) chain.doubt ??= unknown('anonymous callers with other rights', writtenAt(anonymous))
   addSignIns(reading, chain, http)
   for (const tag of tagsAt(http, 'custom-filter')) {
@@ -93,9 +103,14 @@ export function kindOfBean (reading: Reading, name: string): FilterKind {
 
 function reachOf ({ version, settings }: Reading, http: Tag, { attributes }: Tag): Reach {
   const pattern = attributes.pattern && settings.fill(attributes.pattern)
-  const matcher = http.attributes['request-matcher'] ?? http.attributes['path-type'] ?? (version.isAtLeast(600) === true ? 'mvc' : 'ant')
+  const matcher =
+    http.attributes['request-matcher'] ??
+    http.attributes['path-type'] ??
+    (version.isAtLeast(600) === true ? 'mvc' : 'ant')
   const { method } = attributes
-  if (pattern === undefined || attributes['servlet-path'] !== undefined) return { ...EVERY_REQUEST, method, doubt: 'paths that a bean or a property gives' }
+  if (pattern === undefined || attributes['servlet-path'] !== undefined) {
+    return { ...EVERY_REQUEST, method, doubt: 'paths that a bean or a property gives' }
+  }
   if (/regex/i.test(matcher)) return { ...reachOfRegex(matcher === 'regex' ? pattern : ''), method }
   return { pattern, method, style: matcher === 'ant' ? 'ant' : 'mvc' }
 }
@@ -107,7 +122,10 @@ function ruleOf (reading: Reading, http: Tag, tag: Tag): DraftRule[] {
   const text = filters === 'none' ? 'permitAll' : reading.settings.fill(access ?? '')
   const declared = http.attributes['use-expressions']
   // An application starts only if its attributes fit the mode, so where the release is not known they tell it.
-  const usesExpressions = declared === undefined ? reading.version.isAtLeast(400) ?? !/^[A-Z_\d,\s]+$/.test(text ?? '') : declared === 'true'
+  const usesExpressions =
+    declared === undefined
+      ? (reading.version.isAtLeast(400) ?? !/^[A-Z_\d,\s]+$/.test(text ?? ''))
+      : declared === 'true'
   const asking: Asking = (rights) => {
     if (text === undefined) return unknown('an access that a property gives', written)
     if (usesExpressions || filters === 'none') return rights.expression(text, written)

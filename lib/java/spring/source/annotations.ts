@@ -43,7 +43,8 @@ export class Annotations {
   /** Those that an attribute holds, as in `@ServletSecurity(@HttpConstraint(...))`. */
   inside ({ source }: Pick<Merged, 'source'>, attribute: string): Merged[] {
     const given = argumentOf(source, attribute)
-    const nodes = given?.type === 'element_value_array_initializer' ? partsOf(given) : given === undefined ? [] : [given]
+    const nodes =
+      given?.type === 'element_value_array_initializer' ? partsOf(given) : given === undefined ? [] : [given]
     return nodes.filter(({ type }) => type.endsWith('annotation'))
       .map((node) => this.direct({ name: node.childForFieldName('name')?.text ?? '', node, owner: source.owner }))
   }
@@ -62,7 +63,9 @@ export class Annotations {
 
   private evaluate (node: Node | null | undefined, owner: JavaClass): Value | undefined {
     const { interpreter } = this
-    return node === undefined || node === null ? undefined : interpreter.apart(() => interpreter.evaluate(node, scopeIn(owner)))
+    return node === undefined || node === null
+      ? undefined
+      : interpreter.apart(() => interpreter.evaluate(node, scopeIn(owner)))
   }
 
   private expand (source: Annotation, within: readonly JavaClass[]): Merged[] {

@@ -1,5 +1,5 @@
 import type { Node } from 'web-tree-sitter'
-import type { Interpreter } from './interpreter.js'
+import type { Evaluator } from './evaluator.js'
 import { callJdk, callList, callString, constructJdk } from './jdk.js'
 import { asText } from './literals.js'
 import { beanOf, foreignOwner, scopeIn, staticOwners } from './members.js'
@@ -16,7 +16,7 @@ const CALLBACK_METHODS = ['customize', 'accept', 'apply']
 export class Calls {
   private depth = 0
 
-  constructor (private readonly interpreter: Interpreter) {}
+  constructor (private readonly interpreter: Evaluator) {}
 
   invocation (node: Node, scope: Scope): Value {
     const { interpreter } = this
@@ -86,7 +86,11 @@ export class Calls {
     if (name === 'name' && target.constant !== undefined) return target.constant
     if (name === 'toString') return asText(target)
     // Lombok's getters, and the accessors of a record.
-    return members.fieldOf(target.type, name.replace(/^(?:get|is)(.)/, (_, first: string) => first.toLowerCase()), target)
+    return members.fieldOf(
+      target.type,
+      name.replace(/^(?:get|is)(.)/, (_, first: string) => first.toLowerCase()),
+      target
+    )
   }
 
   /** Undefined if no method has this name and takes these arguments. */
@@ -97,9 +101,14 @@ export class Calls {
     const [first] = fitting
     if (first === undefined) return undefined
     const isOverloaded = fitting.some((other) => signatureOf(other) !== signatureOf(first))
-    const result = isOverloaded || this.depth >= DEEPEST_CALL ? this.callUnseen(args, site) : this.run(first, self, args)
+    const result =
+      isOverloaded || this.depth >= DEEPEST_CALL ? this.callUnseen(args, site) : this.run(first, self, args)
     if (!is('unknown', result) || result.typeName !== undefined) return result
-    return { ...result, typeName: simpleName(first.typeName), type: this.interpreter.index.resolve(first.typeName, first.owner) }
+    return {
+      ...result,
+      typeName: simpleName(first.typeName),
+      type: this.interpreter.index.resolve(first.typeName, first.owner)
+    }
   }
 
   run (method: JavaMethod, self: Instance | undefined, args: Value[]): Value {

@@ -53,8 +53,8 @@ export class ClassIndex {
     const inPackage = this.byPackage.get(qualifier) ?? []
     const own = inPackage.find(({ path }) => posix.basename(path) === `${name}.java`)
     // A class that is not public may stand in a file of another name.
-    const declares = ({ text }: Source): boolean => text.includes(`class ${name}`) || text.includes(`interface ${name}`) ||
-      text.includes(`enum ${name}`)
+    const declares = ({ text }: Source): boolean =>
+      text.includes(`class ${name}`) || text.includes(`interface ${name}`) || text.includes(`enum ${name}`)
     for (const source of own === undefined ? inPackage.filter(declares) : [own]) {
       const type = this.parse(source).classes.find((candidate) => candidate.name === name)
       if (type !== undefined) return type

@@ -2,22 +2,14 @@ import type { Node } from 'web-tree-sitter'
 import { InvalidArgument } from '../../../common/errors.js'
 import { Calls } from './calls.js'
 import type { ClassIndex } from './class-index.js'
+import type { Evaluator, Library } from './evaluator.js'
 import { combine, literalOf } from './literals.js'
 import { Members } from './members.js'
-import { partsOf, placeOf, simpleName, typeNameOf, type Variable } from './outline.js'
+import { partsOf, placeOf, simpleName, typeNameOf } from './outline.js'
 import {
-  either, is, listOfValues, release, UNKNOWN, type Callback, type Doubt, type Scope, type Site, type Value
+  either, is, listOfValues, release, UNKNOWN, variableNamed, type Callback, type Doubt, type Scope, type Site,
+  type Slot, type Value
 } from './values.js'
-
-/** What is known of the libraries that the source uses. Each gives undefined for what it does not know. */
-export interface Library {
-  constant (owner: string, name: string): Value | undefined
-  /** `owner` is the simple name of a class, or ''. A constructor's `name` is 'new'. */
-  call (owner: string, name: string, args: Value[], site: Site): Value | undefined
-  injected (variable: Variable): Value | undefined
-}
-
-type Slot = NonNullable<ReturnType<Scope['variables']['get']>>
 
 const MOST_STEPS = 3_000_000
 
@@ -25,10 +17,9 @@ const MOST_STEPS = 3_000_000
  * Works out what Java code would do, without running it: constants, and the calls that it makes on a `Model`.
  * Whatever it cannot follow gives an unknown value, or puts the calls that depend on it in doubt.
  */
-export class Interpreter {
+export class Interpreter implements Evaluator {
   readonly members: Members
   readonly calls: Calls
-  /** Why the code that is being read may not run. */
   doubt: Doubt | undefined
   mayHaveThrown = false
   /** How often a value was taken from a settings file. A deployment may change those, so they settle no condition. */
@@ -45,7 +36,6 @@ export class Interpreter {
     return this.withDoubt(doubt && isInCatch ? { ...doubt, isInCatch } : doubt ?? this.doubt, work)
   }
 
-  /** For what does not depend on the code that is being read, such as a constant. */
   apart<Result> (work: () => Result): Result {
     return this.withDoubt(undefined, work)
   }
@@ -64,7 +54,6 @@ export class Interpreter {
     return { place: placeOf(owner.file, node), text: node.text, doubt: this.doubt }
   }
 
-  /** Undefined if it is not known whether the condition holds. */
   test (condition: Node, scope: Scope): boolean | undefined {
     const { defaultsRead } = this
     const value = this.evaluate(condition, scope)
@@ -74,7 +63,9 @@ export class Interpreter {
   evaluate (node: Node, scope: Scope): Value {
     if (++this.steps > MOST_STEPS) {
       const { file, line } = placeOf(scope.owner.file, node)
-      throw new InvalidArgument(`${file}:${line}: following the source takes more than the limit of ${MOST_STEPS} steps`)
+      throw new InvalidArgument(
+        `${file}:${line}: following the source takes more than the limit of ${MOST_STEPS} steps`
+      )
     }
     const literal = literalOf(node)
     if (literal !== undefined) return literal
@@ -98,9 +89,11 @@ export class Interpreter {
       case 'lambda_expression': return this.lambda(node, scope)
       case 'method_reference': return this.reference(node, scope)
       case 'class_literal': return this.classNamed(typeNameOf(partsOf(node)[0]), scope)
-      case 'parenthesized_expression': return partsOf(node).map((part) => this.evaluate(part, scope)).reduce((_, a) => a, UNKNOWN)
+      case 'parenthesized_expression':
+        return partsOf(node).map((part) => this.evaluate(part, scope)).reduce((_, a) => a, UNKNOWN)
       case 'array_initializer':
-      case 'element_value_array_initializer': return listOfValues(partsOf(node).map((item) => this.evaluate(item, scope)))
+      case 'element_value_array_initializer':
+        return listOfValues(partsOf(node).map((item) => this.evaluate(item, scope)))
       default: return this.unfollowed(node, scope)
     }
   }
@@ -108,7 +101,7 @@ export class Interpreter {
   /** A construct that is not understood may do anything with the variables that it names. */
   private unfollowed (node: Node, scope: Scope): Value {
     for (const identifier of node.descendantsOfType('identifier')) {
-      const value = this.variableNamed(identifier?.text ?? '', scope)?.value
+      const value = variableNamed(identifier?.text ?? '', scope)?.value
       if (is('model', value)) value.escape(this.siteAt(node, scope))
     }
     return UNKNOWN
@@ -148,16 +141,12 @@ export class Interpreter {
     })
   }
 
-  variableNamed (name: string, scope: Scope | undefined): Slot | undefined {
-    return scope && (scope.variables.get(name) ?? this.variableNamed(name, scope.parent))
-  }
-
   private assign (node: Node, given: Value, scope: Scope): Value {
     const [left = node] = partsOf(node)
     const site = this.siteAt(node, scope)
     const operator = node.childForFieldName('operator')?.text ?? '='
     const value = operator === '=' ? given : combine(operator.slice(0, -1), this.evaluate(left, scope), given)
-    const variable = this.variableNamed(left.text, scope)
+    const variable = variableNamed(left.text, scope)
     const field = /^(?:this\.)?([\w$]+)$/.exec(left.text)?.[1]
     if (variable !== undefined) {
       variable.value = variable.doubt === this.doubt ? value : either(variable.value, value, site)

@@ -54,7 +54,10 @@ export function callString (text: Value, name: string, args: Value[]): Value {
 function format (template: string, args: Value[]): Value {
   const [start = '', ...pieces] = template.split('%s')
   if (/%[^s]/.test(template)) return UNKNOWN
-  return pieces.reduce<Value>((text, piece, slot) => combine('+', combine('+', text, args[slot] ?? UNKNOWN), piece), start)
+  return pieces.reduce<Value>(
+    (text, piece, slot) => combine('+', combine('+', text, args[slot] ?? UNKNOWN), piece),
+    start
+  )
 }
 
 export function callList (list: List, name: string, args: Value[], site: Site, iterate: Iterate): Value {

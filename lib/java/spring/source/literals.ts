@@ -26,10 +26,13 @@ function unindent (block: string): string {
 }
 
 function unescape (text: string): string {
-  return text.replace(/\\(?:u+([0-9a-fA-F]{4})|([0-3]?[0-7]{1,2})|([^]))/g, (_, hex?: string, octal?: string, other = '') => {
-    if (hex !== undefined) return String.fromCharCode(parseInt(hex, 16))
-    return octal === undefined ? ESCAPES[other] ?? other : String.fromCharCode(parseInt(octal, 8))
-  })
+  return text.replace(
+    /\\(?:u+([0-9a-fA-F]{4})|([0-3]?[0-7]{1,2})|([^]))/g,
+    (_, hex?: string, octal?: string, other = '') => {
+      if (hex !== undefined) return String.fromCharCode(parseInt(hex, 16))
+      return octal === undefined ? (ESCAPES[other] ?? other) : String.fromCharCode(parseInt(octal, 8))
+    }
+  )
 }
 
 /** For operators that evaluate both sides. */

@@ -1,8 +1,8 @@
 import { escapeRegExp } from '../../../common/values.js'
 import { isConcrete, type ClassIndex } from './class-index.js'
-import type { Interpreter } from './interpreter.js'
+import type { Evaluator } from './evaluator.js'
 import { partsOf, simpleName, type JavaClass, type Variable } from './outline.js'
-import { is, UNKNOWN, type Instance, type Scope, type Value } from './values.js'
+import { is, UNKNOWN, variableNamed, type Instance, type Scope, type Value } from './values.js'
 
 const CHANGE = String.raw`\s*(\[[^\]]*\]\s*)?(\+?=[^=]|\.\s*(add|remove|retain|clear|set|replace)\w*\s*\()`
 /** They let a framework or another class set a field. */
@@ -13,15 +13,13 @@ export class Members {
   private readonly statics = new Map<Variable, Value>()
   private readonly index: ClassIndex
 
-  constructor (private readonly interpreter: Interpreter) {
+  constructor (private readonly interpreter: Evaluator) {
     this.index = interpreter.index
   }
 
   lookUp (name: string, scope: Scope): Value {
-    for (let inner: Scope | undefined = scope; inner !== undefined; inner = inner.parent) {
-      const local = inner.variables.get(name)
-      if (local !== undefined) return local.value
-    }
+    const local = variableNamed(name, scope)
+    if (local !== undefined) return local.value
     for (let type: JavaClass | undefined = scope.owner; type !== undefined; type = type.outer) {
       const field = this.fieldOf(type, name, type === scope.owner ? scope.self : scope.self?.surroundings?.self)
       if (field !== undefined) return field
@@ -95,7 +93,10 @@ export class Members {
     if (changesHere.length > 1) return true
     const elsewhere = new RegExp(`\\.${name}${CHANGE}`)
     const mayReach = (text: string): boolean => text.includes(field.name) && text.includes(owner.name)
-    return !field.modifiers.includes('private') && this.index.sources.some(({ text }) => mayReach(text) && elsewhere.test(text))
+    return (
+      !field.modifiers.includes('private') &&
+      this.index.sources.some(({ text }) => mayReach(text) && elsewhere.test(text))
+    )
   }
 
   /** What a framework puts into a field or a parameter. */

@@ -1,12 +1,12 @@
 import type { Node } from 'web-tree-sitter'
-import type { Interpreter } from './interpreter.js'
+import type { Evaluator } from './evaluator.js'
 import { partsOf, placeOf, simpleName, typeNameOf } from './outline.js'
-import { either, is, UNKNOWN, type Doubt, type Scope, type Value } from './values.js'
+import { either, is, UNKNOWN, variableNamed, type Doubt, type Scope, type Value } from './values.js'
 
 const LOOPS = ['for_statement', 'while_statement', 'do_statement']
 
 /** Runs the body of a method or a lambda, and gives what it returns. */
-export function runBody (interpreter: Interpreter, body: Node, scope: Scope): Value {
+export function runBody (interpreter: Evaluator, body: Node, scope: Scope): Value {
   if (body.type !== 'block' && body.type !== 'constructor_body') return interpreter.evaluate(body, scope)
   const frame = new Frame(interpreter)
   frame.runAll(partsOf(body), scope)
@@ -20,7 +20,7 @@ class Frame {
   /** Set once the body may have been left, so that all the rest is in doubt. */
   private mayHaveLeft: Doubt | undefined
 
-  constructor (private readonly interpreter: Interpreter) {}
+  constructor (private readonly interpreter: Evaluator) {}
 
   /** True if the statements surely end the body. */
   runAll (statements: Node[], outer: Scope): boolean {
@@ -118,7 +118,7 @@ class Frame {
   /** The body is run once, so what a round leaves for the next must not pass for known. */
   private forgetAssigned (loop: Node, scope: Scope): void {
     for (const assignment of loop.descendantsOfType('assignment_expression')) {
-      const variable = this.interpreter.variableNamed(assignment?.childForFieldName('left')?.text ?? '', scope)
+      const variable = variableNamed(assignment?.childForFieldName('left')?.text ?? '', scope)
       if (variable !== undefined && !is('model', variable.value)) variable.value = UNKNOWN
     }
   }

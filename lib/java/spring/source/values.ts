@@ -2,7 +2,8 @@ import type { Place } from '../model.js'
 import type { JavaClass } from './outline.js'
 
 /** What a Java expression is worth, as far as its source tells. */
-export type Value = string | number | boolean | null | Unknown | List | Foreign | ClassName | Instance | Callback | Model
+export type Value =
+  string | number | boolean | null | Unknown | List | Foreign | ClassName | Instance | Callback | Model
 
 export interface Unknown {
   kind: 'unknown'
@@ -74,11 +75,16 @@ export interface Site {
   doubt: Doubt | undefined
 }
 
+/** A local variable, with the doubt under which it was declared. */
+export interface Slot {
+  value: Value
+  doubt: Doubt | undefined
+}
+
 export interface Scope {
   owner: JavaClass
   self: Instance | undefined
-  /** Each with the doubt under which it was declared. */
-  variables: Map<string, { value: Value, doubt: Doubt | undefined }>
+  variables: Map<string, Slot>
   parent: Scope | undefined
 }
 
@@ -90,6 +96,10 @@ export function is<Kind extends Structured['kind']> (
   kind: Kind, value: Value | undefined
 ): value is Extract<Structured, { kind: Kind }> {
   return typeof value === 'object' && value !== null && value.kind === kind
+}
+
+export function variableNamed (name: string, scope: Scope | undefined): Slot | undefined {
+  return scope && (scope.variables.get(name) ?? variableNamed(name, scope.parent))
 }
 
 export function listOfValues (items: Value[]): List {
