@@ -5,6 +5,7 @@ import { InvalidArgument } from '../common/errors.js'
 import { isRecord } from '../common/values.js'
 import { isFastifyInstance, onEachServer } from '../fastify/route-catalog.js'
 import { contextsOf, type Context } from '../request/context.js'
+import { adviceOnVersion, lendThisCopyTo } from './other-copy.js'
 
 const LONGEST_START = 10_000
 const EXPORT_NAMES = ['default', 'build', 'buildApp', 'buildServer', 'createApp', 'createServer', 'app']
@@ -21,6 +22,7 @@ export async function loadModule (file: string): Promise<[Context, ...Context[]]
     app.listen = () => new Promise<never>(() => resolve())
   }))
 
+  lendThisCopyTo(file)
   const { href } = pathToFileURL(resolve(file))
   await Promise.race([import(href).then(build), listening])
 
@@ -30,8 +32,8 @@ export async function loadModule (file: string): Promise<[Context, ...Context[]]
     const [first, ...others] = contextsOf(app)
     if (first !== undefined) return [first, ...others]
   }
-  throw new InvalidArgument(`${file} gives no application that registers fastify-servlet. ` +
-    'Export a plugin, or a function that builds the application')
+  const advice = adviceOnVersion(file) ?? 'Export a plugin, or a function that builds the application'
+  throw new InvalidArgument(`${file} gives no application that registers fastify-servlet. ${advice}`)
 }
 
 async function build (module: unknown): Promise<void> {
