@@ -1,3 +1,4 @@
+import { realpath } from 'node:fs/promises'
 import { resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import Fastify, { type FastifyInstance } from 'fastify'
@@ -12,18 +13,45 @@ const EXPORT_NAMES = ['default', 'build', 'buildApp', 'buildServer', 'createApp'
 /** The text of a function whose first parameter is named as a Fastify instance usually is. */
 const TAKES_AN_INSTANCE = /^[^(=]*\(?\s*_?(app|fastify|instance|server)\b\s*[,)=]/
 
+type Contexts = [Context, ...Context[]]
+
+/** A module runs once, so one that starts its server would make none when it is imported again. */
+const loaded = new Map<string, Promise<Contexts>>()
+
+/** The application registers a copy of the plugin other than the command's, whose insides are closed to this one. */
+export class OtherCopy extends Error {
+  constructor (file: string, private readonly scopes: readonly FastifyInstance[]) {
+    const advice = adviceOnVersion(file) ?? 'Run the command in its project'
+    super(`${file} uses another copy of fastify-servlet. ${advice}`)
+  }
+
+  /** JSON, for each context. */
+  printTables (): string[] {
+    return this.scopes.map(({ servlet }) => servlet.printAccess({ format: 'json' }))
+  }
+}
+
 /** The contexts of the application in a module. Nothing listens and nothing is logged. */
-export async function loadModule (file: string): Promise<[Context, ...Context[]]> {
+export async function loadModule (file: string): Promise<Contexts> {
+  const { href } = pathToFileURL(await realpath(file).catch(() => resolve(file)))
+  const loading = loaded.get(href) ?? start(file, href)
+  loaded.set(href, loading)
+  return await loading
+}
+
+async function start (file: string, href: string): Promise<Contexts> {
   const servers: FastifyInstance[] = []
+  const scopes: FastifyInstance[] = []
   // A module that starts its server is stopped at that point.
   const listening = new Promise<void>((resolve) => onEachServer((app) => {
     servers.push(app)
+    scopes.push(app)
+    app.addHook('onRegister', (scope) => { scopes.push(scope) })
     if (app.log.level !== undefined) app.log.level = 'silent'
     app.listen = () => new Promise<never>(() => resolve())
   }))
 
   lendThisCopyTo(file)
-  const { href } = pathToFileURL(resolve(file))
   await Promise.race([import(href).then(build), listening])
 
   // The list grows while it is read, as plugins load.
@@ -31,9 +59,15 @@ export async function loadModule (file: string): Promise<[Context, ...Context[]]
     await app.ready()
     const [first, ...others] = contextsOf(app)
     if (first !== undefined) return [first, ...others]
+    const registering = scopes.filter((scope) => scope.server === app.server && hasOwnInspection(scope))
+    if (registering.length > 0) throw new OtherCopy(file, registering)
   }
   const advice = adviceOnVersion(file) ?? 'Export a plugin, or a function that builds the application'
   throw new InvalidArgument(`${file} gives no application that registers fastify-servlet. ${advice}`)
+}
+
+function hasOwnInspection (scope: FastifyInstance): boolean {
+  return Object.hasOwn(scope, 'servlet') && typeof scope.servlet?.printAccess === 'function'
 }
 
 async function build (module: unknown): Promise<void> {

@@ -5,11 +5,12 @@ import { InvalidArgument, messageOf } from '../common/errors.js'
 import { printable } from '../common/printable.js'
 import { audit } from './audit.js'
 import type { Result } from './command.js'
+import { compare } from './compare.js'
 import { explain } from './explain.js'
 import { loadApplication } from './load-application.js'
 import { routes } from './routes.js'
 
-const COMMANDS = { routes, explain, audit }
+const COMMANDS = { routes, explain, audit, compare }
 
 const HELP = `Usage:
   fastify-servlet routes  <module>                  who may reach each route
@@ -62,7 +63,7 @@ async function run (args: string[]): Promise<Result> {
 
   const [name, ...operands] = positionals
   if (name === undefined) throw new InvalidArgument(`a command is missing\n\n${HELP}`)
-  const command = COMMANDS[choice('the command line', 'command', name, ['routes', 'explain', 'audit'])]
+  const command = COMMANDS[choice('the command line', 'command', name, ['routes', 'explain', 'audit', 'compare'])]
   if (!command.operandCounts.includes(operands.length)) {
     throw new InvalidArgument(`expected: fastify-servlet ${name} ${command.usage}`)
   }
