@@ -1,5 +1,5 @@
 import { readFile, stat } from 'node:fs/promises'
-import { InvalidArgument } from '../common/errors.js'
+import { InvalidArgument, messageOf } from '../common/errors.js'
 import { fillColumns, type AccessRow } from '../inspect/access-row.js'
 import { buildAccessTable } from '../inspect/access-table.js'
 import { LiveSide, routesOutside, UNGUARDED } from '../inspect/compare/live-side.js'
@@ -37,7 +37,10 @@ async function loadSource (file: string, load: Load, remarks: string[]): Promise
   try {
     return await load(file)
   } catch (error) {
-    if (!(error instanceof OtherCopy)) throw error
+    if (!(error instanceof OtherCopy)) {
+      const message = messageOf(error)
+      throw new InvalidArgument(message.includes(file) ? message : `${file}: ${message}`)
+    }
     remarks.push(`${file} uses another copy of fastify-servlet, so the access tables are compared, and not requests`)
     return new TableSide(error.printTables().flatMap((text) => readTables(file, text)))
   }

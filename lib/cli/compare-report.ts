@@ -1,5 +1,4 @@
 import { appendTo } from '../common/values.js'
-import { enumerate } from '../common/wording.js'
 import { describeCaller } from '../inspect/compare/callers.js'
 import {
   describeRoute, type Change, type Comparison, type NewRoute, type OpenQuestion, type RouteName
@@ -76,8 +75,14 @@ function lineOf (item: RouteName | Change): Line {
   const route = item.formerly === null ? nameOf(item) : `${nameOf(item)} (was served by ${item.formerly})`
   if (item.request === null) return { route, request: undefined }
   const { method, url, headers, as } = item.request
-  const fields = Object.entries(headers).map(([name, value]) => ` with '${name}: ${value}'`).join('')
-  return { route, request: `${method} ${url}${fields} as ${describeCaller(as)}` }
+  const fields = Object.entries(headers).map(([name, value]) => `'${name}: ${value}'`).join(', ')
+  return { route, request: `${method} ${url}${fields && ` with ${fields}`} as ${describeCaller(as)}` }
+}
+
+/** Without an 'and', which would read as one caller who holds both. */
+function listOf (callers: readonly string[]): string {
+  const more = callers.length - MOST_CALLERS_NAMED
+  return [...callers.slice(0, MOST_CALLERS_NAMED), ...more > 0 ? [`${more} more`] : []].join(', ')
 }
 
 function describeNeeds ({ before, after }: Change): string {
@@ -87,7 +92,7 @@ function describeNeeds ({ before, after }: Change): string {
 
 function headingOfChange (change: Change): string[] {
   const { callers, before, after } = change
-  return [`${enumerate(callers, MOST_CALLERS_NAMED)}: ${before.cell} -> ${after.cell}`, describeNeeds(change)]
+  return [`${listOf(callers)}: ${before.cell} -> ${after.cell}`, describeNeeds(change)]
 }
 
 function headingOfQuestion (question: OpenQuestion): string[] {
@@ -97,6 +102,6 @@ function headingOfQuestion (question: OpenQuestion): string[] {
 }
 
 function headingOfNewRoute ({ reach, needs }: NewRoute): string[] {
-  const cells = reach.map(({ cell, callers }) => `${enumerate(callers, MOST_CALLERS_NAMED)}: ${cell}`)
+  const cells = reach.map(({ cell, callers }) => `${listOf(callers)}: ${cell}`)
   return [cells.join('; ') || 'nobody', `needs ${needs}`]
 }

@@ -9,7 +9,6 @@ const SEGMENTS = ['a', 'b', 'z', 'z.js', 'q.js', 'q']
 const METHODS = ['GET', 'POST']
 
 const subsetsOf = (items) => items.reduce((all, item) => [...all, ...all.map((subset) => [...subset, item])], [[]])
-const below = (paths) => paths.flatMap((path) => SEGMENTS.map((segment) => `${path}/${segment}`))
 
 export const CALLERS = [
   { kind: 'anonymous', roles: [], authorities: [] },
@@ -17,8 +16,6 @@ export const CALLERS = [
     return subsetsOf(AUTHORITIES).map((authorities) => ({ kind, roles, authorities }))
   }))
 ]
-export const REQUESTS = [...below(['']), ...below(below([''])), ...below(below(below([''])))]
-  .flatMap((path) => METHODS.map((method) => ({ method, path })))
 
 export function randomFrom (seed) {
   let state = seed * 7919 + 1
@@ -74,6 +71,11 @@ function optionsOf (areas, roleHierarchy) {
     security: areas.map(({ rules }, area) => ({ path: `/${area}/**`, rules: rules.map(within(area)) })),
     controllers: mappings.map((mapping) => ({ mappings: [{ ...mapping, handler: async () => mapping.path }] }))
   }
+}
+
+export function requestTo ({ method, path }, pick) {
+  const rest = () => Array.from({ length: pick([0, 1, 2, 3]) }, () => `/${pick(SEGMENTS)}`).join('')
+  return { method, url: path.replace(/\{\w\}/g, () => pick(SEGMENTS)).replace('/**', rest) }
 }
 
 export function send (app, { method, url }, { kind, roles, authorities }) {

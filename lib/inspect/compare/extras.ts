@@ -1,4 +1,4 @@
-import { formatMediaType } from '../../common/media-type.js'
+import { formatMediaType, type MediaType } from '../../common/media-type.js'
 import {
   CONDITION_KEYS, headersHold, paramsHold, parseConditions, type Conditions, type Expression, type RequestConditions
 } from '../../mapping/controllers/conditions.js'
@@ -15,6 +15,7 @@ export interface Demands {
   constraints: Readonly<Record<string, string>>
 }
 
+const OTHER_TYPE = 'application/x-other'
 const NEXT_CONDITION = /; (?=[\w-]+ )/
 const CONSTRAINT = /(?:^|[,;] )(host|version) (.+?)(?=, [\w-]+ |$)/g
 
@@ -39,10 +40,28 @@ export function readConstraints (text: string): Demands['constraints'] {
 export function extrasFor ({ conditions, constraints }: Demands): Extras[] {
   const query = valuesFor(conditions.params)
   const headers = { ...valuesFor(conditions.headers), ...constraints }
-  return headersFor('content-type', conditions.consumes).flatMap((sent) => {
+  const meeting = headersFor('content-type', conditions.consumes).flatMap((sent) => {
     const accepted = headersFor('accept', conditions.produces)
     return accepted.map((accept) => ({ query, headers: { ...headers, ...sent, ...accept } }))
   })
+  return [...meeting, ...failing(conditions)]
+}
+
+/** A bare request meets these conditions, so a route behind this one is reached only by a request that does not. */
+function failing ({ params, headers, consumes, produces }: Conditions): Extras[] {
+  const forbiddenBy = (expressions: readonly Expression[]): Array<Record<string, string>> => {
+    return expressions.filter(({ negated }) => negated).map(({ name, value = 'x' }) => ({ [name]: value }))
+  }
+  const refusedTypes = consumes.filter(({ negated }) => negated).map(({ type }) => ({ 'content-type': sampleOf(type) }))
+  const unoffered = produces.length > 0 ? [{ accept: OTHER_TYPE }] : []
+  return [
+    ...forbiddenBy(params).map((query) => ({ query, headers: {} })),
+    ...[...forbiddenBy(headers), ...refusedTypes, ...unoffered].map((sent) => ({ query: {}, headers: sent }))
+  ]
+}
+
+function sampleOf (type: MediaType): string {
+  return formatMediaType(type).replaceAll('*', 'x')
 }
 
 function valuesFor (expressions: readonly Expression[]): Record<string, string> {
@@ -57,7 +76,7 @@ function valuesFor (expressions: readonly Expression[]): Record<string, string> 
 
 function headersFor (name: string, expressions: MediaExpressions): Array<Record<string, string>> {
   if (expressions.length === 0) return [{}]
-  const types = expressions.map(({ type, negated }) => negated ? 'x/x' : formatMediaType(type).replaceAll('*', 'x'))
+  const types = expressions.map(({ type, negated }) => negated ? OTHER_TYPE : sampleOf(type))
   return [...new Set(types)].map((type) => ({ [name]: type }))
 }
 

@@ -44,7 +44,7 @@ export class Ledger {
       ...shift.callers.map(keyOfCaller)
     ].join('\n')
     const entry = this.entries.get(key) ?? { kind, shift, sighting, methods: new Set() }
-    if (entry.sighting.request === undefined) entry.sighting = sighting
+    if (worthOf(sighting) > worthOf(entry.sighting)) entry.sighting = sighting
     this.entries.set(key, entry)
     for (const method of methods) {
       entry.methods.add(method)
@@ -77,6 +77,13 @@ export class Ledger {
       narrowed: listed('narrowed')
     }
   }
+}
+
+/** A table does not show whether `/files/*` takes `/files`, so a path below it is the surer request. */
+function worthOf ({ request, from, to }: Sighting): number {
+  if (request === undefined) return 0
+  const asWildcard = request.url.replace(/(\?.*)?$/s, '/*')
+  return asWildcard === from.path || asWildcard === to.path ? 1 : 2
 }
 
 function hasWitness (entry: Entry): boolean {

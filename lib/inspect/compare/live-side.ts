@@ -17,6 +17,7 @@ import type { Boundary, Gate, Reception, Route, SampleRequest, Side, UnknownRout
 export const UNGUARDED = "nothing: the route is outside the plugin's scope"
 
 const OUTSIDE = fixedGate('yes', UNGUARDED)
+const PREFLIGHTS = fixedGate('yes', 'nothing: @fastify/cors answers preflights')
 const UNSEEN = fixedGate('unknown', 'a route that was declared before fastify-servlet was imported')
 
 /** An application whose requests can be dry-run. */
@@ -43,7 +44,9 @@ export class LiveSide implements Side {
     const targets = surveys.flatMap((survey) => survey.targets)
     const hidden = new Set(targets.filter((target) => target.hidden).map(({ route }) => route))
     for (const target of targets) this.addMapping(target)
-    for (const route of catalog.routes.filter((route) => isDeclared(route) && !hidden.has(route))) this.addPlain(route)
+    const ofCors = new Set(targets.filter((target) => target.takesPreflights).map(({ route }) => route))
+    const declared = catalog.routes.filter((route) => isDeclared(route) && !hidden.has(route))
+    for (const route of declared) this.addPlain(route, ofCors.has(route))
 
     this.withMiddleware = surveys.filter(({ hasMiddleware }) => hasMiddleware).map(({ context }) => context)
     const unrouted = this.withMiddleware.length > 0 ? [this.middleware] : []
@@ -67,12 +70,12 @@ export class LiveSide implements Side {
     this.byEndpoint.set(endpoint, { key: keyOfRoute(pattern, conditions), path, conditions, methods, pattern, extras })
   }
 
-  private addPlain (route: CatalogRoute): void {
+  private addPlain (route: CatalogRoute, takesPreflights: boolean): void {
     const conditions = describeConstraints(route.options.constraints)
     const extras = extrasFor(readDemands(conditions))
     const routes = patternsOfPlainRoute(route.url).map((pattern): Route => {
       const key = keyOfRoute(pattern, conditions)
-      return { key, path: route.url, conditions, methods: withHead(route.methods), pattern, extras }
+      return { key, path: route.url, conditions, methods: withHead(route.methods), pattern, extras, takesPreflights }
     })
     for (const method of route.methods) this.plain.set(addressOf(route, method, route.url), routes)
   }
@@ -81,7 +84,8 @@ export class LiveSide implements Side {
     const headers = { host: 'localhost', ...request.headers }
     const run = dryRun(this.contexts[0], { ...request, headers, user: null })
     const as = (route: Route | undefined, gate: Gate | undefined): Reception[] => {
-      return route === undefined || gate === undefined ? [] : [{ route, gate, mayLose: false }]
+      if (route === undefined || gate === undefined) return []
+      return [{ route, gate: route.takesPreflights === true ? PREFLIGHTS : gate, mayLose: false }]
     }
     switch (run.kind) {
       case 'unseen': return as(this.unseen, UNSEEN)

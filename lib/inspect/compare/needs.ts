@@ -42,6 +42,7 @@ export function placesIn (needs: string): Place[] {
 
 /** Reads back what a table says under NEEDS. Undefined for a text of another form. */
 export function readNeeds (needs: string): AnyRequirement | undefined {
+  if (needs.startsWith('nothing: ')) return { kind: 'permitAll' }
   const deciders = DECIDERS.exec(needs)?.[1]
   const demands = readDemands(needs.replace(DECIDERS, '').replace(HTTPS, '') || 'permitAll', 0)
   if (deciders === undefined || demands === undefined) return demands

@@ -34,7 +34,10 @@ function shapeOfSegment (segment: Segment): string {
 
 /** Each language has its own final wildcard, and they count as one. */
 export function keyOfRoute (pattern: Pattern, conditions: string): string {
-  return `${shapeOf(pattern).replace(/\/\*(\/\*\*)?$/, '/**') || '/'}\n${conditions}`
+  const shape = shapeOf(pattern).replace(/\/\*(\/\*\*)?$/, '/**')
+  // Where the server ignores a trailing slash, the segments lack it.
+  const lacksSlash = pattern.rest === -1 && /(^|\/)$/.test(pattern.source) && !shape.endsWith('/')
+  return `${shape}${lacksSlash ? '/' : ''}\n${conditions}`
 }
 
 export function hasRegex (segment: Segment): boolean {

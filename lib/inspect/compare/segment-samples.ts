@@ -3,7 +3,9 @@ import { takes, type TestedSegment } from '../../paths/pattern.js'
 import { followedBy, regexSamples } from './regex-samples.js'
 
 /** For a variable. Where one is a literal of some pattern or fits a regex, the next may not. */
-const PLAIN = ['1', 'x', 'x1', '2', 'X', '-', 'x.y', 'any-1_X~']
+const PLAIN = ['1', 'x', 'x1', '2']
+const ODD = ['X', '-', 'x.y', 'any-1_X~']
+const NOT_IN_A_SEGMENT = /[/\\\p{Cc}\p{Surrogate}]/u
 const SPARES = 4
 const MOST_KINDS = 1000
 
@@ -29,14 +31,14 @@ export class SegmentSamples {
   private kindsOfText (segments: readonly TestedSegment[]): string[][] {
     const kinds = new Map<string, string[]>()
     function add (text: string): void {
-      if (text === '' || isDotSegment(text) || text.includes('/')) return
+      if (text === '' || isDotSegment(text) || NOT_IN_A_SEGMENT.test(text)) return
       const kind = segments.map((segment) => Number(takes(segment, text))).join('')
       const texts = kinds.get(kind) ?? []
       if (texts.length < SPARES && !texts.includes(text)) kinds.set(kind, [...texts, text])
     }
 
     const owners = segments.map((segment) => ({ segment, own: samplesOf(segment) }))
-    for (const text of [...PLAIN, ...owners.flatMap(({ own }) => own)]) add(text)
+    for (const text of [...PLAIN, ...owners.flatMap(({ own }) => own), ...ODD]) add(text)
     // A map's iterator also visits what is added on the way.
     for (const [text = ''] of kinds.values()) {
       if (kinds.size > MOST_KINDS) {

@@ -61,7 +61,8 @@ function add (shifts: Shift[], found: Finding, caller: Caller): void {
   const alike = shifts.filter(({ kind, after, reason }) => {
     return kind === found.kind && after === found.after && reason === found.reason
   })
-  if (alike.some(({ callers }) => callers.some((general) => standsFor(general, caller)))) return
+  const telling = found.reason === NO_COLUMN ? [...alike, ...shifts.filter(({ kind }) => kind === 'widened')] : alike
+  if (telling.some(({ callers }) => callers.some((general) => standsFor(general, caller)))) return
   const same = alike.find(({ before }) => before === found.before)
   if (same === undefined) shifts.push({ ...found, callers: [caller] })
   else same.callers.push(caller)

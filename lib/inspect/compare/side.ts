@@ -15,7 +15,7 @@ export interface SampleRequest {
   headers: Readonly<Record<string, string>>
 }
 
-/** What a request brings to meet a route's conditions. */
+/** What a request brings for a route's conditions. */
 export interface Extras {
   query: Readonly<Record<string, string>>
   headers: Readonly<Record<string, string>>
@@ -29,10 +29,12 @@ export interface Route {
   methods: readonly string[]
   /** From the server's root. */
   pattern: Pattern
-  /** A way to meet its conditions for each media type that they name. */
+  /** Ways to meet its conditions, and to fail them. */
   extras: readonly Extras[]
   /** There for what may stand behind paths that no route takes. It says why that is not certain. */
   doubt?: string
+  /** For the route of `@fastify/cors`, which gives away nothing of a route whose requests it takes. */
+  takesPreflights?: boolean
 }
 
 /** All that decides who passes, for some requests of one side. */

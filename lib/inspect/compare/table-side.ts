@@ -102,7 +102,7 @@ function exactnessOf ({ row, route }: Entry): number {
 
 function entriesOf (table: Table): Entry[] {
   const seniority = new Seniority(table, table.hierarchy)
-  const gates = new Map<string, Gate>()
+  const gatesByCells = new Map<string, Map<string, Gate>>()
   const rows = table.routes.filter(({ path, needs }) => path !== UNKNOWN_PATH && needs !== 'a dispatch')
   // A plain route may lie outside the context path.
   const ofMappings = rows.filter(({ name }) => name !== null)
@@ -116,20 +116,24 @@ function entriesOf (table: Table): Entry[] {
     const conditions = table.isOfDescriptor ? '' : row.conditions
     const demands = readDemands(conditions)
     const methods = expandMethods(row.methods, new Set(named.get(`${row.path} ${row.conditions}`)))
+    const extras = extrasFor(demands)
+    const takesPreflights = row.needs.includes('@fastify/cors')
     const isPlain = row.name === null && !table.isOfDescriptor
     const hasDeeperTwin = row.path.endsWith('/*') && named.has(`${row.path}* ${row.conditions}`)
     const asServlet = isPlain || hasDeeperTwin ? undefined : wildcardOfServlet(path)
     const patterns: Pattern[] = isPlain ? patternsOfPlainRoute(path) : [asServlet ?? patternOfText(path)]
     const cells = JSON.stringify([row.needs, row.anonymous, row.authenticated, row.roles, row.authorities])
+    const gates = gatesByCells.get(cells) ?? new Map<string, Gate>()
+    gatesByCells.set(cells, gates)
 
     function gateFor (needs: string = row.needs): Gate {
-      const gate = gates.get(needs + cells) ?? gateOfRow(row, seniority, needs)
-      gates.set(needs + cells, gate)
+      const gate = gates.get(needs) ?? gateOfRow(row, seniority, needs)
+      gates.set(needs, gate)
       return gate
     }
     return patterns.map((pattern): Entry => ({
       row,
-      route: { key: keyOfRoute(pattern, conditions), path, conditions, methods, pattern, extras: extrasFor(demands) },
+      route: { key: keyOfRoute(pattern, conditions), path, conditions, methods, pattern, extras, takesPreflights },
       demands,
       places: new Places(row.needs, pattern, bases),
       label: only === undefined ? row.path : `${only} under ${row.path}`,

@@ -143,8 +143,9 @@ function pairsOf (olds: readonly Reception[], news: readonly Reception[]): Array
   }
   const isKept = (one: Reception, others: readonly Reception[]): boolean => others.some((other) => isTwin(one, other))
   return olds.flatMap((from) => news.map((to): [Reception, Reception] => [from, to])).filter(([from, to]) => {
-    if (from.route.key !== to.route.key) return !isAmong(from, news) || !isAmong(to, olds)
-    return isTwin(from, to) || !isKept(from, news) || !isKept(to, olds)
+    if (from.route.key === to.route.key) return isTwin(from, to) || !isKept(from, news) || !isKept(to, olds)
+    if (from.route.takesPreflights === true || to.route.takesPreflights === true) return false
+    return !isAmong(from, news) || !isAmong(to, olds)
   })
 }
 
