@@ -1,13 +1,14 @@
 import { readFile, stat } from 'node:fs/promises'
 import { InvalidArgument, messageOf } from '../common/errors.js'
 import { fillColumns, type AccessRow } from '../inspect/access-row.js'
-import { buildAccessTable } from '../inspect/access-table.js'
+import { buildAccessTable, type AccessTable } from '../inspect/access-table.js'
 import { LiveSide, routesOutside, UNGUARDED } from '../inspect/compare/live-side.js'
 import { keyOfRoute, patternsOfPlainRoute } from '../inspect/compare/route-shape.js'
 import { decodeTable, readTables } from '../inspect/compare/saved-table.js'
 import type { Side, UnknownRoute } from '../inspect/compare/side.js'
 import { TableSide, type Table } from '../inspect/compare/table-side.js'
 import { Survey } from '../inspect/survey.js'
+import { tableOfProject } from '../java/spring/access-table.js'
 import { describeUndecided } from '../java/spring/wording.js'
 import { tableOfDescriptor } from '../java/web-xml/access-table.js'
 import { describeConstraints } from '../mapping/mappings.js'
@@ -59,9 +60,8 @@ async function savedTextOf (file: string): Promise<string | undefined> {
 
 function sideOf (source: Source, other: Source): Side {
   if (source instanceof TableSide) return source
-  const unknownRoutes = unknownRoutesOf(source)
-  if (!(other instanceof TableSide)) return new LiveSide(source.contexts, unknownRoutes)
-  return new TableSide([...tablesOf(source), tableOfMovedRoutes(source, other)], unknownRoutes)
+  if (other instanceof TableSide) return new TableSide([...tablesOf(source), tableOfMovedRoutes(source, other)])
+  return new LiveSide(source.contexts, unknownRoutesOf(source))
 }
 
 function unknownRoutesOf ({ project }: Application): UnknownRoute[] {
@@ -69,14 +69,17 @@ function unknownRoutesOf ({ project }: Application): UnknownRoute[] {
   return unknown.map(({ name, methods, why }) => ({ name, methods, reason: describeUndecided(why) }))
 }
 
-function tablesOf ({ contexts, descriptor }: Application): Table[] {
+function tablesOf ({ contexts, descriptor, project }: Application): Table[] {
   const view = { authorities: true, details: false }
-  return contexts.map((context) => {
-    const survey = new Survey(context)
-    const isOfDescriptor = descriptor !== undefined
-    const table = isOfDescriptor ? tableOfDescriptor(survey, descriptor, view) : buildAccessTable(survey, view)
-    return { ...table, isOfDescriptor, hierarchy: context.security.hierarchy }
-  })
+  function tableOf (survey: Survey): AccessTable {
+    if (project !== undefined) return tableOfProject(survey, project.application, view)
+    return descriptor === undefined ? buildAccessTable(survey, view) : tableOfDescriptor(survey, descriptor, view)
+  }
+  return contexts.map((context) => ({
+    ...tableOf(new Survey(context)),
+    isOfDescriptor: descriptor !== undefined,
+    hierarchy: context.security.hierarchy
+  }))
 }
 
 /** No table shows a route outside the plugin's scope. One that has left it is open to all, and must not seem gone. */

@@ -1,7 +1,7 @@
 import { BlindSpots } from './blind-spots.js'
 import type { Comparison, OpenQuestion } from './comparison.js'
 import { byRoute, openQuestion } from './ledger.js'
-import { abbreviateMethods, methodClassesOf } from './methods.js'
+import { methodClassesOf } from './methods.js'
 import { samplePaths } from './path-samples.js'
 import { requestsFor } from './requests.js'
 import { describeNewRoutes, nameOf, routeTest, selectRoutes, type Selection } from './route-lists.js'
@@ -102,8 +102,7 @@ function gapsOf (
 
 function unknownRoutesOf ({ unknownRoutes }: Side, side: 'old' | 'new'): OpenQuestion[] {
   return unknownRoutes.map(({ name, methods, reason }) => {
-    const written = methods.length > 0 ? abbreviateMethods(new Set(methods)) : ['ANY']
-    const route = { methods: written, path: '(unknown)', conditions: name }
+    const route = { methods: methods.length > 0 ? [...methods] : ['ANY'], path: '(unknown)', conditions: name }
     return openQuestion(route, `its path is not known on the ${side} side: ${reason}`)
   })
 }

@@ -51,7 +51,7 @@ export class TableSide implements Side {
   private readonly entries: Entry[]
   private readonly index = new PatternIndex<Entry>()
 
-  constructor (tables: readonly Table[], unknownRoutes: readonly UnknownRoute[] = []) {
+  constructor (tables: readonly Table[]) {
     this.entries = tables.flatMap(entriesOf)
     for (const entry of this.entries) this.index.add(entry.route.pattern, entry)
     this.routes = this.entries.map(({ route }) => route)
@@ -60,8 +60,7 @@ export class TableSide implements Side {
       return places.patterns.map((pattern) => ({ pattern, meaning: row.needs }))
     })
     const withoutPath = tables.flatMap(({ routes }) => routes).filter(({ path }) => path === UNKNOWN_PATH)
-    const listed = withoutPath.map(({ name, methods, needs }) => ({ name: name ?? '', methods, reason: needs }))
-    this.unknownRoutes = [...unknownRoutes, ...listed]
+    this.unknownRoutes = withoutPath.map(({ name, methods, needs }) => ({ name: name ?? '', methods, reason: needs }))
   }
 
   gateOf (route: Route): Gate | undefined {
