@@ -1,4 +1,4 @@
-import { cpSync, symlinkSync, writeFileSync } from 'node:fs'
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { run } from '../support/cli.mjs'
@@ -95,7 +95,7 @@ t.test('a web.xml is compared with another, and with a saved table', async (t) =
   t.notOk([...live.widened, ...saved.widened].some(({ methods }) => methods.includes('GET')))
 })
 
-t.test("another checkout's copy of the plugin gives its table, and a route that left the scope is open", async (t) => {
+t.test('another version of the plugin gives its table, and a route that left the scope is open', async (t) => {
   const file = write(t, {
     base: {
       'package.json': '{}',
@@ -113,7 +113,9 @@ t.test("another checkout's copy of the plugin gives its table, and a route that 
       }`
   })
   const copy = file('base/node_modules/fastify-servlet')
-  for (const name of ['package.json', 'dist']) cpSync(join(root, name), join(copy, name), { recursive: true })
+  const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'))
+  cpSync(join(root, 'dist'), join(copy, 'dist'), { recursive: true })
+  writeFileSync(join(copy, 'package.json'), JSON.stringify({ ...manifest, version: '0.0.1' }))
   symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'), 'junction')
 
   const found = await compared(file('base/app.mjs'), file('app.mjs'))
