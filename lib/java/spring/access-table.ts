@@ -4,7 +4,7 @@ import { buildAccessTable, type AccessTable, type TableView } from '../../inspec
 import { callerColumns } from '../../inspect/print-access.js'
 import type { Survey } from '../../inspect/survey.js'
 import type { JavaApplication, Place } from './model.js'
-import { describeUndecided } from './wording.js'
+import { describeUndecided, quote } from './wording.js'
 
 const UNKNOWN_PATH = '(unknown)'
 
@@ -25,7 +25,7 @@ export function tableOfProject (survey: Survey, application: JavaApplication, vi
     path: UNKNOWN_PATH,
     conditions: name,
     name,
-    ...fillColumns(columns, describeUndecided(why), () => 'unknown')
+    ...fillColumns(columns, `${describeUndecided(why)}: ${quote(why.original)}`, () => 'unknown')
   }, why.place))
   const routes = withoutClosedHeads(table).map((row) => located(row, places.get(row.name ?? '')))
   return { ...table, routes: [...routes, ...ofUnknown] }
@@ -36,7 +36,7 @@ function withoutClosedHeads (table: AccessTable): AccessRow[] {
   const callers = callerColumns(table)
   const keyOf = ({ name, path }: AccessRow): string => `${name} ${path}`
   const ofGet = new Map(table.routes.filter(({ methods }) => methods.includes('GET')).map((row) => [keyOf(row), row]))
-  const addsNobody = (head: Cell | undefined, get: Cell | undefined): boolean => head === 'no' || get === 'yes'
+  const addsNobody = (head: Cell | undefined, get: Cell | undefined): boolean => head === get || head === 'no' || get === 'yes'
   return table.routes.filter((row) => {
     const get = row.methods.join() === 'HEAD' ? ofGet.get(keyOf(row)) : undefined
     return get === undefined || !callers.every(({ cellOf }) => addsNobody(cellOf(row), cellOf(get)))

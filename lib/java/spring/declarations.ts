@@ -76,7 +76,7 @@ export function nameOfRule ({ place, impliedBy, method }: JavaRule): string {
 }
 
 function ruleOf (rule: JavaRule): Rule {
-  const { demand, place, impliedBy, method, ...selection } = rule
+  const { demand, place, impliedBy, isUncertain, method, ...selection } = rule
   // Only `omitMethods` can tell GET from HEAD.
   const methods = isGetWithoutHead(method)
     ? { omitMethods: METHODS.filter((other) => method?.includes(other) !== true) }

@@ -29,7 +29,7 @@ const CONSTANTS: ReadonlyMap<string, Value> = new Map<string, Value>([
 ])
 const MEDIA_TYPE = /^(APPLICATION|TEXT|IMAGE|MULTIPART)_(\w+)_VALUE$/
 /** What is done with these is looked at afterwards. */
-const RECORDED = /^((Filter|Servlet)RegistrationBean|RoleHierarchyImpl|GrantedAuthorityDefaults|MappedInterceptor)$/
+const RECORDED = /^((Filter|Servlet)RegistrationBean|RoleHierarchyImpl|GrantedAuthorityDefaults|MappedInterceptor|HandlerTypePredicate)$/
 /** Where a subclass calls `super`, these leave what they are given as it is, and those add a rule. */
 const DOES_NOTHING =
   /^(WebMvcConfigur\w+|KeycloakWebSecurityConfigurerAdapter|SecurityConfigurerAdapter|AbstractHttpConfigurer)$/

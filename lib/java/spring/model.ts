@@ -34,6 +34,8 @@ export interface JavaRule extends Omit<Rule, 'name' | 'auth' | 'method'> {
   place: Place
   /** Why it is there, if the source does not write it as a rule: "formLogin().permitAll()". */
   impliedBy?: string
+  /** It may not be there, or may take only some of its paths. Its demand is then unknown. */
+  isUncertain?: boolean
 }
 
 /** A way in which a chain learns who calls. `other` is anything else: a filter of the project, OAuth 2, SAML. */
@@ -55,6 +57,8 @@ export interface JavaChain {
   knowsCallers: boolean
   signIns: SignIn[]
   isStateless: boolean
+  /** It may not be there, or may take only some of its paths. */
+  isUncertain?: boolean
 }
 
 export interface JavaMapping {

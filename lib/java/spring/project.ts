@@ -1,7 +1,7 @@
 import { InvalidArgument } from '../../common/errors.js'
 import type { Finding } from '../../inspect/finding.js'
 import { SpringLibrary } from './library.js'
-import type { JavaApplication, JavaChain, JavaController, JavaFilter, JavaServlet } from './model.js'
+import type { JavaApplication, JavaFilter } from './model.js'
 import { readControllers } from './mvc/controllers.js'
 import { readContextPath, readDispatcher } from './mvc/dispatcher.js'
 import { readServletFilters, type FoundFilter } from './mvc/filters.js'
@@ -81,15 +81,9 @@ async function openSources (folder: string, request: ProjectRequest): Promise<So
 function interpret (sources: Sources, progress: Progress): JavaProject {
   const notes = new Set<string>()
   const classes = parseTellingClasses(sources, progress)
-  const xmlFiles = readXmlFiles(sources)
-  const reading: Reading = {
-    ...sources,
-    classes,
-    xmlFiles,
-    beans: findBeans(sources, classes, xmlFiles, notes),
-    notes,
-    advice: []
-  }
+  const xml = readXmlFiles(sources, notes)
+  const beans = findBeans(sources, classes, xml.xmlFiles, notes)
+  const reading: Reading = { ...sources, ...xml, classes, beans, notes, advice: [] }
 
   const names = new Names()
   const webXml = readWebXml(sources)
@@ -98,7 +92,7 @@ function interpret (sources: Sources, progress: Progress): JavaProject {
   const { servlets, unknownRoutes } = readServlets(reading, webXml ?? NO_WEB_XML, dispatcher, names)
   const found = [...readServletFilters(reading, webXml ?? NO_WEB_XML), ...readInterceptors(reading, dispatcher)]
   const signInFilters = found.filter(({ kind, urlPatterns }) => kind.signsIn && urlPatterns?.includes('/*') === true)
-  const security = readSecurity(reading, { webXml, dispatcher, mapped, signInFilters })
+  const security = readSecurity(reading, { webXml, dispatcher, mapped, servlets, signInFilters })
 
   const filterNames = new Names()
   const filters = [...found.filter((filter) => !signInFilters.includes(filter)).map(filterOf), ...security.filters]
@@ -108,9 +102,9 @@ function interpret (sources: Sources, progress: Progress): JavaProject {
     controllers: mapped.controllers,
     servlets,
     filters: filters.map((filter) => ({ ...filter, name: filterNames.claim(filter.name) })),
-    chains: withContainersUsers(security.chains, mapped.controllers, servlets),
+    chains: security.chains,
     roleHierarchy: security.roleHierarchy,
-    roles: [...new Set(security.roles)],
+    roles: security.roles,
     unknownRoutes: [...mapped.unknownRoutes, ...unknownRoutes]
   }
   const answeredPaths = security.drafts.flatMap(({ answered }) => answered.map(({ path }) => path))
@@ -133,12 +127,4 @@ function filterOf ({ kind: { name, className, stops }, text, ...reach }: FoundFi
     ...(exclude && { exclude }),
     decidesAccess: stops !== undefined
   }
-}
-
-/** Where Spring Security stands aside, the container or something unseen may still know who calls. */
-function withContainersUsers (chains: JavaChain[], controllers: JavaController[], servlets: JavaServlet[]): JavaChain[] {
-  const asks = ({ demand }: Pick<JavaServlet, 'demand'>): boolean => demand !== undefined
-  const hasNoSecurity = chains.every(({ knowsCallers }) => !knowsCallers)
-  const mayKnow = servlets.some(asks) || (hasNoSecurity && controllers.some(({ mappings }) => mappings.some(asks)))
-  return mayKnow ? chains.map((chain) => ({ ...chain, knowsCallers: true })) : chains
 }

@@ -48,6 +48,7 @@ export interface Reading extends Sources {
   classes: JavaClass[]
   beans: Bean[]
   xmlFiles: XmlFile[]
+  malformedXml: Source[]
   notes: Set<string>
   advice: Finding[]
 }
@@ -57,14 +58,15 @@ export function doubtOf (presence: Exclude<Presence, false>): Undecided | undefi
 }
 
 /** The `@Bean` methods whose declared type has a name that fits. */
-export function beanMethods ({ beans, index, annotations, settings }: Reading, typeName: RegExp): BeanMethod[] {
+export function beanMethods (reading: Reading, typeName: RegExp): BeanMethod[] {
+  const { beans, index, annotations } = reading
   return beans.flatMap(({ type, doubt }) => {
     const methods = index.methodsOf(type).filter((method) => typeName.test(simpleName(method.typeName)))
     return methods.flatMap((method) => {
       const namesakes = methods.filter(({ name }) => name === method.name)
       const isOverridden = namesakes[0]?.owner !== method.owner
       if (isOverridden || annotations.findAmong(namesakes, 'Bean') === undefined) return []
-      const presence = both(doubt ?? true, presenceUnder(annotations.on(method), settings))
+      const presence = both(doubt ?? true, presenceUnder(annotations.on(method), reading.settings))
       return presence === false ? [] : [{ type, method, doubt: doubtOf(presence) }]
     })
   })

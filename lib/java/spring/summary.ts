@@ -17,55 +17,57 @@ export interface Summary {
   javaFiles: number
   /** Those that were needed, and that do not parse. */
   brokenFiles: string[]
-  /** Of those that were understood, the paths and conditions are known. Servlets are among them. */
+  /** Those whose paths and conditions are known. Servlets are among them. */
   mappings: Count
-  /** Of those that were understood, the paths and the demand are known, and so is that they apply. */
-  rules: Count
-  /** Of `@PreAuthorize`. Those that were understood need no check. */
+  /** Those whose paths and demand are known. `uncertain` of them may not apply, and so give `unknown`. */
+  rules: Count & { uncertain: number }
+  /** Of `@PreAuthorize`, those that need no check. */
   expressions: Count
   unknown: Array<Place & { reason: string }>
 }
 
 export function summarize (reading: Reading, application: JavaApplication, security: SecurityOfApplication): Summary {
-  const { controllers, servlets, chains, filters, unknownRoutes } = application
-  const routes = [...controllers.flatMap(({ mappings }) => mappings), ...servlets]
-  const rules = chains.flatMap((chain) => chain.rules)
+  const { index, settings, version, malformedXml } = reading
+  const { controllers, servlets, unknownRoutes } = application
+  const routes = controllers.reduce((sum, { mappings }) => sum + mappings.length, servlets.length)
   const expressions = [...security.methodSecurity.expressions.values()]
-  const isSettled = (demand: Demand): boolean => {
-    return undecidedIn(demand, 'check').length + undecidedIn(demand, 'unknown').length === 0
-  }
-
-  const unknowns: Undecided[] = [
-    ...[...rules, ...routes].flatMap(({ demand }) => undecidedIn(demand, 'unknown')),
-    ...filters
-      .filter(({ decidesAccess }) => decidesAccess)
-      .map(({ name, place }) => unknown(`${name} may refuse`, { place, text: name })),
-    ...unknownRoutes.map(({ why }) => why)
-  ]
-  const distinct = new Map(
-    unknowns.map(({ place, reason }) => [`${place.file}:${place.line} ${reason}`, { ...place, reason }])
-  )
-  const isUnknownAt = (place: Place): boolean => {
-    return unknowns.some((other) => other.place.file === place.file && other.place.line === place.line)
-  }
-  const written = security.drafts.flatMap(({ rules, doubt }) => rules.filter(({ impliedBy }) => impliedBy === undefined)
-    .map(({ place }) => doubt === undefined && !isUnknownAt(place)))
-
+  const hasSecurity = security.drafts.some(({ standsAside }) => !standsAside)
+  const broken = index.parsedFiles.filter(({ brokenAt }) => brokenAt !== undefined)
   return {
     application: application.name,
-    securityVersion: security.drafts.some(({ standsAside }) => !standsAside)
-      ? (reading.version.describe() ?? null)
-      : null,
-    javaFiles: reading.index.sources.length,
+    securityVersion: (hasSecurity ? version.describe() : undefined) ?? null,
+    javaFiles: index.sources.length,
     brokenFiles: [
-      ...reading.index.parsedFiles.flatMap(({ path, brokenAt }) =>
-        brokenAt === undefined ? [] : `${path}:${brokenAt}`
-      ),
-      ...reading.settings.unreadable
+      ...broken.map(({ path, brokenAt }) => `${path}:${brokenAt}`),
+      ...malformedXml.map(({ path }) => path),
+      ...settings.unreadable
     ],
-    mappings: { read: routes.length, all: routes.length + unknownRoutes.length },
-    rules: { read: written.filter(Boolean).length, all: written.length },
+    mappings: { read: routes, all: routes + unknownRoutes.length },
+    rules: countRules(security),
     expressions: { read: expressions.filter(isSettled).length, all: expressions.length },
-    unknown: [...distinct.values()]
+    unknown: unknownsOf(application)
   }
+}
+
+function isSettled (demand: Demand): boolean {
+  return undecidedIn(demand, 'check').length + undecidedIn(demand, 'unknown').length === 0
+}
+
+function countRules ({ drafts }: SecurityOfApplication): Summary['rules'] {
+  const written = drafts.flatMap((chain) => chain.rules.map((rule) => ({ ...rule, doubt: rule.doubt ?? chain.doubt })))
+    .filter(({ impliedBy }) => impliedBy === undefined)
+  const read = written.filter(({ isUnresolved, reaches }) => isUnresolved !== true && reaches.every(({ doubt }) => !doubt))
+  return { read: read.length, all: written.length, uncertain: read.filter(({ doubt }) => doubt !== undefined).length }
+}
+
+function unknownsOf ({ controllers, servlets, chains, filters, unknownRoutes }: JavaApplication): Summary['unknown'] {
+  const asking = [...chains.flatMap(({ rules }) => rules), ...controllers.flatMap(({ mappings }) => mappings), ...servlets]
+  const deciding = filters.filter(({ decidesAccess }) => decidesAccess)
+  const all: Undecided[] = [
+    ...asking.flatMap(({ demand }) => undecidedIn(demand, 'unknown')),
+    ...deciding.map(({ name, place }) => unknown(`${name} may refuse`, { place, text: name })),
+    ...unknownRoutes.map(({ why }) => why)
+  ]
+  const byKey = new Map(all.map(({ place, reason }) => [`${place.file}:${place.line} ${reason}`, { ...place, reason }]))
+  return [...byKey.values()]
 }

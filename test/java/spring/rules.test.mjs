@@ -61,7 +61,7 @@ t.test('chains in lambda form are tried in their order, and since 6 deny what no
   })
   t.has(summary, { securityVersion: '6.3', rules: { read: 11, all: 11 }, unknown: [] })
   t.match(explained.stdout, 'denied with 403, because the rule at Security.java:22 of chain 2 (/api/items) needs role STAFF')
-  t.has(JSON.parse(unmapped.stdout), { allowed: null, reason: 'no rule refuses it, but no handler in the source takes it, and a library or a static file may' })
+  t.has(JSON.parse(unmapped.stdout), { allowed: null, reason: 'no rule refuses it, but no mapping in the source has this path, and a library or a static file may serve it' })
 })
 
 t.test("adapters in chained form keep Ant's patterns, and allow what no rule matches", async (t) => {

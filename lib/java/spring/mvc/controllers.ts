@@ -2,73 +2,84 @@ import { formatConditions, parseConditions } from '../../../mapping/controllers/
 import { unknown, type Written } from '../demands.js'
 import type { JavaController, JavaMapping, Undecided, UnknownRoute } from '../model.js'
 import { methodTaking, runBeanMethod, type Bean, type Reading } from '../reading.js'
-import { Recorder } from '../recorder.js'
+import { Recorder, type Call } from '../recorder.js'
 import type { Handler } from '../security/method-security.js'
+import type { Merged } from '../source/annotations.js'
 import type { JavaClass } from '../source/outline.js'
 import type { Dispatcher } from './dispatcher.js'
 import { handlersOf, inheritedFromElsewhere, isController, MAPPINGS, unreadHandlers } from './handlers.js'
-import { join, methodsOf, requestOf, type Request } from './mappings.js'
+import { ANY_REQUEST, join, methodsOf, requestOf, requestOfClass, type Request } from './mappings.js'
 import type { Names } from './names.js'
+import { readPathPrefixes, type PathPrefixes } from './path-prefixes.js'
 
 export interface Mapped {
   controllers: JavaController[]
   unknownRoutes: UnknownRoute[]
-  /** For the annotations of security, which are read later. */
-  handlers: Map<JavaMapping, Handler>
+  /** For the annotations of security, which are read later. A handler without a mapping is an unknown route. */
+  handlers: Map<Handler, JavaMapping | undefined>
 }
 
-const NO_CONDITIONS = { params: [], headers: [], consumes: [], produces: [] }
-const ANY_REQUEST: Request = { paths: [''], methods: [], conditions: NO_CONDITIONS }
+/** A handler as the source has it. A string for its request tells why that is not known. */
+interface Found extends Written {
+  name: string
+  javaMethod: string
+  request: Request | string
+  methods: string[] | undefined
+  doubt: Undecided | undefined
+}
 
 export function readControllers (reading: Reading, dispatcher: Dispatcher, names: Names): Mapped {
   const reader = new ControllerReader(reading, dispatcher, names)
   const sound = reading.beans.filter(({ type }) => type.file.brokenAt === undefined)
   for (const bean of sound) if (isController(reading, bean)) reader.readController(bean)
   for (const bean of sound) reader.readViewControllers(bean)
-  reader.unknownRoutes.push(...unreadHandlers(reading))
-  return reader
+  return reader.finish()
 }
 
-class ControllerReader implements Mapped {
-  readonly controllers: JavaController[] = []
-  readonly unknownRoutes: UnknownRoute[] = []
-  readonly handlers = new Map<JavaMapping, Handler>()
+class ControllerReader {
+  private readonly mapped: Mapped = { controllers: [], unknownRoutes: [], handlers: new Map() }
   private readonly byRequest = new Map<string, JavaMapping>()
+  /** Those whose request another handler has too, as under different profiles. */
+  private readonly contested = new Set<JavaMapping | undefined>()
+  private readonly prefixOf: PathPrefixes
 
   constructor (
     private readonly reading: Reading, private readonly dispatcher: Dispatcher, private readonly names: Names
-  ) {}
+  ) {
+    this.prefixOf = readPathPrefixes(reading)
+  }
 
-  readController ({ type, doubt }: Bean): void {
-    const { reading } = this
-    const { annotations, index } = reading
-    const ofClass = requestOf(reading, annotations.findAmong(index.lineage(type), ...MAPPINGS))
+  readController (bean: Bean): void {
+    const { reading, mapped } = this
+    const { type } = bean
+    const ofClass = requestOfClass(reading, type, this.prefixOf(type))
     const unmapped: Handler[] = []
-    const mappings = handlersOf(reading, type).flatMap((handler) => {
-      const [{ name, owner, place }] = handler.methods
-      const annotation = annotations.findAmong(handler.methods, ...MAPPINGS)
+    const mappings: JavaMapping[] = []
+    for (const handler of handlersOf(reading, type)) {
+      const annotation = reading.annotations.findAmong(handler.methods, ...MAPPINGS)
+      const mapping = annotation && this.add(this.found(bean, ofClass, handler, annotation))
       if (annotation === undefined) unmapped.push(handler)
-      if (annotation === undefined) return []
-      const own = requestOf(reading, annotation)
-      const request =
-        typeof ofClass === 'string' ? ofClass : typeof own === 'string' ? own : join(ofClass, own, this.dispatcher)
+      else mapped.handlers.set(handler, mapping)
+      if (mapping !== undefined) mappings.push(mapping)
+    }
+    mapped.unknownRoutes.push(...inheritedFromElsewhere(reading, type, unmapped))
+    const base = join(ofClass, ANY_REQUEST, this.dispatcher)
+    const isOnePath = typeof base !== 'string' && base.paths.length === 1 && base.paths[0] !== '/'
+    this.keep(type, mappings, isOnePath ? base.paths.join() : '')
+  }
+
+  private found ({ type, doubt }: Bean, ofClass: Request | string, { methods }: Handler, annotation: Merged): Found {
+    const [{ name, owner, place }] = methods
+    return {
+      name: `${type.name}.${name}`,
+      javaMethod: `${owner.fullName}.${name}`,
+      request: join(ofClass, requestOf(this.reading, annotation), this.dispatcher),
+      methods: methodsOf(annotation),
       // The annotation is where a reader looks, unless it is on the method of a supertype.
-      const written = { text: annotation.text, place: annotation.place.file === place.file ? annotation.place : place }
-      const mapping = this.add(
-        `${type.name}.${name}`,
-        `${owner.fullName}.${name}`,
-        request,
-        written,
-        doubt,
-        methodsOf(annotation)
-      )
-      if (mapping !== undefined) this.handlers.set(mapping, handler)
-      return mapping ?? []
-    })
-    this.unknownRoutes.push(...inheritedFromElsewhere(reading, type, unmapped))
-    const base =
-      typeof ofClass === 'string' || ofClass.paths.join() === '' ? '' : join(ofClass, ANY_REQUEST, this.dispatcher)
-    this.keep(type, mappings, typeof base !== 'string' && base.paths.length === 1 ? base.paths.join() : '')
+      place: annotation.place.file === place.file ? annotation.place : place,
+      text: annotation.text,
+      doubt
+    }
   }
 
   readViewControllers ({ type, doubt }: Bean): void {
@@ -76,45 +87,52 @@ class ControllerReader implements Mapped {
     if (method === undefined) return
     const registry = new Recorder(/^add\w+Controller$/)
     runBeanMethod(this.reading, type, method, { ViewControllerRegistry: registry })
-    const mappings = registry.children.flatMap(({ calls }) => calls.slice(0, 1)).flatMap(({ args: [path], site }) => {
-      const own =
-        typeof path === 'string'
-          ? join(ANY_REQUEST, { ...ANY_REQUEST, paths: [path], methods: ['GET'] }, this.dispatcher)
-          : 'a path that is made at run time'
-      // An annotated mapping comes before a view controller.
-      const isTaken =
-        typeof own !== 'string' && own.paths.some((candidate) => this.byRequest.has(keyOf(candidate, own)))
-      const why = doubt ?? (site.doubt && unknown(site.doubt.reason, site))
-      return isTaken
-        ? []
-        : (this.add(`${type.name}.view`, `${type.fullName}.${method.name}`, own, site, why, ['GET']) ?? [])
-    })
-    this.keep(type, mappings, '')
+    const foundOf = ({ args: [path], site }: Call): Found => {
+      const own = typeof path === 'string' ? { ...ANY_REQUEST, paths: [path], methods: ['GET'] } : undefined
+      return {
+        ...site,
+        name: `${type.name}.view`,
+        javaMethod: `${type.fullName}.${method.name}`,
+        request: join(ANY_REQUEST, own ?? 'a path that is made at run time', this.dispatcher),
+        methods: ['GET'],
+        doubt: doubt ?? (site.doubt && unknown(site.doubt.reason, site))
+      }
+    }
+    // An annotated mapping comes before a view controller.
+    const isFree = ({ request }: Found): boolean => {
+      return typeof request === 'string' || !request.paths.some((path) => this.byRequest.has(keyOf(path, request)))
+    }
+    const found = registry.children.flatMap(({ calls }) => calls.slice(0, 1)).map(foundOf)
+    this.keep(type, found.filter(isFree).flatMap((view) => this.add(view) ?? []), '')
+  }
+
+  finish (): Mapped {
+    const { handlers, unknownRoutes } = this.mapped
+    // Neither one's annotations can be relied on.
+    for (const [handler, mapping] of handlers) if (this.contested.has(mapping)) handlers.set(handler, undefined)
+    unknownRoutes.push(...unreadHandlers(this.reading))
+    return this.mapped
   }
 
   private keep ({ fullName: className, place }: JavaClass, mappings: JavaMapping[], basePath: string): void {
-    if (mappings.length > 0) this.controllers.push({ className, place, basePath, mappings })
+    if (mappings.length > 0) this.mapped.controllers.push({ className, place, basePath, mappings })
   }
 
-  private add (
-    name: string, javaMethod: string, request: Request | string, written: Written, doubt: Undecided | undefined,
-    methods: string[] = []
-  ): JavaMapping | undefined {
+  private add (found: Found): JavaMapping | undefined {
+    const { name, javaMethod, request, methods = [], doubt, place } = found
     if (typeof request === 'string') {
-      this.unknownRoutes.push({ name, methods, why: unknown(request, written) })
+      this.mapped.unknownRoutes.push({ name, methods, why: unknown(request, found) })
       return undefined
     }
-    const paths = request.paths.filter((path) => {
-      const twin = this.byRequest.get(keyOf(path, request))
-      if (twin === undefined) return true
-      // Neither one's annotations can be relied on.
-      twin.demand = unknown(`which of ${twin.name} and ${name} takes this request`, written)
-      this.handlers.delete(twin)
-      return false
-    })
+    const twinAt = (path: string): JavaMapping | undefined => this.byRequest.get(keyOf(path, request))
+    for (const twin of request.paths.flatMap((path) => twinAt(path) ?? [])) {
+      twin.demand = unknown(`which of ${twin.name} and ${name} takes this request`, found)
+      this.contested.add(twin)
+    }
+    const paths = request.paths.filter((path) => twinAt(path) === undefined)
     if (paths.length === 0) return undefined
     const demand = doubt && { ...doubt, reason: `a mapping ${doubt.reason}` }
-    const mapping = { ...request, paths, name: this.names.claim(name), javaMethod, place: written.place, demand }
+    const mapping = { ...request, paths, name: this.names.claim(name), javaMethod, place, demand }
     for (const path of paths) this.byRequest.set(keyOf(path, request), mapping)
     return mapping
   }

@@ -1,10 +1,11 @@
 import { isWithin } from '../../../paths/request-path.js'
-import { findIn } from '../security/unseen.js'
+import { findIn } from '../project/search.js'
 import { runBeanMethod, type Reading } from '../reading.js'
 import { textsOf } from '../source/values.js'
-import { describePlace } from '../wording.js'
 
 const PLAIN_PATH = /^(\/[^/:*?#;{}\\%\s]+)*$/
+const MAPS_ELSEWHERE = /\.addMapping\s*\((?!\s*"\/\*{0,2}")|RegistrationBean(<\w*>)?\s*\(.*,(?!\s*"\/\*?")/
+const CONFIG_SERVER = ['spring.cloud.config.uri', 'spring.cloud.nacos.config.server-addr', 'spring.config.import']
 const CONTEXT_PATH = ['server.servlet.context-path', 'server.context-path']
 const SERVLET_PATH = ['spring.mvc.servlet.path', 'server.servlet.path', 'server.servlet-path']
 
@@ -49,27 +50,16 @@ function withExtension (path: string, extension: string): string[] {
 /** `declared` has the patterns of each dispatcher of a web.xml. */
 export function readDispatcher (reading: Reading, declared: string[][]): Dispatcher {
   const { beans, index } = reading
-  const prefixing = findIn(
-    beans.map(({ type }) => type.file),
-    /\.(addPathPrefix|setPathPrefixes)\s*\(|\bgetMappingForMethod\s*\(/
-  )
-  if (prefixing !== undefined) {
-    return new Dispatcher([], `a path that the code at ${describePlace(prefixing.place)} may change`)
-  }
-
   const initializers = beans.flatMap(({ type }) => {
     const method = index.methodsOf(type).find(({ name }) => name === 'getServletMappings')
     return method === undefined ? [] : [textsOf(runBeanMethod(reading, type, method))]
   })
-  const [only, ...others] = new Map(
-    [...declared, ...initializers].map((patterns) => [String(patterns), patterns])
-  ).values()
+  const distinct = new Map([...declared, ...initializers].map((patterns) => [String(patterns), patterns]))
+  const [only, ...others] = distinct.values()
   if (others.length > 0) return new Dispatcher([], 'a path under one of several dispatchers')
   if (only !== undefined) return new Dispatcher(only)
-  const byHand = findIn(beans.map(({ type }) => type.file), /\.addMapping\s*\(\s*"(?!\/\*{0,2}")[^"]*"\s*\)\s*;/)
-  const isByHand =
-    byHand !== undefined &&
-    beans.some(({ type: { file } }) => file.path === byHand.place.file && file.text.includes('new DispatcherServlet'))
+  const registering = beans.map(({ type }) => type.file).filter(({ text }) => text.includes('new DispatcherServlet'))
+  const isByHand = findIn(registering, MAPS_ELSEWHERE) !== undefined
   const path = settingOf(reading, SERVLET_PATH)
   if (path === undefined || isByHand || initializers.length > 0) {
     return new Dispatcher([], "a path behind the dispatcher's, which is not known")
@@ -81,6 +71,9 @@ export function readDispatcher (reading: Reading, declared: string[][]): Dispatc
 export function readContextPath (reading: Reading): string {
   const { settings, notes, version } = reading
   const keys = version.isAtLeast(500) === true ? CONTEXT_PATH.slice(0, 1) : CONTEXT_PATH
+  if (CONFIG_SERVER.some((key) => settings.candidates(key).some(Boolean))) {
+    notes.add('The application imports settings, which are not read. If they set a context path, give it by --property.')
+  }
   const path = settingOf(reading, keys)
   if (path !== undefined) return path
   const [usual] = keys.flatMap((key) => settings.candidates(key).slice(0, 1)).filter((value) => value !== undefined)

@@ -3,20 +3,22 @@ import { unknown } from '../demands.js'
 import type { UnknownRoute } from '../model.js'
 import type { Bean, Reading } from '../reading.js'
 import type { Handler } from '../security/method-security.js'
-import { findIn, isOtherLanguage } from '../security/unseen.js'
+import { findIn, isOtherLanguage } from '../project/search.js'
 import { simpleName, type JavaClass, type JavaMethod } from '../source/outline.js'
 
-export const MAPPINGS = ['RequestMapping', 'GetMapping', 'PostMapping', 'PutMapping', 'PatchMapping', 'DeleteMapping']
+const VERBS = ['Get', 'Post', 'Put', 'Patch', 'Delete']
+export const MAPPINGS = ['RequestMapping', 'HttpExchange', ...VERBS.flatMap((verb) => [`${verb}Mapping`, `${verb}Exchange`])]
 
 const CONTROLLERS = ['Controller', 'RestController', 'RepositoryRestController', 'BasePathAwareController']
 /** Supertypes of libraries that bring no mappings. */
 const PLAIN_SUPERTYPES = anyPattern(
-  /^((Abstract)?ErrorController|Serializable|(Auto)?Closeable|Runnable)$/,
+  /^((Abstract|Basic)?ErrorController|Serializable|(Auto)?Closeable|Runnable)$/,
   /\w(Aware|Bean|Listener|Configurer|Handler|Support|Processor|Resolver|Constants?)$/
 )
 const MAPS_REQUESTS = /@(Request|Get|Post|Put|Patch|Delete)Mapping\b/
 const OTHER_STYLES: ReadonlyArray<[what: string, sign: RegExp]> = [
   ['functional routes', /\bRouterFunction<[^;=]*\(/],
+  ['controllers that are mapped by their bean names', /\b(implements\s+Controller|extends\s+Abstract(Command|Form)?Controller)\s*\{/],
   ['JAX-RS resources', /^import\s+ja(vax|karta)\.ws\.rs\.(Path|\*)\s*;/m],
   ['repositories that Spring Data REST exposes', /@RepositoryRestResource\b/]
 ]

@@ -5,16 +5,25 @@ import type { JavaMapping } from '../model.js'
 import type { Reading } from '../reading.js'
 import { compile, normalizeAnt } from '../security/ant-patterns.js'
 import type { Merged } from '../source/annotations.js'
+import type { JavaClass } from '../source/outline.js'
 import { flatten, nameOf, textsOf } from '../source/values.js'
 import type { Dispatcher } from './dispatcher.js'
 import { Names } from './names.js'
+import type { PathPrefixes } from './path-prefixes.js'
 
 export type Request = Pick<JavaMapping, 'paths' | 'methods' | 'conditions'>
+
+export const ANY_REQUEST: Request = {
+  paths: [''], methods: [], conditions: { params: [], headers: [], consumes: [], produces: [] }
+}
+
+// eslint-disable-next-line no-template-curly-in-string -- Spring's placeholder
+const ERROR_PATH = '${server.error.path:/error}'
 
 /** What a class's or a method's mapping says. A string tells why that is not known. */
 export function requestOf ({ settings }: Reading, mapping: Merged | undefined): Request | string {
   const textsAt = (...names: string[]): string[] | undefined => textsOf(mapping?.get(...names))
-  const written = textsAt('value', 'path')
+  const written = textsAt('value', 'path', 'url')
   if (written === undefined) return 'a path whose constant is not in the source'
   const filled = written.map((path) => settings.fill(path))
   const paths = filled.filter((path) => path !== undefined)
@@ -34,14 +43,28 @@ export function requestOf ({ settings }: Reading, mapping: Merged | undefined): 
 }
 
 export function methodsOf (mapping: Merged | undefined): string[] | undefined {
-  const shortcut = /^(?!Request)(\w+)Mapping$/.exec(mapping?.name ?? '')?.[1]
-  const names = shortcut === undefined ? flatten([mapping?.get('method')]).map(nameOf) : [shortcut.toUpperCase()]
+  const shortcut = /^(?!Request|Http)(\w+)(?:Mapping|Exchange)$/.exec(mapping?.name ?? '')?.[1]
+  const given = flatten([mapping?.get('method')]).map((method) => typeof method === 'string' ? method : nameOf(method))
+  const names = shortcut === undefined ? given : [shortcut.toUpperCase()]
   const methods = names.flatMap((name) => METHODS.filter((method) => method === name))
   return methods.length === names.length ? methods : undefined
 }
 
+/** That of a controller's class, behind the prefix that the configuration gives it. */
+export function requestOfClass (reading: Reading, type: JavaClass, added: ReturnType<PathPrefixes>): Request | string {
+  const { annotations, index, settings } = reading
+  const mapping = annotations.findAmong(index.lineage(type), 'RequestMapping', 'HttpExchange')
+  const isOfErrors = mapping === undefined && index.foreignSupertypes(type).includes('BasicErrorController')
+  const own = isOfErrors ? { ...ANY_REQUEST, paths: [settings.fill(ERROR_PATH) ?? '/error'] } : requestOf(reading, mapping)
+  if (typeof added === 'string') return added
+  if (typeof own === 'string' || added.prefix === '') return own
+  return { ...own, paths: own.paths.map((path) => normalizeAnt(`/${added.prefix}/${path}`).replace(/\/$/, '')) }
+}
+
 /** As Spring joins a class's mapping and a method's. */
-export function join (outer: Request, inner: Request, dispatcher: Dispatcher): Request | string {
+export function join (outer: Request | string, inner: Request | string, dispatcher: Dispatcher): Request | string {
+  if (typeof outer === 'string') return outer
+  if (typeof inner === 'string') return inner
   if (dispatcher.doubt !== undefined) return dispatcher.doubt
   const [a, b] = [outer.conditions, inner.conditions]
   const conditions = {

@@ -15,7 +15,7 @@ import { tagsNamed } from './xml.js'
 const TELLING = anyPattern(
   /Controller|Mapping\b|RestResource\b|\b(Http|Web)Security|ConfigurerAdapter|WebMvcConfigur|Initializer\b/,
   /@(\w+\.)*(Configuration|Bean|Aspect|Import\w*|ComponentScan|Enable\w+|SpringBoot\w+|WebServlet|WebFilter)\b/,
-  /\b(extends|implements)\b[^{;]{1,200}(Filter|FilterBean|ImportSelector)\b/
+  /\b(extends|implements)\b[^{;]{1,200}(Filter|FilterBean|ImportSelector|ArgumentResolver)\b/
 )
 const STEREOTYPES =
   /^(Component|Service|Named|(Rest)?Controller(Advice)?|(SpringBoot|Auto)?Configuration|Spring\w+Application)$/

@@ -2,6 +2,7 @@ import { posix } from 'node:path'
 import { InvalidArgument } from '../../../common/errors.js'
 import type { Source } from '../source/class-index.js'
 import { withDependencies, type Module } from './modules.js'
+import { withoutComments } from './search.js'
 
 /** One application of a repository. */
 export interface Candidate {
@@ -15,13 +16,6 @@ export interface Candidate {
 const BOOT_ANNOTATION = /@(SpringBoot|SpringCloud)Application\b/
 const STARTS_BOOT = /\bSpringApplication(\.run|Builder)?\s*\(/
 const INITIALIZER = /\b(implements\s+WebApplicationInitializer|extends\s+Abstract\w*DispatcherServletInitializer)\b/
-
-/** Good enough for a search: a string that looks like the start of a comment is kept. */
-export function withoutComments (text: string): string {
-  return text.replace(/("(?:\\.|[^"\\\n])*")|\/\/.*|\/\*[^]*?(?:\*\/|$)/g, (comment, string?: string) => {
-    return string ?? comment.replace(/[^\n]/g, '')
-  })
-}
 
 export function isWebXml ({ path }: Source): boolean {
   return posix.basename(path) === 'web.xml'

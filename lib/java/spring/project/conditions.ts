@@ -1,8 +1,10 @@
+import { enumerate } from '../../../common/wording.js'
 import { unknown } from '../demands.js'
 import { parseLogic, SPEL, type Logic } from '../logic.js'
 import type { Undecided } from '../model.js'
 import type { Merged } from '../source/annotations.js'
-import { textsOf } from '../source/values.js'
+import { flatten, is, textsOf } from '../source/values.js'
+import { quote } from '../wording.js'
 import { holdsFor } from './profiles.js'
 import type { Settings } from './settings.js'
 
@@ -19,18 +21,27 @@ export function both (a: Presence, b: Presence): Presence {
 
 /** By `@Profile` and the `@Conditional` family. */
 export function presenceUnder (annotations: readonly Merged[], settings: Settings): Presence {
-  return annotations.map((annotation): Presence => {
-    const { name, text } = annotation
-    if (name !== 'Profile' && (!name.startsWith('Conditional') || ALWAYS.includes(name))) return true
-    const holds =
-      name === 'Profile'
-        ? profileHolds(textsOf(annotation.get('value')), settings)
-        : conditionHolds(annotation, settings)
-    return (
-      holds ??
-      unknown(`only under ${name === 'Profile' ? text.replace(/\s+/g, ' ') : /^@[\w.]+/.exec(text)?.[0]}`, annotation)
-    )
-  }).reduce(both, true)
+  return annotations.map((annotation) => presenceBy(annotation, settings)).reduce(both, true)
+}
+
+function presenceBy (annotation: Merged, settings: Settings): Presence {
+  const { name, source } = annotation
+  if (name === 'Profile') {
+    const holds = profileHolds(textsOf(annotation.get('value')), settings)
+    return holds ?? unknown(`only under ${quote(source.node.text)}`, annotation)
+  }
+  if (!name.startsWith('Conditional') || ALWAYS.includes(name)) return true
+  const open = propertiesOf(annotation).filter((key) => settings.stated(key) === undefined)
+  const what = open.length > 0 ? `a condition on ${enumerate(open)}` : `@${name}`
+  return conditionHolds(annotation, settings) ?? unknown(`only under ${what}`, annotation)
+}
+
+function propertiesOf (annotation: Merged): string[] {
+  const values = textsOf(annotation.get('value', 'name')) ?? []
+  if (annotation.name === 'ConditionalOnExpression') return [...new Set(values.join().match(/(?<=\$\{)[^{}:]+/g))]
+  const prefix = annotation.get('prefix') ?? ''
+  const isKnown = annotation.name === 'ConditionalOnProperty' && typeof prefix === 'string'
+  return isKnown ? values.map((name) => prefix.replace(/(?<=[^.])$/, '.') + name) : []
 }
 
 /** Any of the expressions. Undefined while the profiles are open. */
@@ -39,6 +50,8 @@ export function profileHolds (expressions: string[] | undefined, { profiles }: S
 }
 
 function conditionHolds (annotation: Merged, settings: Settings): boolean | undefined {
+  const classes = annotation.name === 'ConditionalOnClass' ? flatten([annotation.get('value'), annotation.get('name')]) : []
+  if (classes.length > 0 && classes.every((value) => is('class', value))) return true
   if (annotation.name === 'ConditionalOnProperty') return propertyHolds(annotation, settings)
   const expression = annotation.name === 'ConditionalOnExpression' ? annotation.get('value') : undefined
   if (typeof expression !== 'string') return undefined
@@ -46,14 +59,12 @@ function conditionHolds (annotation: Merged, settings: Settings): boolean | unde
 }
 
 function propertyHolds (annotation: Merged, settings: Settings): boolean | undefined {
-  const [prefix] = textsOf(annotation.get('prefix') ?? '') ?? []
-  const [wanted] = textsOf(annotation.get('havingValue') ?? '') ?? []
-  const names = textsOf(annotation.get('value', 'name'))
-  if (prefix === undefined || wanted === undefined || names === undefined) return undefined
-  return allHold(names.map((name) => {
-    const value = settings.stated(prefix.replace(/(?<=[^.])$/, '.') + name)?.toLowerCase()
-    return value === undefined ? undefined : wanted === '' ? value !== 'false' : value === wanted.toLowerCase()
-  }))
+  const wanted = annotation.get('havingValue') ?? ''
+  const keys = propertiesOf(annotation)
+  if (typeof wanted !== 'string' || keys.length === 0) return undefined
+  const fits = (value: string): boolean => wanted === '' ? value !== 'false' : value === wanted.toLowerCase()
+  const values = keys.map((key) => settings.stated(key)?.toLowerCase())
+  return allHold(values.map((value) => value === undefined ? undefined : fits(value)))
 }
 
 function allHold (outcomes: Array<boolean | undefined>): boolean | undefined {

@@ -48,11 +48,12 @@ export function normalizeAnt (path: string): string {
 export class Translator {
   private readonly index = new PatternIndex<Pattern>()
   private readonly spellings = new Map<string, Set<string>>()
+  private readonly ofMvcMatchers = new Set<string>()
   private readonly deepest: number
 
   /** `servletPath` is the dispatcher's. It is undefined if that is not one known prefix. */
   constructor (
-    mapped: readonly string[],
+    private readonly mapped: readonly string[],
     private readonly servletPath: string | undefined,
     private readonly version: SecurityVersion
   ) {
@@ -109,6 +110,7 @@ export class Translator {
   /** Until Spring 6 the pattern `/a` of a controller, and so of an MVC matcher, took `/a/` too. */
   private withSlash (paths: string[], { style }: Reach): string[] {
     if (style !== 'mvc' || this.version.isAtLeast(600) !== false) return []
+    for (const path of paths) this.ofMvcMatchers.add(path)
     return paths
       .filter((path) => !/(\*\*|\/)$/.test(path))
       .map((path) => `${path}/`)
@@ -134,7 +136,18 @@ export class Translator {
     }
   }
 
-  private isMapped (path: string): boolean {
+  /** Whether a mapping has just this path. */
+  hasMapping (path: string): boolean {
+    return this.mapped.includes(path)
+  }
+
+  /** Whether an MVC matcher has named it, which takes it with a trailing slash too. */
+  takesSlash (path: string): boolean {
+    return this.ofMvcMatchers.has(path)
+  }
+
+  /** Whether a mapping may serve one of its paths. */
+  isMapped (path: string): boolean {
     const pattern = compile(path)
     return pattern !== undefined && this.index.near(pattern).some((other) => RELATIONS.mayOverlap(pattern, other))
   }

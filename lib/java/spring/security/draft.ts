@@ -10,6 +10,8 @@ export interface DraftRule extends Written {
   doubt?: Undecided | undefined
   impliedBy?: string
   requireHttps?: boolean
+  /** What it asks for is not in the source. */
+  isUnresolved?: boolean
   /** It opens its path for one query only, and leaves the others to the next rule. */
   fallsThrough?: boolean
 }
@@ -39,6 +41,10 @@ export interface DraftChain extends Written {
   handlerHasHierarchy: boolean | undefined
   /** Why none of its rules can be relied on. */
   doubt: Undecided | undefined
+  /** Under a profile or a condition. */
+  mayBeAbsent?: boolean
+  /** It leaves some of its requests to later chains, and another draft before it says which. */
+  isPartial?: boolean
   obstacles: Obstacle[]
   signIns: SignIn[]
   /** The requests that Spring's own filters answer, such as the post of a sign-in form. */
@@ -69,4 +75,10 @@ export function emptyDraft (name: string, { place, text }: Written): DraftChain 
     hasAnonymous: true,
     standsAside: false
   }
+}
+
+/** `absence` says why the application may not have the chain. */
+export function inDoubt (chain: DraftChain, absence: Undecided | undefined): DraftChain {
+  if (absence === undefined) return chain
+  return { ...chain, doubt: { ...absence, reason: `a chain ${absence.reason}` }, mayBeAbsent: true }
 }

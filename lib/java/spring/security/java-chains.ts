@@ -7,14 +7,22 @@ import {
 import { beanOf } from '../source/members.js'
 import type { Declared } from '../source/outline.js'
 import { UNKNOWN, type Model, type Site } from '../source/values.js'
-import { emptyDraft, type DraftChain } from './draft.js'
+import { emptyDraft, inDoubt, type DraftChain } from './draft.js'
 import { HttpSecurity } from './http-security.js'
 import { EVERY_REQUEST, type Reach } from './matchers.js'
 import { matcherRegistry } from './registries.js'
 
 const ADAPTER_ORDER = 100
 const RESOURCE_SERVER_ORDER = 3
-const TOKEN_ENDPOINTS = ['/oauth/token', '/oauth/token_key', '/oauth/check_token']
+const TOKEN_ENDPOINTS = ['token', 'token_key', 'check_token', 'authorize', 'confirm_access', 'error']
+  .map((name) => `/oauth/${name}`)
+/** The parts of `HttpSecurity` that decide access, by the class that a customizer of theirs takes. */
+const CUSTOMIZED = new Map([
+  ['AuthorizationManagerRequestMatcherRegistry', 'authorizeHttpRequests'],
+  ['FormLoginConfigurer', 'formLogin'],
+  ['LogoutConfigurer', 'logout'],
+  ['AnonymousConfigurer', 'anonymous']
+])
 
 /** The chains of `SecurityFilterChain` beans and of adapters. */
 export function readJavaChains (reading: Reading): DraftChain[] {
@@ -32,10 +40,6 @@ function writtenOf ({ place, name }: Declared): Written {
   return { place, text: name }
 }
 
-function inDoubt (chain: DraftChain, doubt: Undecided | undefined): DraftChain {
-  return { ...chain, doubt: doubt === undefined ? chain.doubt : { ...doubt, reason: `a chain ${doubt.reason}` } }
-}
-
 function orderOf ({ annotations }: Reading, declarations: Declared[], usual: number): number | undefined {
   const order = annotations.findAmong(declarations, 'Order')
   const value = order === undefined ? usual : order.get('value') ?? LOWEST_PRECEDENCE
@@ -46,12 +50,33 @@ function chainOfBean (reading: Reading, bean: BeanMethod): DraftChain {
   const { type, method, doubt } = bean
   const site = siteOf(bean)
   const http = new HttpSecurity(reading, emptyDraft(`${type.name}.${method.name}`, site))
+  if (reading.version.isAtLeast(700) !== false) applyCustomizers(reading, http)
   const result = runBeanMethod(reading, type, method, { HttpSecurity: http })
   if (result !== http) http.escape(site)
   return inDoubt(
     { ...http.finish(), source: type.fullName, order: orderOf(reading, [method], LOWEST_PRECEDENCE) },
     doubt
   )
+}
+
+/** Since Spring Security 7 each `HttpSecurity` comes with what the `Customizer` beans have done to it. */
+function applyCustomizers (reading: Reading, http: HttpSecurity): void {
+  const { interpreter, version } = reading
+  const targetOf = ({ method }: BeanMethod): string => {
+    const declared = method.body?.parent?.childForFieldName('type')?.text ?? ''
+    return [...CUSTOMIZED.keys(), 'HttpSecurity'].find((name) => new RegExp(`[<.]${name}\\b`).test(declared)) ?? ''
+  }
+  const beans = beanMethods(reading, /^(Throwing)?Customizer$/).filter((bean) => targetOf(bean) !== '')
+  for (const bean of beans) {
+    const site = siteOf(bean)
+    const isSure = beans.length === 1 && version.isAtLeast(700) === true
+    const doubt = bean.doubt ?? (isSure ? undefined : { reason: 'of a customizer bean', place: site.place })
+    const customizer = runBeanMethod(reading, bean.type, bean.method)
+    const part = CUSTOMIZED.get(targetOf(bean))
+    interpreter.under(doubt, () => {
+      return part === undefined ? interpreter.calls.apply(customizer, [http], site) : http.call(part, [customizer], site)
+    })
+  }
 }
 
 function configured (reading: Reading, { type }: Bean, http: HttpSecurity, signsIn: boolean): void {
@@ -95,7 +120,7 @@ function oauthChains (reading: Reading): DraftChain[] {
   if (configurers.length > 1) chain.doubt ??= unknown('several configurers of one resource server', chain)
   // Boot 1.5 moved it behind the adapters, unless a property says otherwise.
   const order = reading.version.isAtLeast(500) === true ? RESOURCE_SERVER_ORDER : undefined
-  return [...chains, inDoubt({ ...chain, order }, [resources, ...configurers].find(({ doubt }) => doubt)?.doubt)]
+  return [...chains, inDoubt({ ...chain, order, isPartial: tokens !== undefined }, [resources, ...configurers].find(({ doubt }) => doubt)?.doubt)]
 }
 
 /** What `WebSecurity.ignoring()` names, each call as a chain. */

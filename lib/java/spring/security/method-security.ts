@@ -1,6 +1,6 @@
 import { allOf, anyOf, check, unknown } from '../demands.js'
 import type { Demand, Undecided } from '../model.js'
-import { withoutComments } from '../project/choice.js'
+import { findIn, isOtherLanguage, withoutComments } from '../project/search.js'
 import { presenceOfTag } from '../project/xml-files.js'
 import { tagsNamed } from '../project/xml.js'
 import { advise, doubtOf, type Reading } from '../reading.js'
@@ -8,7 +8,6 @@ import type { Merged } from '../source/annotations.js'
 import type { JavaClass, JavaMethod } from '../source/outline.js'
 import { textsOf } from '../source/values.js'
 import type { Rights } from './rights.js'
-import { findIn, isOtherLanguage } from './unseen.js'
 import { writtenAt } from './xml-chains.js'
 
 const FAMILIES = ['prePost', 'secured', 'jsr250'] as const

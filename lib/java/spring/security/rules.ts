@@ -1,6 +1,6 @@
 import { METHODS } from 'node:http'
 import { appendTo } from '../../../common/values.js'
-import { anyOf, mapLeaves, unknown } from '../demands.js'
+import { anyOf, mapLeaves, undecidedIn, unknown } from '../demands.js'
 import type { Demand, JavaRule, Undecided } from '../model.js'
 import { advise, type Reading } from '../reading.js'
 import { compile, RELATIONS, type Translator } from './ant-patterns.js'
@@ -36,6 +36,7 @@ export function selectionsOf (reaches: readonly Reach[], translator: Translator)
 
 /** The rules of a chain, without what it does for a request that none of them matches. */
 export function rulesOf (reading: Reading, chain: DraftChain, translator: Translator, rights: Rights): JavaRule[] {
+  for (const rule of chain.rules) rule.isUnresolved = undecidedIn(rule.asking(rights), 'unknown').length > 0
   const drafts = [...chain.permitted, ...withOverwritten(reading, chain)]
   const rules = drafts.flatMap((draft) => {
     for (const { pattern } of draft.reaches.filter((reach) => translator.neverMatches(reach))) {
@@ -47,23 +48,26 @@ export function rulesOf (reading: Reading, chain: DraftChain, translator: Transl
         "Start it with '/'"
       )
     }
-    const { place, impliedBy, requireHttps, doubt: ownDoubt } = draft
-    return selectionsOf(draft.reaches, translator).map(({ doubt, ...selection }) => {
-      const demand =
-        ownDoubt ?? (doubt === undefined ? withoutAnonymous(chain, draft.asking(rights)) : unknown(doubt, draft))
-      const rule: JavaRule = {
-        ...selection,
-        demand,
-        place,
-        ...(impliedBy && { impliedBy }),
-        ...(requireHttps && { requireHttps })
-      }
-      return { rule, fallsThrough: draft.fallsThrough === true && ownDoubt === undefined }
-    })
+    const fallsThrough = draft.fallsThrough === true && draft.doubt === undefined
+    const asked = withoutAnonymous(chain, draft.asking(rights))
+    return selectionsOf(draft.reaches, translator).map((selection) => ({ rule: ruleOf(draft, selection, asked), fallsThrough }))
   })
   const kept = rules.filter(({ fallsThrough }) => !fallsThrough).map(({ rule }) => rule)
   const opened = rules.filter(({ fallsThrough }) => fallsThrough).flatMap(({ rule }) => openedForQuery(rule, kept))
   return [...opened, ...kept]
+}
+
+function ruleOf (draft: DraftRule, { doubt, ...selection }: Selection, asked: Demand): JavaRule {
+  const { place, impliedBy, requireHttps } = draft
+  const why = draft.doubt ?? (doubt === undefined ? undefined : unknown(doubt, draft))
+  return {
+    ...selection,
+    demand: why ?? asked,
+    place,
+    ...(why && { isUncertain: true }),
+    ...(impliedBy && { impliedBy }),
+    ...(requireHttps && { requireHttps })
+  }
 }
 
 /** With another query the next rule for the path applies. Where that cannot be told, it is left to the check. */

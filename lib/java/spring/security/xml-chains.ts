@@ -3,7 +3,7 @@ import { presenceOfTag } from '../project/xml-files.js'
 import { tagsAt, tagsNamed, type Tag } from '../project/xml.js'
 import { beanMethods, doubtOf, type Reading } from '../reading.js'
 import { addFilterOfKind } from './chain-filters.js'
-import { emptyDraft, type DraftChain, type DraftRule } from './draft.js'
+import { emptyDraft, inDoubt, type DraftChain, type DraftRule } from './draft.js'
 import { kindOfClass, kindOfName, type FilterKind } from './filter-kinds.js'
 import type { Asking } from './managers.js'
 import { EVERY_REQUEST, reachOfRegex, type Reach } from './matchers.js'
@@ -24,8 +24,8 @@ export function readXmlChains (reading: Reading): DraftChain[] {
       const presence = presenceOfTag(reading, file, tag)
       if (presence === false) return []
       const chain = chainOf(reading, tag)
-      const doubt = byHand.includes(tag) ? unknown('made of beans', writtenAt(tag)) : doubtOf(presence)
-      return [{ ...chain, doubt: doubt === undefined ? chain.doubt : { ...doubt, reason: `a chain ${doubt.reason}` } }]
+      const doubt = byHand.includes(tag) ? unknown('a chain that is made of beans', writtenAt(tag)) : chain.doubt
+      return [inDoubt({ ...chain, doubt }, doubtOf(presence))]
     })
   })
 }
@@ -101,8 +101,9 @@ export function kindOfBean (reading: Reading, name: string): FilterKind {
   return type === undefined ? kindOfName(className, name) : kindOfClass(reading, type)
 }
 
-function reachOf ({ version, settings }: Reading, http: Tag, { attributes }: Tag): Reach {
-  const pattern = attributes.pattern && settings.fill(attributes.pattern)
+function reachOf (reading: Reading, http: Tag, { attributes }: Tag): Reach {
+  const { version } = reading
+  const pattern = attributes.pattern && fill(reading, attributes.pattern)
   const matcher =
     http.attributes['request-matcher'] ??
     http.attributes['path-type'] ??
@@ -119,7 +120,7 @@ function ruleOf (reading: Reading, http: Tag, tag: Tag): DraftRule[] {
   const { access, filters, 'requires-channel': channel } = tag.attributes
   const written = writtenAt(tag)
   if (access === undefined && filters !== 'none') return []
-  const text = filters === 'none' ? 'permitAll' : reading.settings.fill(access ?? '')
+  const text = filters === 'none' ? 'permitAll' : fill(reading, access ?? '')
   const declared = http.attributes['use-expressions']
   // An application starts only if its attributes fit the mode, so where the release is not known they tell it.
   const usesExpressions =
@@ -132,4 +133,13 @@ function ruleOf (reading: Reading, http: Tag, tag: Tag): DraftRule[] {
     return rights.withoutHierarchy().attributes(text.split(',').map((name) => name.trim()), written)
   }
   return [{ ...written, reaches: [reachOf(reading, http, tag)], asking, requireHttps: channel === 'https' }]
+}
+
+/** An attribute may name properties and constants. */
+function fill ({ settings, index, interpreter }: Reading, attribute: string): string | undefined {
+  return settings.fill(attribute.replace(/#\{T\(([\w.$]+)\)\.(\w+)\}/g, (whole, className: string, field: string) => {
+    const type = index.named(className)
+    const value = type && interpreter.members.fieldOf(type, field, undefined)
+    return typeof value === 'string' ? value : whole
+  }))
 }

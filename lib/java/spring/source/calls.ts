@@ -10,6 +10,7 @@ import {
 } from './values.js'
 
 const DEEPEST_CALL = 24
+const LOGS = /^(trace|debug|info|warn|error|println|format|put|setAttribute)$/
 const CALLBACK_METHODS = ['customize', 'accept', 'apply']
 
 /** Follows calls into the project's methods, and hands the others to what is known of libraries. */
@@ -45,6 +46,7 @@ export class Calls {
       const result = type && this.callAmong(index.methodsOf(type), receiver, name, args, site)
       if (result !== undefined) return result
     }
+    if (name === 'name' && self?.constant !== undefined) return self.constant
     return this.callOn({ kind: 'foreign', owner: '', name: foreignOwner(scope.owner, name) }, name, args, site)
   }
 
@@ -60,7 +62,7 @@ export class Calls {
   callOn (target: Value, name: string, args: Value[], site: Site): Value {
     const result = this.tryCall(target, name, args, site)
     if (result !== undefined) return result
-    if (target === null || args.includes(null)) this.interpreter.mayHaveThrown = true
+    if (target === null || (args.includes(null) && !LOGS.test(name))) this.interpreter.mayHaveThrown = true
     return this.callUnseen(args, site)
   }
 

@@ -19,6 +19,8 @@ class Frame {
   readonly results: Value[] = []
   /** Set once the body may have been left, so that all the rest is in doubt. */
   private mayHaveLeft: Doubt | undefined
+  /** The returns that were met outside catch blocks. */
+  private exits = 0
 
   constructor (private readonly interpreter: Evaluator) {}
 
@@ -38,6 +40,7 @@ class Frame {
       case 'if_statement': return this.branch(node, scope, doubt('under a condition'))
       case 'enhanced_for_statement': return this.forEach(node, scope, doubt('in a loop'))
       case 'return_statement':
+        if (interpreter.doubt?.isInCatch !== true) this.exits++
         this.results.push(parts[0] === undefined ? UNKNOWN : interpreter.evaluate(parts[0], scope))
         return true
       case 'throw_statement':
@@ -65,9 +68,9 @@ class Frame {
   }
 
   private perhaps (statements: Node[], scope: Scope, doubt: Doubt): boolean {
-    const returnsBefore = this.results.length
+    const exitsBefore = this.exits
     const hasEnded = this.interpreter.under(doubt, () => this.runAll(statements, scope))
-    if (this.results.length > returnsBefore) this.mayHaveLeft ??= doubt
+    if (this.exits > exitsBefore) this.mayHaveLeft ??= doubt
     return hasEnded
   }
 
@@ -108,9 +111,8 @@ class Frame {
     }
     const hasEnded = this.runAll(parts.filter(({ type }) => type === 'block'), scope)
     // What is read here does not fail in the normal course, so a catch that leaves casts no doubt on what follows.
-    const { mayHaveLeft, interpreter: { mayHaveThrown } } = this
+    const { mayHaveThrown } = this.interpreter
     for (const block of blocksOf('catch_clause')) this.perhaps([block], scope, doubt)
-    this.mayHaveLeft = mayHaveLeft
     this.interpreter.mayHaveThrown = mayHaveThrown
     return this.runAll(blocksOf('finally_clause'), scope) || hasEnded
   }

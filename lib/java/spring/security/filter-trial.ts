@@ -1,0 +1,45 @@
+import type { Interpreter } from '../source/interpreter.js'
+import { UNKNOWN, type Model, type Site, type Value } from '../source/values.js'
+
+/** Runs a filter or an interceptor on its three arguments. */
+export type FilterRun = (args: Value[]) => Value
+
+export interface Trial {
+  /** It may answer, or throw, outside a catch block. */
+  mayRefuse: boolean
+  /** It hands the request on whatever happens. */
+  alwaysPasses: boolean
+  /** It hands the request on in its main course, or on each of several ways. */
+  passes: boolean
+}
+
+const ANSWERS = /^(sendError|sendRedirect|setStatus|getWriter|getOutputStream)$/
+const HANDS_ON = /^(doFilter|preHandle)/
+
+/** Follows a filter through a request whose headers, parameters and cookies are all `credential`. */
+export function tryFilter (interpreter: Interpreter, run: FilterRun, credential: Value): Trial {
+  const refusals: Site[] = []
+  const passes: Site[] = []
+  const note = (sites: Site[], site: Site): Value => {
+    if (site.doubt?.isInCatch !== true) sites.push(site)
+    return UNKNOWN
+  }
+  const request = model((name) => /^get(Header|Parameter|Cookies)$/.test(name) ? credential : UNKNOWN)
+  const response = model(
+    (name, _, site) => ANSWERS.test(name) ? note(refusals, site) : UNKNOWN,
+    (site) => note(HANDS_ON.test(site.text) ? passes : refusals, site))
+  const chain = model((_name, _args, site) => note(passes, site))
+
+  interpreter.mayHaveThrown = false
+  const result = run([request, response, chain])
+  const alwaysPasses = result === true || passes.some(({ doubt }) => doubt === undefined)
+  return {
+    mayRefuse: refusals.length > 0 || interpreter.mayHaveThrown,
+    alwaysPasses,
+    passes: alwaysPasses || passes.length > 1
+  }
+}
+
+function model (call: Model['call'], escape: Model['escape'] = () => {}): Model {
+  return { kind: 'model', call, escape }
+}
