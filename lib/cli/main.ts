@@ -9,8 +9,9 @@ import { compare } from './compare.js'
 import { explain } from './explain.js'
 import { loadApplication } from './load-application.js'
 import { routes } from './routes.js'
+import { scaffold } from './scaffold.js'
 
-const COMMANDS = { routes, explain, audit, compare }
+const COMMANDS = { routes, explain, audit, compare, scaffold }
 
 const HELP = `Usage:
   fastify-servlet routes  <module>                  who may reach each route
@@ -63,7 +64,8 @@ async function run (args: string[]): Promise<Result> {
 
   const [name, ...operands] = positionals
   if (name === undefined) throw new InvalidArgument(`a command is missing\n\n${HELP}`)
-  const command = COMMANDS[choice('the command line', 'command', name, ['routes', 'explain', 'audit', 'compare'])]
+  const names = ['routes', 'explain', 'audit', 'compare', 'scaffold'] as const
+  const command = COMMANDS[choice('the command line', 'command', name, names)]
   if (!command.operandCounts.includes(operands.length)) {
     throw new InvalidArgument(`expected: fastify-servlet ${name} ${command.usage}`)
   }
