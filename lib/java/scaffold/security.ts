@@ -59,13 +59,14 @@ export function securityFile (
     roleHierarchy: seniors.length > 0 ? object(Object.fromEntries(seniors)) : undefined,
     security: 'chains'
   })
-  const types = ['type SecurityChain', 'type ServletOptions', ...needsUsers(chains) ? ['type Users'] : []]
+  const types = ['SecurityChain', 'ServletOptions', ...needsUsers(chains) ? ['Users'] : []]
   return fileOf(
     'src/security.ts',
     [
       ...importOf(needsJwt(chains) ? ['randomBytes'] : [], 'node:crypto'),
       ...importOf(sparingHead.size > 0 ? ['METHODS'] : [], 'node:http'),
-      ...importOf([...builtIn, ...types], 'fastify-servlet'),
+      ...importOf(builtIn, 'fastify-servlet'),
+      `import type { ${types.join(', ')} } from 'fastify-servlet'`,
       ...importOf(placeholders, './placeholders.js')
     ],
     needsUsers(chains) ? USERS : '',

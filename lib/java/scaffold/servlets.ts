@@ -10,7 +10,7 @@ export function servletsFile (servlets: readonly JavaServlet[]): GeneratedFile {
   return fileOf(
     'src/servlets.ts',
     [
-      ...importOf(['type Servlet'], 'fastify-servlet'),
+      "import type { Servlet } from 'fastify-servlet'",
       ...importOf(['notImplemented', ...placeholdersFor(servlets)], './placeholders.js')
     ],
     statement('export const servlets: Servlet[] = ', array(servlets.map(servletCode)))
@@ -31,7 +31,7 @@ export function filtersFile (filters: readonly JavaFilter[]): GeneratedFile {
   return fileOf(
     'src/filters.ts',
     [
-      ...importOf(['type Filter'], 'fastify-servlet'),
+      "import type { Filter } from 'fastify-servlet'",
       ...importOf(refusesAny ? ['refuseAll'] : [], './placeholders.js')
     ],
     statement('export const filters: Filter[] = ', array(filters.map(filterCode)))
