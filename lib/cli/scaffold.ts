@@ -6,6 +6,7 @@ import { projectFor, type Project } from '../java/scaffold/project.js'
 import { shellWord } from '../java/scaffold/text.js'
 import { writeNewFiles } from '../java/scaffold/write-files.js'
 import type { JavaApplication, UnknownRoute } from '../java/spring/model.js'
+import { notesOnProject } from '../java/spring/notes.js'
 import { describePlace, quote } from '../java/spring/wording.js'
 import type { Command, Flags } from './command.js'
 
@@ -24,7 +25,8 @@ export const scaffold: Command = {
     const { application } = java.project
     const project = projectFor(application, java.contexts[0], [pathFrom(out, source), ...readingFlags(flags)])
     writeNewFiles(out, project.files)
-    return { output: `${report(application, project, out).map(printable).join('\n')}\n`, status: 0 }
+    const lines = report(application, project, out).map(printable)
+    return { output: `${lines.join('\n')}\n`, remarks: notesOnProject(java.project), status: 0 }
   }
 }
 
