@@ -151,4 +151,4 @@ export const SHOP = project({
   store: { UserController: controller('UserController', '/names/store') }
 }, 'server.servlet.context-path=/shop')
 
-export const WITHOUT_SECURITY = project({ HomeController: controller('HomeController', '/') })
+export const ONE_ROUTE = project({ HomeController: controller('HomeController', '/') })

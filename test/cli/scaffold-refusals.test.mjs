@@ -2,11 +2,11 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { run } from '../support/cli.mjs'
-import { WITHOUT_SECURITY } from './scaffold-fixtures.mjs'
+import { ONE_ROUTE } from './scaffold-fixtures.mjs'
 
 t.test('a file, a link or a file in place of a folder is named, and nothing is written', async (t) => {
   const directory = t.testdir({
-    java: WITHOUT_SECURITY,
+    java: ONE_ROUTE,
     elsewhere: {},
     out: {
       'README.md': 'mine',

@@ -6,10 +6,10 @@ import { SignJWT } from 'jose'
 import t from 'tap'
 import { run } from '../support/cli.mjs'
 import { freePort, root, startProgram } from '../support/programs.mjs'
-import { ODD_TEXT, SHOP, WITHOUT_SECURITY } from './scaffold-fixtures.mjs'
+import { ODD_TEXT, ONE_ROUTE, SHOP } from './scaffold-fixtures.mjs'
 
 // It lies within the repository, so the port finds all but fastify-servlet in the repository's node_modules.
-const directory = t.testdir({ "shop's java": SHOP, plain: WITHOUT_SECURITY })
+const directory = t.testdir({ "shop's java": SHOP, plain: ONE_ROUTE })
 const java = join(directory, "shop's java")
 const out = join(directory, 'new/shop')
 const installed = join(out, 'node_modules/fastify-servlet')

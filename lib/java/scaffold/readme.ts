@@ -79,9 +79,9 @@ function describeUnported ({ path, undecided, reason, place }: Unported): string
   return `${codeSpan(path)}: ${what}, from ${codeSpan(describePlace(place))}`
 }
 
-function describeFilter ({ className, decidesAccess }: JavaFilter): string {
+function describeFilter ({ name, decidesAccess }: JavaFilter): string {
   const behaviour = decidesAccess ? 'may turn callers away, so it answers 403' : 'does nothing'
-  return `${codeSpan(className)} ${behaviour} until it is ported.`
+  return `${codeSpan(name)} ${behaviour} until it is ported.`
 }
 
 function describeUnknownRoute ({ name, methods, why }: UnknownRoute): string {
