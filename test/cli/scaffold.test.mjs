@@ -196,8 +196,11 @@ t.test('a copy from a registry depends on its version, and is not inspected by a
   t.match(inspected, { status: 2, stderr: `It has version ${copy.version}, and this is 9.8.7` })
 })
 
-t.test('another copy of the same version inspects the port', async (t) => {
-  const { stdout } = await run('routes', join(out, 'dist/app.js'))
+t.test('compare finds nothing wider or missing, although the port has its own copy of the package', async (t) => {
+  const { status, stdout } = await run('compare', java, join(out, 'dist/app.js'), '--json')
 
-  t.match(stdout, /^GET +\/shop\/admin\/stats +no +no +yes .*role ADMIN$/m)
+  const { widened, missingRoutes, newRoutes } = JSON.parse(stdout)
+  t.equal(status, 0)
+  t.same([...widened, ...missingRoutes], [])
+  t.same(newRoutes.map(({ path }) => path), ['/shop/login'])
 })

@@ -22,6 +22,7 @@ npm run compare   # fails if this lets in anyone whom the Java application does 
 
 What is left to do is listed below. Each stand-in for Java code comes from \`src/placeholders.ts\`.`
 
+const CHECKS = 'Each denies everyone until it is ported. `compare` runs no check, so it calls them not comparable.'
 const USERS = 'Give `users` your accounts. There are none, so nobody can sign in with a password.'
 const JWT = "Give `jwt` your issuer's keys and claims. It takes `JWT_SECRET`, or a random secret at each start."
 const SCOPES = "A token's scopes have no prefix here: the scope `read` is the authority `read`. " +
@@ -61,7 +62,7 @@ export function readmeFile (
     `# ${/^[A-Za-z\d -]+$/.test(name) ? name : codeSpan(name)}`,
     INTRODUCTION,
     section('Sign-in', 'These are in `src/security.ts`.', signInTasks),
-    section('Checks', 'Each denies everyone until it is ported.', unported.map(describeUnported)),
+    section('Checks', CHECKS, unported.map(describeUnported)),
     section('Filters', 'These are in `src/filters.ts`.', filters.map(describeFilter)),
     section('Routes to add', 'The source does not show their paths.', unknownRoutes.map(describeUnknownRoute)),
     section('Handlers', 'Each answers 501 and names its Java method.', ['Replace every `notImplemented(...)`.']),
