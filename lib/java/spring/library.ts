@@ -55,6 +55,7 @@ export class SpringLibrary implements Library {
     if (owner === 'Profiles' && name === 'of') return listOfValues(args)
     if (name === 'withDefaults') return { kind: 'callback', text: name, run: () => UNKNOWN }
     if (RECORDED.test(owner)) return new Recorder().call(name, args, site)
+    if (owner === 'Builder' && this.mayMoveMatchers()) return undefined
     if (DOES_NOTHING.test(owner)) return UNKNOWN
     if (HAS_DEFAULT_RULES.test(owner) && is('model', first)) return first.call(`super:${owner}`, [], site)
     return callMatchers(owner, name, args, this.settings) ?? callManagers(owner, name, args, site)
@@ -66,15 +67,21 @@ export class SpringLibrary implements Library {
     return /Environment$/.test(variable.typeName) ? this.environment() : undefined
   }
 
+  /** A builder of matchers that is injected may have been given a path to start from. */
+  private mayMoveMatchers (): boolean {
+    return this.means?.interpreter.index.sources.some(({ text }) => /\.(servlet|base)Path\s*\(\s*[^\s)]/.test(text)) === true
+  }
+
   private valueOfSetting (template: Value | undefined, typeName: string): Value {
     const key = typeof template === 'string' ? /^\$\{([^{}:]+)(:[^{}]*)?\}$/.exec(template)?.[1] : undefined
+    if (key === 'spring.profiles.active') return this.settings.profiles?.join() ?? UNKNOWN
     const stated = key && this.settings.stated(key)
     if (/^boolean$/i.test(typeName)) return stated === undefined ? UNKNOWN : stated === 'true'
     // One that no file sets, or that comes from the environment, is meant to be set where the application runs.
     const [inFiles, ...others] = key === undefined ? [] : this.settings.candidates(key)
     const text = others.length > 0 || inFiles?.includes('${') === true ? undefined : inFiles
     if (text === undefined) return UNKNOWN
-    if (stated === undefined && this.means !== undefined) this.means.interpreter.defaultsRead++
+    if (stated === undefined && this.means !== undefined) this.means.interpreter.hasReadDefault = true
     return typeName === 'String' ? text : listOfValues(text.split(',').map((item) => item.trim()).filter(Boolean))
   }
 

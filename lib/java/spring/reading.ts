@@ -3,7 +3,7 @@ import type { Written } from './demands.js'
 import type { Undecided } from './model.js'
 import type { Candidate } from './project/choice.js'
 import { both, presenceUnder, type Presence } from './project/conditions.js'
-import type { Dependency } from './project/modules.js'
+import type { Dependency } from './project/build.js'
 import type { Settings } from './project/settings.js'
 import type { SecurityVersion } from './project/version.js'
 import type { Tag } from './project/xml.js'
@@ -76,6 +76,7 @@ export function beanMethods (reading: Reading, typeName: RegExp): BeanMethod[] {
 export function runBeanMethod (
   { interpreter }: Sources, type: JavaClass, method: JavaMethod, given: Readonly<Record<string, Value>> = {}
 ): Value {
+  interpreter.hasReadDefault = false
   const args = method.parameters.map((parameter) => {
     const name = simpleName(parameter.typeName)
     return (

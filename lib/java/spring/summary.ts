@@ -32,7 +32,7 @@ export function summarize (reading: Reading, application: JavaApplication, secur
   const routes = controllers.reduce((sum, { mappings }) => sum + mappings.length, servlets.length)
   const expressions = [...security.methodSecurity.expressions.values()]
   const hasSecurity = security.drafts.some(({ standsAside }) => !standsAside)
-  const broken = index.parsedFiles.filter(({ brokenAt }) => brokenAt !== undefined)
+  const broken = index.brokenFiles
   return {
     application: application.name,
     securityVersion: (hasSecurity ? version.describe() : undefined) ?? null,

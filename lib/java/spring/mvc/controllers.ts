@@ -1,11 +1,12 @@
 import { formatConditions, parseConditions } from '../../../mapping/controllers/conditions.js'
 import { unknown, type Written } from '../demands.js'
 import type { JavaController, JavaMapping, Undecided, UnknownRoute } from '../model.js'
-import { methodTaking, runBeanMethod, type Bean, type Reading } from '../reading.js'
+import type { Bean, Reading } from '../reading.js'
 import { Recorder, type Call } from '../recorder.js'
 import type { Handler } from '../security/method-security.js'
 import type { Merged } from '../source/annotations.js'
 import type { JavaClass } from '../source/outline.js'
+import { configurersWith, type Configurer } from './configurers.js'
 import type { Dispatcher } from './dispatcher.js'
 import { handlersOf, inheritedFromElsewhere, isController, MAPPINGS, unreadHandlers } from './handlers.js'
 import { ANY_REQUEST, join, methodsOf, requestOf, requestOfClass, type Request } from './mappings.js'
@@ -32,7 +33,9 @@ export function readControllers (reading: Reading, dispatcher: Dispatcher, names
   const reader = new ControllerReader(reading, dispatcher, names)
   const sound = reading.beans.filter(({ type }) => type.file.brokenAt === undefined)
   for (const bean of sound) if (isController(reading, bean)) reader.readController(bean)
-  for (const bean of sound) reader.readViewControllers(bean)
+  for (const configurer of configurersWith(reading, /^addViewControllers$/, 'ViewControllerRegistry')) {
+    reader.readViewControllers(configurer)
+  }
   return reader.finish()
 }
 
@@ -82,11 +85,9 @@ class ControllerReader {
     }
   }
 
-  readViewControllers ({ type, doubt }: Bean): void {
-    const method = methodTaking(this.reading, type, /^addViewControllers$/, 'ViewControllerRegistry')
-    if (method === undefined) return
+  readViewControllers ({ type, method, doubt, run }: Configurer): void {
     const registry = new Recorder(/^add\w+Controller$/)
-    runBeanMethod(this.reading, type, method, { ViewControllerRegistry: registry })
+    run(registry)
     const foundOf = ({ args: [path], site }: Call): Found => {
       const own = typeof path === 'string' ? { ...ANY_REQUEST, paths: [path], methods: ['GET'] } : undefined
       return {

@@ -1,13 +1,13 @@
 import type { PathSelector } from '../../../paths/path-selector.js'
 import type { Written } from '../demands.js'
 import type { JavaFilter } from '../model.js'
-import { beanMethods, runBeanMethod, siteOf, type Reading } from '../reading.js'
+import { beanMethods, methodTaking, runBeanMethod, siteOf, type Reading } from '../reading.js'
 import { Recorder } from '../recorder.js'
 import { kindOfClass, kindOfName, kindOfValue, type FilterKind } from '../security/filter-kinds.js'
 import { kindOfBean } from '../security/xml-chains.js'
 import { isConcrete } from '../source/class-index.js'
 import type { JavaClass } from '../source/outline.js'
-import { is, textsOf, UNKNOWN } from '../source/values.js'
+import { flatten, is, textsOf, UNKNOWN, type Site, type Value } from '../source/values.js'
 import { isServletPattern } from './servlets.js'
 import type { Component, WebXml } from './web-xml.js'
 
@@ -30,7 +30,7 @@ export function isSecurityProxy ({ name, className, params }: Component): boolea
 /** The servlet filters outside Spring Security's chains. */
 export function readServletFilters (reading: Reading, webXml: WebXml): FoundFilter[] {
   const { filters: registered, disabled } = registrations(reading)
-  const explicit = [...declared(reading, webXml), ...registered]
+  const explicit = [...declared(reading, webXml), ...registered, ...ofInitializers(reading)]
   const named = [...disabled, ...explicit.map(({ kind }) => kind.className)]
   // Boot maps each filter that is a bean to every path, whatever its @WebFilter says.
   const ofBeans =
@@ -130,4 +130,23 @@ function registrations (reading: Reading): { filters: FoundFilter[], disabled: s
     }
   }
   return { filters, disabled }
+}
+
+/** Those that code registers when the container starts. Their patterns are not followed. */
+function ofInitializers (reading: Reading): FoundFilter[] {
+  const found = (filter: Value, site: Site): FoundFilter[] => {
+    const isProxy = is('unknown', filter) && filter.typeName === 'DelegatingFilterProxy'
+    const kind = is('class', filter) ? kindOfClass(reading, filter.type) : kindOfValue(reading, filter, site)
+    return isProxy && site.text.includes('springSecurityFilterChain') ? [] : [{ ...site, kind, urlPatterns: EVERYWHERE }]
+  }
+  return reading.beans.flatMap(({ type }) => {
+    const context = new Recorder()
+    const onStartup = methodTaking(reading, type, /^onStartup$/, 'ServletContext')
+    if (onStartup !== undefined) runBeanMethod(reading, type, onStartup, { ServletContext: context })
+    const added = context.named(/^addFilter$/).flatMap(({ args: [, filter = UNKNOWN], site }) => found(filter, site))
+    const method = reading.index.methodsOf(type).find(({ name }) => name === 'getServletFilters')
+    if (method === undefined) return added
+    const site = { place: method.place, text: method.body?.text ?? '', doubt: undefined }
+    return [...added, ...flatten([runBeanMethod(reading, type, method)]).flatMap((filter) => found(filter, site))]
+  })
 }

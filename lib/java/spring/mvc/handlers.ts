@@ -23,16 +23,13 @@ const OTHER_STYLES: ReadonlyArray<[what: string, sign: RegExp]> = [
   ['repositories that Spring Data REST exposes', /@RepositoryRestResource\b/]
 ]
 
-export function isController ({ annotations, index, version }: Reading, { type }: Bean): boolean {
+export function isController ({ annotations, index, version, candidate }: Reading, { type }: Bean): boolean {
   const lineage = index.lineage(type)
   if (annotations.findAmong(lineage, ...CONTROLLERS) !== undefined) return true
   // Until Spring 6 a mapping on the class of any bean was enough.
-  return (
-    version.isAtLeast(600) !== true &&
-    annotations.find(type, 'Component') !== undefined &&
-    annotations.findAmong(lineage, 'RequestMapping') !== undefined &&
-    annotations.findAmong(lineage, 'FeignClient') === undefined
-  )
+  const isBean = annotations.find(type, 'Component') !== undefined || candidate.main !== undefined
+  const isMapped = annotations.findAmong(lineage, 'RequestMapping') !== undefined
+  return version.isAtLeast(600) !== true && isBean && isMapped && !annotations.findAmong(lineage, 'FeignClient')
 }
 
 /** The methods of a class, each with those that it overrides. */
@@ -83,7 +80,7 @@ export function inheritedFromElsewhere (reading: Reading, controller: JavaClass,
 
 /** Handlers in forms that are not read, one entry a file. */
 export function unreadHandlers ({ files, index }: Reading): UnknownRoute[] {
-  const broken = index.parsedFiles.filter(({ brokenAt }) => brokenAt !== undefined)
+  const broken = index.brokenFiles
   const kinds: Array<[string, RegExp, typeof index.sources]> = [
     ['mappings in Kotlin or another language', MAPS_REQUESTS, files.filter(isOtherLanguage)],
     ['mappings in a file that does not parse', MAPS_REQUESTS, broken],

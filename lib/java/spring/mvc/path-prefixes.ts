@@ -1,9 +1,10 @@
 import { findIn } from '../project/search.js'
-import { methodTaking, runBeanMethod, type Reading } from '../reading.js'
+import type { Reading } from '../reading.js'
 import { Recorder } from '../recorder.js'
 import type { JavaClass } from '../source/outline.js'
 import { flatten, is, nameOf, UNKNOWN, type Value } from '../source/values.js'
 import { describePlace } from '../wording.js'
+import { configurersWith } from './configurers.js'
 
 /** Gives what stands before the paths of a controller, or why that is not known. */
 export type PathPrefixes = (controller: JavaClass) => { prefix: string } | string
@@ -16,10 +17,8 @@ export function readPathPrefixes (reading: Reading): PathPrefixes {
   const configurer = new Recorder()
   const files = reading.beans.map(({ type }) => type.file)
   const adding = findIn(files, ADDS_PREFIX)
-  for (const { type, doubt } of adding === undefined ? [] : reading.beans) {
-    const method = methodTaking(reading, type, /^configurePathMatch$/, 'PathMatchConfigurer')
-    const run = (): Value => method ? runBeanMethod(reading, type, method, { PathMatchConfigurer: configurer }) : null
-    reading.interpreter.under(doubt, run)
+  for (const { doubt, run } of configurersWith(reading, /^configurePathMatch$/, 'PathMatchConfigurer')) {
+    reading.interpreter.under(doubt, () => run(configurer))
   }
   const calls = configurer.named(/^addPathPrefix$/)
   const unseen = findIn(files, CHANGES_PATHS) ?? (calls.length === 0 || configurer.isInDoubt ? adding : undefined)

@@ -1,44 +1,21 @@
 import { posix } from 'node:path'
+import { escapeRegExp } from '../../../common/values.js'
 import { enumerate } from '../../../common/wording.js'
-import { anyPattern, escapeRegExp } from '../../../common/values.js'
 import { unknown } from '../demands.js'
 import { doubtOf, type Bean, type Sources, type XmlFile } from '../reading.js'
 import type { Merged } from '../source/annotations.js'
-import { isConcrete, withNested } from '../source/class-index.js'
+import { isConcrete } from '../source/class-index.js'
 import type { JavaClass } from '../source/outline.js'
 import { flatten, is, type Value } from '../source/values.js'
 import { both, presenceUnder, type Presence } from './conditions.js'
-import type { Progress } from './files.js'
 import { tagsNamed } from './xml.js'
 
-/** A file without any of these declares nothing that is read. */
-const TELLING = anyPattern(
-  /Controller|Mapping\b|RestResource\b|\b(Http|Web)Security|ConfigurerAdapter|WebMvcConfigur|Initializer\b/,
-  /@(\w+\.)*(Configuration|Bean|Aspect|Import\w*|ComponentScan|Enable\w+|SpringBoot\w+|WebServlet|WebFilter)\b/,
-  /\b(extends|implements)\b[^{;]{1,200}(Filter|FilterBean|ImportSelector|ArgumentResolver)\b/
-)
-const STEREOTYPES =
-  /^(Component|Service|Named|(Rest)?Controller(Advice)?|(SpringBoot|Auto)?Configuration|Spring\w+Application)$/
+const STEREOTYPES = /^(Component|Service|Named|(Rest)?Controller(Advice)?|Spring\w+Application)$/
+const CONFIGURATIONS = /^(SpringBoot|Auto|Keycloak)?Configuration$/
 /** Until Spring Security 6 these made a class a configuration. */
 const FORMER_STEREOTYPES = /^Enable(Web(Mvc)?|(Global)?Method)Security$/
-
-/** The classes that may declare mappings, filters or rules, by themselves or through a composed annotation. */
-export function parseTellingClasses ({ index, annotations, candidate }: Sources, progress: Progress): JavaClass[] {
-  const annotationTypes = index.sources.filter(({ text }) => text.includes('@interface'))
-    .flatMap((source) => withNested(index.parse(source).classes))
-  const composed = annotationTypes.filter((type) => {
-    return (
-      type.kind === 'annotation_type' && annotations.on(type).some(({ name }) => TELLING.test(`@${name}`))
-    )
-  })
-  const telling = anyPattern(TELLING, ...composed.map(({ name }) => new RegExp(`@${escapeRegExp(name)}\\b`)))
-  return index.sources
-    .filter((source) => source === candidate.main || telling.test(source.text))
-    .flatMap((source, position) => {
-      progress('Parsing Java files', position + 1)
-      return withNested(index.parse(source).classes)
-    })
-}
+const DECLARES_SOMETHING = /@(Bean|(Rest)?Controller|RequestMapping|Enable\w*Security)\b/
+const GUARDS_OR_SERVES = /@(Rest)?Controller\b|\bHttpSecurity\b/
 
 /** Those of which Spring makes beans. Without Boot they may be named in so many ways that all are taken. */
 export function findBeans (sources: Sources, classes: JavaClass[], xmlFiles: XmlFile[], notes: Set<string>): Bean[] {
@@ -48,17 +25,10 @@ export function findBeans (sources: Sources, classes: JavaClass[], xmlFiles: Xml
   if (main === undefined) concrete.forEach((type) => scan.add(type, true))
   else scan.start(main, xmlFiles)
 
-  const leftOut = concrete
-    .filter((type) => !scan.found.has(type) && /@(Rest)?Controller\b|\bHttpSecurity\b/.test(type.node.text))
+  const leftOut = concrete.filter((type) => !scan.found.has(type) && GUARDS_OR_SERVES.test(type.node.text))
     .filter((type) => isComponent(sources, type) !== false || sources.annotations.find(type, 'EnableWebSecurity'))
-  if (leftOut.length > 0) {
-    notes.add(
-      `Left out, as the application neither scans nor imports them: ${enumerate(
-        leftOut.map(({ name }) => name),
-        3
-      )}.`
-    )
-  }
+  const names = enumerate(leftOut.map(({ name }) => name), 3)
+  if (leftOut.length > 0) notes.add(`Left out, as the application neither scans nor imports them: ${names}.`)
   return concrete.flatMap((type) => {
     const presence = scan.found.get(type) ?? false
     return presence === false ? [] : [{ type, doubt: doubtOf(presence) }]
@@ -67,7 +37,7 @@ export function findBeans (sources: Sources, classes: JavaClass[], xmlFiles: Xml
 
 function isComponent ({ annotations, version }: Sources, type: JavaClass): Presence {
   const all = annotations.on(type)
-  if (all.some(({ name }) => STEREOTYPES.test(name))) return true
+  if (all.some(({ name }) => STEREOTYPES.test(name) || CONFIGURATIONS.test(name))) return true
   const former = all.find(({ name }) => FORMER_STEREOTYPES.test(name))
   if (former === undefined || version.isAtLeast(600) === true) return false
   return version.isAtLeast(600) === false || unknown('without @Configuration, which Spring Security 6 needs', former)
@@ -81,12 +51,13 @@ class Scan {
   constructor (private readonly sources: Sources, private readonly classes: readonly JavaClass[]) {}
 
   start (main: JavaClass, xmlFiles: readonly XmlFile[]): void {
-    const { annotations, files, index } = this.sources
+    const { annotations, files, index, version } = this.sources
     this.add(main, true)
     const application = annotations.find(main, 'SpringBootApplication', 'SpringCloudApplication')
-    const hasOwnScan = annotations.find(main, 'ComponentScan', 'ComponentScans') !== undefined
-    if (!hasOwnScan) {
-      this.scanFor(main, application?.get('scanBasePackages'), application?.get('scanBasePackageClasses'), true)
+    // Before Spring 6.1 several scans were added to the application's own, where one replaces it.
+    const replacing = version.isAtLeast(602) === true ? ['ComponentScan', 'ComponentScans'] : ['ComponentScan']
+    if (annotations.find(main, ...replacing) === undefined) {
+      this.scanFor(main, [application?.get('scanBasePackages'), application?.get('scanBasePackageClasses')], true)
     }
 
     const listed = files.filter(({ path }) => /^spring\.factories$|\.imports$/.test(posix.basename(path)))
@@ -101,47 +72,51 @@ class Scan {
 
   add (type: JavaClass | undefined, through: Presence): void {
     if (type === undefined || through === false) return
-    const { annotations, settings } = this.sources
+    const { annotations, settings, index } = this.sources
     const presence = both(both(through, presenceUnder(annotations.on(type), settings)), this.presenceOfOuter(type))
     const before = this.found.get(type)
     if (before !== undefined && (before === true || presence !== true)) return
     this.found.set(type, presence)
-    for (const annotation of annotations.on(type)) this.follow(type, annotation, presence)
-    for (const nested of type.nested) if (isComponent(this.sources, nested) === true) this.add(nested, presence)
+    for (const ancestor of index.lineage(type)) {
+      for (const annotation of annotations.on(ancestor)) this.follow(ancestor, annotation, presence)
+      for (const nested of ancestor.nested) if (this.isConfiguration(nested)) this.add(nested, presence)
+    }
+  }
+
+  /** For a nested class, `@Bean` methods are enough. */
+  private isConfiguration (nested: JavaClass): boolean {
+    const { annotations } = this.sources
+    return isComponent(this.sources, nested) === true || annotations.findAmong(nested.methods, 'Bean') !== undefined
   }
 
   /** A scan may find a nested class by itself, so the condition of the class around it settles nothing. */
   private presenceOfOuter ({ outer, place, name }: JavaClass): Presence {
     const presence = outer === undefined || presenceUnder(this.sources.annotations.on(outer), this.sources.settings)
-    return presence === false
-      ? unknown('inside a class whose condition does not hold', { place, text: name })
-      : presence
+    return presence || unknown('inside a class whose condition does not hold', { place, text: name })
   }
 
   private follow (type: JavaClass, annotation: Merged, presence: Presence): void {
+    const { annotations } = this.sources
     const { name } = annotation
     if (name === 'Import' || name === 'ImportAutoConfiguration') {
       for (const value of flatten([annotation.get('value')])) if (is('class', value)) this.add(value.type, presence)
     }
-    const scans = name === 'ComponentScans' ? this.sources.annotations.inside(annotation, 'value') : [annotation]
+    const scans = name === 'ComponentScans' ? annotations.inside(annotation, 'value') : [annotation]
     for (const scan of scans.filter(({ name }) => name === 'ComponentScan')) {
-      const filters = this.sources.annotations
-        .inside(scan, 'excludeFilters')
-        .filter(({ text }) => !/ExcludeFilter\b/.test(text))
-      this.scanFor(type, scan.get('value', 'basePackages'), scan.get('basePackageClasses'), presence, filters)
+      // Boot's own filters leave out only what tests bring.
+      const filters = annotations.inside(scan, 'excludeFilters').filter(({ text }) => !/ExcludeFilter\b/.test(text))
+      this.scanFor(type, [scan.get('value', 'basePackages'), scan.get('basePackageClasses')], presence, filters)
     }
   }
 
-  private scanFor (
-    type: JavaClass, packages: Value | undefined, markers: Value | undefined, presence: Presence, filters: Merged[] = []
-  ): void {
-    const given = flatten([packages, markers])
+  /** `named` has packages, and classes that stand for theirs. */
+  private scanFor (type: JavaClass, named: Array<Value | undefined>, presence: Presence, filters: Merged[] = []): void {
+    const given = flatten(named)
+    const unseen = unknown('in a component scan whose packages are not known', { place: type.place, text: type.name })
     for (const value of given.length > 0 ? given : [type.file.packageName]) {
-      const named = is('class', value)
-        ? value.type.file.packageName
-        : typeof value === 'string' && this.sources.settings.fill(value)
-      const unseen = unknown('in a component scan whose packages are not known', { place: type.place, text: type.name })
-      if (typeof named === 'string') this.scan(named, presence, filters)
+      const written = is('class', value) ? value.type.file.packageName : value
+      const packages = typeof written === 'string' ? this.sources.settings.fill(written) : undefined
+      if (packages !== undefined) this.scan(packages, presence, filters)
       else if (!is('foreign', value)) this.scan('', both(presence, unseen))
     }
   }
@@ -164,25 +139,23 @@ class Scan {
   private mayExclude (filter: Merged, type: JavaClass): boolean {
     const { index, annotations } = this.sources
     const names = [...index.lineage(type), ...annotations.on(type)].map(({ name }) => name)
-    const named = filter.text.match(/\w+(?=\.class)/g) ?? []
-    return (
-      /REGEX|ASPECTJ|CUSTOM/.test(filter.text) || named.some((name) => names.includes(name) || name === 'Controller')
-    )
+    const fits = (name: string): boolean => names.includes(name) || names.includes(`Rest${name}`)
+    return /REGEX|ASPECTJ|CUSTOM/.test(filter.text) || (filter.text.match(/\w+(?=\.class)/g) ?? []).some(fits)
   }
 
   /** A selector or a `@Bean` method may bring in what no scan finds. */
   private addMentioned (): void {
-    const declaresSomething = (type: JavaClass): boolean => {
-      return /@(Bean|(Rest)?Controller|Enable\w*Security)\b/.test(type.node.text)
-    }
-    const outside = this.classes.filter((type) => !this.found.has(type) && declaresSomething(type))
+    const outside = this.classes.filter((type) => !this.found.has(type) && DECLARES_SOMETHING.test(type.node.text))
     for (const [{ file }, presence] of this.found) {
-      for (const type of presence === false ? [] : outside.filter(({ name }) => file.text.includes(name))) {
-        const [name, fullName] = [type.name, type.fullName].map(escapeRegExp)
-        const isMentioned =
-          type.file !== file && new RegExp(`\\b${name}\\.class|new ${name}\\(|"${fullName}"`).test(file.text)
-        if (isMentioned) this.add(type, unknown('outside the component scan', { place: type.place, text: type.name }))
+      const mentioned = presence === false ? [] : outside.filter((type) => type.file !== file && mentions(file.text, type))
+      for (const type of mentioned) {
+        this.add(type, unknown('outside the component scan', { place: type.place, text: type.name }))
       }
     }
   }
+}
+
+function mentions (text: string, type: JavaClass): boolean {
+  const [name, fullName] = [type.name, type.fullName].map(escapeRegExp)
+  return text.includes(type.name) && new RegExp(`\\b${name}\\.class|new ${name}\\(|"${fullName}"`).test(text)
 }

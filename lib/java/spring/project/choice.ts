@@ -1,7 +1,8 @@
 import { posix } from 'node:path'
 import { InvalidArgument } from '../../../common/errors.js'
 import type { Source } from '../source/class-index.js'
-import { withDependencies, type Module } from './modules.js'
+import type { Dependency } from './build.js'
+import { isOn, withDependencies, type Module } from './modules.js'
 import { withoutComments } from './search.js'
 
 /** One application of a repository. */
@@ -11,6 +12,8 @@ export interface Candidate {
   modules: Module[]
   /** The file of its main class, if it is built on Spring Boot. */
   main: Source | undefined
+  /** A dependency on a module that was not found, while the build has others that it may mean. */
+  lost?: Dependency | undefined
 }
 
 const BOOT_ANNOTATION = /@(SpringBoot|SpringCloud)Application\b/
@@ -34,7 +37,7 @@ function candidatesIn (module: Module, all: readonly Module[]): Candidate[] {
   if (mains.length === 0 && !isDeployed) return []
   const modules = withDependencies(module, all)
   if (mains.length > 0) return mains.map((main) => ({ name: posix.parse(main.path).name, modules, main }))
-  return [{ name: module.names[0] || posix.basename(module.folder) || 'application', modules, main: undefined }]
+  return [{ name: module.name || posix.basename(module.folder) || 'application', modules, main: undefined }]
 }
 
 /** `asked` is the folder that was named, and `wanted` what `--app` says. */
@@ -51,14 +54,20 @@ export function chooseApplication (modules: readonly Module[], asked: string, wa
   }
   const all = [...new Set(inFolder.flatMap((module) => withDependencies(module, modules)))]
   const candidates =
-    found.length > 0 ? found : [{ name: all[0]?.names[0] || 'application', modules: all, main: undefined }]
+    found.length > 0 ? found : [{ name: all[0]?.name || 'application', modules: all, main: undefined }]
 
   const [chosen, ...others] = candidates.filter(
     (candidate) => wanted === undefined || namesOf(candidate).includes(wanted)
   )
-  if (chosen !== undefined && others.length === 0) return chosen
+  if (chosen !== undefined && others.length === 0) return { ...chosen, lost: lostDependency(chosen, modules) }
   const problem = chosen === undefined ? `there is no application '${wanted}'` : 'there are several applications'
   throw new InvalidArgument(`${problem}. Say which with --app, by its name or its folder:\n${listOf(candidates)}`)
+}
+
+function lostDependency ({ modules }: Candidate, all: readonly Module[]): Dependency | undefined {
+  const hasOthers = all.some((module) => !modules.includes(module) && module.sources.some(({ path }) => path.endsWith('.java')))
+  const own = modules.flatMap(({ dependencies }) => dependencies).filter(({ isOwn }) => isOwn && hasOthers)
+  return own.find((dependency) => !all.some((module) => isOn(dependency, module)))
 }
 
 function namesOf ({ name, modules: [module], main }: Candidate): Array<string | undefined> {

@@ -22,8 +22,8 @@ const LARGEST_PROJECT = 512 * MEBIBYTE
 
 const BUILD_FILES = ['pom.xml', 'build.gradle', 'build.gradle.kts', 'settings.gradle', 'settings.gradle.kts']
 const WANTED =
-  /\.(java|kts?|groovy|scala|gradle|xml|imports)$|^(spring\.factories|gradle\.properties|libs\.versions\.toml)$/
-const SETTINGS = /^(application|bootstrap)(-[^/]+)?\.(properties|ya?ml)$/
+  /\.(java|kts?|groovy|scala|gradle|xml|imports)$|^(spring\.factories|libs\.versions\.toml)$/
+const SETTINGS = /\.(properties|ya?ml)$/
 const OUTPUT = /^(target|build|out|bin|dist)$/
 const TEST_SOURCES = /^(it|tests?|test[A-Z-].*|.*(Test|-test)s?|jmh|gatling)$/
 
@@ -89,8 +89,8 @@ function findFiles (root: string, progress: Progress): Array<{ path: string, siz
   }
 
   function add (path: string, size: number): void {
-    // XML of that size is data.
-    if (size > LARGEST_FILE && path.endsWith('.xml')) return
+    // XML or YAML of that size is data.
+    if (size > LARGEST_FILE && (path.endsWith('.xml') || SETTINGS.test(path))) return
     if (size > LARGEST_FILE) throw tooMuch(`${LARGEST_FILE / MEBIBYTE} MiB in one file: ${pathFrom(root, path)}`)
     if (found.push({ path, size }) > MOST_FILES) throw tooMuch(`${MOST_FILES} source files`)
     progress('Finding files', found.length)

@@ -1,7 +1,7 @@
 import type { Written } from '../demands.js'
 import type { Source } from '../source/class-index.js'
 
-const STRING_OR_COMMENT = /("(?:\\.|[^"\\\n])*")|\/\/.*|\/\*[^]*?(?:\*\/|$)/g
+const STRING_OR_COMMENT = /("(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')|\/\/.*|\/\*[^]*?(?:\*\/|$)/g
 const XML_COMMENT = /<!--[^]*?(?:-->|$)/g
 
 function blank (comment: string): string {

@@ -1,9 +1,8 @@
 import { posix } from 'node:path'
-import { parseAllDocuments } from 'yaml'
 import { InvalidArgument } from '../../../common/errors.js'
-import { isRecord } from '../../../common/values.js'
 import type { Source } from '../source/class-index.js'
 import { holdsFor } from './profiles.js'
+import { parseSettings, relaxed, type Values } from './settings-files.js'
 
 /** What the command line says of the deployment. */
 export interface Deployment {
@@ -17,10 +16,12 @@ export interface Deployment {
 interface Layer {
   /** The expression of the profiles that it is for. */
   profile: string | undefined
-  values: Map<string, string>
+  values: Values
 }
 
-const FILE = /(?:^|\/)(?:application|bootstrap)(?:-([^/]+))?\.(properties|ya?ml)$/
+const BOOTS_FILE = /(?:^|\/)(?:application|bootstrap)(?:-([^/]+))?\.(?:properties|ya?ml)$/
+const FILE_NAME = /(?<![\w.-])[\w.-]+\.(?:properties|ya?ml)\b/g
+const NAMES_FILES = /\bPropertySources?\s*\([^)]*|property-placeholder[^>]*/g
 const PLACEHOLDER = /\$\{([^{}:]*)(?::([^{}]*))?\}/
 const MOST_PLACEHOLDERS = 64
 
@@ -29,35 +30,26 @@ export class Settings {
   /** With those that they include. Undefined while they are open. */
   readonly profiles: string[] | undefined
   readonly unreadable: string[] = []
-  private readonly given: Map<string, string>
+  private readonly given: Values
   /** The strongest comes last. */
   private readonly layers: Layer[]
 
-  /** The strongest of `sources` comes first. */
-  constructor (sources: readonly Source[], deployment: Deployment) {
-    const files = sources.filter(({ path }) => FILE.test(path)).reverse()
-    // In one place .properties wins over YAML, and config/ over both.
-    const strength = ({ path }: Source): number => {
-      return Number(path.endsWith('.properties')) + 2 * Number(/\bconfig$/.test(posix.dirname(path)))
-    }
-    const layers = files.sort((a, b) => strength(a) - strength(b)).flatMap((source) => this.layersOf(source))
+  /** Those of the application's own module come first in `sources`. */
+  constructor (private readonly sources: readonly Source[], deployment: Deployment) {
+    const named = sources.flatMap(({ text }) => text.match(NAMES_FILES) ?? []).join()
+    const ofBoot = sources.filter(({ path }) => BOOTS_FILE.test(path)).reverse().sort((a, b) => rank(a) - rank(b))
+    const all = [
+      ...this.filesNamedIn(named).flatMap((source) => this.layersOf(source)),
+      ...ofBoot.flatMap((source) => this.layersOf(source)).flatMap((layer) => [layer, ...this.importedBy(layer)])
+    ]
     this.given = new Map(deployment.properties.map(parseProperty))
-    this.layers = layers.filter(({ profile }) => profile === undefined)
+    this.layers = all.filter(({ profile }) => profile === undefined)
     this.profiles = deployment.profiles && this.withIncluded(deployment.profiles)
 
     const active = this.profiles
-    const position = ({ profile }: Layer): number => active?.indexOf(profile ?? '') ?? 0
-    const mayApply = ({ profile }: Layer): boolean => {
-      return profile !== undefined && (active === undefined || holdsFor(profile, active))
-    }
-    this.layers.push(...layers.filter(mayApply).sort((a, b) => position(a) - position(b)))
-  }
-
-  private withIncluded (asked: string[]): string[] {
-    const listAt = (key: string): string[] => this.usual(key)?.split(',').map((name) => name.trim()) ?? []
-    const profiles = new Set([...listAt('spring.profiles.include'), ...asked])
-    for (const profile of profiles) listAt(`spring.profiles.group.${profile}`).forEach((member) => profiles.add(member))
-    return [...profiles]
+    const position = ({ profile = '' }: Layer): number => active?.indexOf(profile) ?? 0
+    const mayApply = ({ profile }: Layer): boolean => profile !== undefined && (!active || holdsFor(profile, active))
+    this.layers.push(...all.filter(mayApply).sort((a, b) => position(a) - position(b)))
   }
 
   /** From the command line. Only that settles a condition, since a deployment may set any property. */
@@ -67,92 +59,66 @@ export class Settings {
 
   /** Each value that it may have, with undefined for none. There are several while open profiles differ in it. */
   candidates (key: string): Array<string | undefined> {
-    const usual = this.usual(key)
-    if (this.profiles !== undefined || this.stated(key) !== undefined) return [usual]
-    return [
-      ...new Set([
-        usual,
-        ...this.layers.flatMap(({ profile, values }) =>
-          profile === undefined ? [] : (values.get(relaxed(key)) ?? [])
-        )
-      ])
-    ]
+    const isSettled = this.profiles !== undefined || this.stated(key) !== undefined
+    const open = isSettled ? [] : this.layers.filter(({ profile }) => profile !== undefined)
+    return [...new Set([this.usual(key), ...open.flatMap(({ values }) => values.get(relaxed(key)) ?? [])])]
   }
 
-  /** With no profile, while they are open. */
-  private usual (key: string): string | undefined {
-    const applies = ({ profile, values }: Layer): boolean => {
-      return values.has(relaxed(key)) && (profile === undefined || this.profiles !== undefined)
-    }
-    return this.stated(key) ?? this.layers.findLast(applies)?.values.get(relaxed(key))
-  }
-
-  /** Undefined if a placeholder has no value, or several. `lookUp` gives the candidates for one. */
-  fill (text: string, lookUp = (key: string) => this.candidates(key)): string | undefined {
+  /** Undefined if a placeholder has no value, or several. */
+  fill (text: string): string | undefined {
     let filled = text
     for (let round = 0; round < MOST_PLACEHOLDERS; round++) {
-      const match = PLACEHOLDER.exec(filled)
-      if (match === null) return filled.includes('#{') || /^@.*@$/.test(filled) ? undefined : filled
-      const [value, ...others] = new Set(lookUp(match[1] ?? '').map((candidate) => candidate ?? match[2]))
+      const [placeholder, key = '', fallback] = PLACEHOLDER.exec(filled) ?? []
+      if (placeholder === undefined) return filled.includes('#{') || /^@.*@$/.test(filled) ? undefined : filled
+      const [value, ...others] = new Set(this.candidates(key).map((candidate) => candidate ?? fallback))
       if (value === undefined || others.length > 0) return undefined
-      filled = filled.replace(match[0], () => value)
+      filled = filled.replace(placeholder, () => value)
     }
     return undefined
   }
 
-  private layersOf ({ path, text }: Source): Layer[] {
-    const [, fileProfile, extension] = FILE.exec(path) ?? []
-    const documents = extension === 'properties' ? text.split(/^[#!]---$/m).map(parseProperties) : parseYaml(text)
-    if (documents === undefined) this.unreadable.push(path)
+  /** With no profile, while they are open. */
+  private usual (key: string): string | undefined {
+    const applying = this.layers.filter(({ profile }) => profile === undefined || this.profiles !== undefined)
+    return this.stated(key) ?? applying.map(({ values }) => values.get(relaxed(key))).findLast((one) => one !== undefined)
+  }
+
+  private withIncluded (asked: string[]): string[] {
+    const listAt = (key: string): string[] => this.usual(key)?.split(',').map((name) => name.trim()) ?? []
+    const profiles = new Set([...listAt('spring.profiles.include'), ...asked])
+    for (const profile of profiles) listAt(`spring.profiles.group.${profile}`).forEach((member) => profiles.add(member))
+    return [...profiles]
+  }
+
+  /** Files are told apart by their last segment. Boot's own are read in any case. */
+  private filesNamedIn (text: string): Source[] {
+    const names: string[] = text.match(FILE_NAME) ?? []
+    return this.sources.filter(({ path }) => names.includes(posix.basename(path)) && !BOOTS_FILE.test(path))
+  }
+
+  private importedBy ({ profile, values }: Layer): Layer[] {
+    const files = this.filesNamedIn(values.get('spring.config.import') ?? '')
+    return files.flatMap((source) => this.layersOf(source, profile))
+  }
+
+  private layersOf (source: Source, ofFile: string | undefined = BOOTS_FILE.exec(source.path)?.[1]): Layer[] {
+    const documents = parseSettings(source)
+    if (documents === undefined) this.unreadable.push(source.path)
     return (documents ?? []).map((values) => {
       const own = values.get(relaxed('spring.config.activate.on-profile')) ?? values.get('spring.profiles')
-      const profiles = [fileProfile, own?.replaceAll(',', '|')].filter((profile) => profile !== undefined)
+      const profiles = [ofFile, own?.replaceAll(',', '|')].filter((profile) => profile !== undefined)
       return { profile: profiles.length > 1 ? `(${profiles.join(')&(')})` : profiles[0], values }
     })
   }
 }
 
-/** Spring takes `context-path` and `contextPath` for one key. */
-function relaxed (key: string): string {
-  return key.replace(/[-_]/g, '').toLowerCase()
+/** In one place .properties wins over YAML, and config/ wins over both. */
+function rank ({ path }: Source): number {
+  return Number(path.endsWith('.properties')) + 2 * Number(posix.basename(posix.dirname(path)) === 'config')
 }
 
 function parseProperty (written: string): [string, string] {
   const equals = written.indexOf('=')
   if (equals < 1) throw new InvalidArgument("--property takes the form 'name=value'")
   return [relaxed(written.slice(0, equals)), written.slice(equals + 1)]
-}
-
-function parseProperties (text: string): Map<string, string> {
-  const lines = text.replace(/^[ \t]*[#!].*/gm, '').replace(/\\\n[ \t]*/g, '').split('\n')
-  return new Map(lines.flatMap((line): Array<[string, string]> => {
-    const [, key, value = ''] = /^\s*([^\s=:]+)\s*[=:]?\s*(.*)/.exec(line) ?? []
-    const unescaped = value.trimEnd().replace(/\\(?:u([\da-f]{4})|(.))/gi, (_, hex?: string, other = '') => {
-      return hex === undefined ? other : String.fromCharCode(parseInt(hex, 16))
-    })
-    return key === undefined ? [] : [[relaxed(key), unescaped]]
-  }))
-}
-
-function parseYaml (text: string): Array<Map<string, string>> | undefined {
-  // Maven replaces @name@ when it builds. Until then it is not YAML.
-  const quoted = text.replace(/(?<=[:-] +)@[\w.-]+@.*/g, (token) => JSON.stringify(token))
-  const documents = parseAllDocuments(quoted, {
-    schema: 'failsafe',
-    uniqueKeys: false,
-    merge: true,
-    logLevel: 'silent'
-  })
-  if (documents.some(({ errors }) => errors.length > 0)) return undefined
-  try {
-    return documents.map((document) => new Map(entriesOf(document.toJS(), '')))
-  } catch {
-    // Aliases that multiply, or that refer to themselves.
-    return undefined
-  }
-}
-
-function entriesOf (value: unknown, key: string): Array<[string, string]> {
-  if (!isRecord(value)) return [[relaxed(key), Array.isArray(value) ? value.join() : String(value ?? '')]]
-  return Object.entries(value).flatMap(([name, inner]) => entriesOf(inner, key === '' ? name : `${key}.${name}`))
 }

@@ -1,4 +1,5 @@
 import { parseXml, XmlElement } from '@rgrove/parse-xml'
+import type { Written } from '../demands.js'
 import type { Place } from '../model.js'
 import type { Source } from '../source/class-index.js'
 
@@ -60,4 +61,8 @@ export function textAt (tag: Tag | undefined, ...names: string[]): string | unde
 /** At any depth, in the order of the text. */
 export function tagsNamed (tag: Tag, name: string): Tag[] {
   return tag.children.flatMap((child) => [...child.name === name ? [child] : [], ...tagsNamed(child, name)])
+}
+
+export function writtenAt ({ place, original }: Tag): Written {
+  return { place, text: original }
 }

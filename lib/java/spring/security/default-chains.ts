@@ -1,7 +1,7 @@
 import { anyPattern } from '../../../common/values.js'
 import { unknown, type Written } from '../demands.js'
 import type { Undecided } from '../model.js'
-import type { Dependency } from '../project/modules.js'
+import type { Dependency } from '../project/build.js'
 import { findIn } from '../project/search.js'
 import type { Reading } from '../reading.js'
 import { flatten, nameOf } from '../source/values.js'
@@ -57,7 +57,7 @@ function defaultChain (reading: Reading): DraftChain {
     return signedInOnly("Spring Boot's default", writtenOf(starter), doubt)
   }
 
-  const foreign = dependencies.filter(({ name }) => !candidate.modules.some(({ names }) => names.includes(name)))
+  const foreign = dependencies.filter(({ name }) => !candidate.modules.some((module) => module.name === name))
   const suspect = foreign.find(({ name }) => MAY_BRING_SECURITY.test(name) && /starter|config|web/.test(name))
   const sign = findIn(index.sources, USES_SECURITY) ?? (suspect && writtenOf(suspect))
   return sign === undefined ? NO_CHAIN : unseenChain(unknown('security whose rules are not in the source', sign))

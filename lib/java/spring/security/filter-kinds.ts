@@ -34,7 +34,7 @@ const ENTRY = /^(doFilter(Internal)?|preHandle)$/
 
 // What the code of a filter gives away.
 const SETS_CALLER = /\.(setAuthentication|authenticate\w*)\s*\(|SecurityContextHolder\s*\.\s*setContext\s*\(/
-const ASKS_RIGHTS = /Authorities\(\)\s*\.|[hH]as(Role|Permission|Authority)/
+const ASKS_RIGHTS = /Authorities\(\)\s*\.|[hH]as(Role|Permission|Authority)|\bif\b.*([Rr]ole|ROLE|ADMIN|[Aa]dmin|[Pp]ermi)/
 const FORBIDS = /FORBIDDEN|\b403\b|AccessDenied/
 export const REFUSES = anyPattern(
   FORBIDS,
@@ -51,7 +51,9 @@ const OTHER_PURPOSES = /Rate.?Limit|Throttl|Cors|CORS|Cross|Xss|XSS|Gzip|GZip|Co
 export function kindOfValue (sources: Sources, filter: Value, site: Site): FilterKind {
   if (is('callback', filter)) {
     const signsIn = SETS_CALLER.test(filter.text)
-    const stops = stopsOfCode(sources, 'lambda', filter.text, signsIn, filter.run)
+    // A method reference does not show its code, so it is taken to be about access.
+    const name = /->/.test(filter.text) ? 'lambda' : 'guard'
+    const stops = stopsOfCode(sources, name, filter.text, signsIn, filter.run)
     return { name: 'lambda', className: 'lambda', replacesRules: false, signsIn, stops }
   }
   const type = is('instance', filter) || is('unknown', filter) ? filter.type : undefined
@@ -86,18 +88,18 @@ export function kindOfClass (sources: Sources, type: JavaClass): FilterKind {
   const entry = index.methodsOf(type).find(({ name, body }) => ENTRY.test(name) && body !== null)
   if (replacesRules) return { ...kind, stops: 'anyone' }
 
-  const inherited = parents.some((parent) => mayParentStop(parent, code)) ? whom(signsIn) : undefined
+  const inherited = parents.map((parent) => stopsOfParent(parent, code)).find(Boolean)
   const run: FilterRun | undefined = entry && ((args) => interpreter.calls.run(entry, beanOf(type), args))
   return { ...kind, stops: (run && stopsOfCode(sources, type.name, code, signsIn, run)) ?? inherited }
 }
 
-function mayParentStop (parent: string, code: string): boolean {
-  // It answers for a sign-in URL, unless it is made to check a token and hand the request on.
-  const checksTokens = /\.doFilter\s*\(|"[^"\n]*\*"/.test(code)
-  if (/^(Abstract|UsernamePassword)Authentication(Processing)?Filter$/.test(parent)) {
-    return parent.startsWith('Abstract') && checksTokens
+function stopsOfParent (parent: string, code: string): Stops {
+  if (!/^(AbstractAuthenticationProcessing|UsernamePasswordAuthentication)Filter$/.test(parent)) {
+    return kindOfName(parent).stops
   }
-  return kindOfName(parent).stops !== undefined
+  // It answers the requests for a sign-in URL, unless it is made to check a token and hand the request on.
+  if (/\.doFilter\s*\(/.test(code)) return 'anonymous'
+  return /"\/[^"\n]*\*"/.test(code) ? 'anyone' : undefined
 }
 
 function stopsOfCode ({ interpreter }: Sources, name: string, code: string, signsIn: boolean, run: FilterRun): Stops {

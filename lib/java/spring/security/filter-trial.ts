@@ -31,6 +31,7 @@ export function tryFilter (interpreter: Interpreter, run: FilterRun, credential:
   const chain = model((_name, _args, site) => note(passes, site))
 
   interpreter.mayHaveThrown = false
+  interpreter.hasReadDefault = false
   const result = run([request, response, chain])
   const alwaysPasses = result === true || passes.some(({ doubt }) => doubt === undefined)
   return {

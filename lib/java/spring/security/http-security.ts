@@ -36,7 +36,7 @@ export class HttpSecurity implements Model {
     if (ENGINES.has(name)) return this.customize(this.rules(name, site), first, site)
     if (SECTIONS.includes(name)) return this.customize(this.section(name, site), first, site)
     if (CHOOSES_REQUESTS.test(name)) return this.choose(name, args, site)
-    if (name === 'apply' || name === 'with') return this.apply(first ?? UNKNOWN, site)
+    if (name === 'apply' || name === 'with') return this.apply(first ?? UNKNOWN, args[1], site)
     if (name.startsWith('addFilter')) addChainFilter(this.reading, this.chain, first ?? UNKNOWN, site)
     else if (name.startsWith('super:')) this.applyDefaults(name.includes('WebSecurity'), site)
     else if (name === 'getConfigurer') return this.part(new Recorder())
@@ -102,6 +102,16 @@ export class HttpSecurity implements Model {
     return part
   }
 
+  /** What `apply()` gives back. Calls on it may change the configurer's fields, which is not followed. */
+  private partFor (configurer: Value): Model {
+    const recorder = new Recorder()
+    this.applied.unshift(() => {
+      const [call] = recorder.calls.filter(({ name }) => name !== 'and')
+      if (call !== undefined && is('instance', configurer)) this.registry.escape(call.site)
+    })
+    return this.part(recorder)
+  }
+
   private choose (name: string, args: Value[], site: Site): Value {
     const add = (reaches: Reach[]): void => { this.chain.reaches = this.chosen = [...this.chosen, ...reaches] }
     if (site.doubt !== undefined) {
@@ -116,8 +126,9 @@ export class HttpSecurity implements Model {
     return this
   }
 
-  private apply (configurer: Value, site: Site): Value {
+  private apply (configurer: Value, customizer: Value | undefined, site: Site): Value {
     const { interpreter, index } = this.reading
+    if (customizer !== undefined) interpreter.calls.apply(customizer, [configurer], site)
     const name = is('unknown', configurer) ? configurer.typeName : undefined
     this.applied.push(() => interpreter.under(site.doubt, () => {
       const isUnderstood = is('instance', configurer) && index.foreignSupertypes(configurer.type)
@@ -128,6 +139,6 @@ export class HttpSecurity implements Model {
         if (method !== undefined) interpreter.calls.run(method, configurer, [this])
       }
     }))
-    return site.text.startsWith('with') ? this : this.part(new Recorder())
+    return site.text.startsWith('with') ? this : this.partFor(configurer)
   }
 }

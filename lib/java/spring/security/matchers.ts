@@ -14,6 +14,8 @@ export interface Reach {
 }
 
 export const EVERY_REQUEST: Reach = { pattern: '/**', style: 'ant' }
+/** It takes the same requests, but to Spring it is another matcher than the pattern. */
+export const ANY_REQUEST: Reach = { pattern: '**', style: 'ant' }
 
 const STATIC_RESOURCES = ['/css/**', '/js/**', '/images/**', '/webjars/**', '/favicon.*', '/*/icon-*']
 export const AUTHORIZATION_SERVER: Reach[] = ['/oauth2/**', '/.well-known/**', '/connect/**', '/userinfo']
@@ -75,7 +77,7 @@ function reachesOfOne (value: Value, style: Reach['style'] | 'regex'): Reach[] {
 
 /** For a method of a rule registry, such as `antMatchers`. Undefined if that is no way to choose requests. */
 export function reachesOf (name: string, args: Value[]): Reach[] | undefined {
-  if (name === 'anyRequest') return [EVERY_REQUEST]
+  if (name === 'anyRequest') return [ANY_REQUEST]
   const [first, ...others] = args
   const method = typeof first === 'string' ? undefined : methodOf(first)
   const values = flatten(method === undefined && first !== null ? args : others)

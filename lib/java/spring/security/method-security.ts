@@ -1,24 +1,12 @@
 import { allOf, anyOf, check, unknown } from '../demands.js'
 import type { Demand, Undecided } from '../model.js'
-import { findIn, isOtherLanguage, withoutComments } from '../project/search.js'
-import { presenceOfTag } from '../project/xml-files.js'
-import { tagsNamed } from '../project/xml.js'
-import { advise, doubtOf, type Reading } from '../reading.js'
+import { withoutComments } from '../project/search.js'
+import { advise, type Reading } from '../reading.js'
 import type { Merged } from '../source/annotations.js'
 import type { JavaClass, JavaMethod } from '../source/outline.js'
 import { textsOf } from '../source/values.js'
+import { FAMILIES, readSwitches, type Family, type Switch } from './method-switches.js'
 import type { Rights } from './rights.js'
-import { writtenAt } from './xml-chains.js'
-
-const FAMILIES = ['prePost', 'secured', 'jsr250'] as const
-type Family = typeof FAMILIES[number]
-
-/** `isGlobal` is for the older `@EnableGlobalMethodSecurity`. */
-interface Switch {
-  family: Family
-  isGlobal: boolean
-  doubt: Undecided | undefined
-}
 
 /** A handler method, followed by those that it overrides. */
 export interface Handler {
@@ -26,27 +14,22 @@ export interface Handler {
   methods: [JavaMethod, ...JavaMethod[]]
 }
 
-const ANNOTATIONS = {
-  prePost: ['PreAuthorize'],
-  secured: ['Secured'],
-  jsr250: ['RolesAllowed', 'PermitAll', 'DenyAll']
-}
-const XML_ATTRIBUTES = { prePost: 'pre-post', secured: 'secured', jsr250: 'jsr250' }
+const ANNOTATIONS = { prePost: ['PreAuthorize'], secured: ['Secured'], jsr250: ['RolesAllowed', 'PermitAll', 'DenyAll'] }
 
 /** `@PreAuthorize` and its kin, which do something only where the application has turned them on. */
 export class MethodSecurity {
   /** The demand of each `@PreAuthorize` that is on, by where it stands. */
   readonly expressions = new Map<string, Demand>()
   private readonly switches: Switch[]
-  private readonly ownHandler: boolean | undefined
+  /** Whether the application's own expression handler has the role hierarchy. Undefined if it has no such handler. */
+  private readonly handlerHasHierarchy: boolean | undefined
 
-  /** `reachesControllers` tells whether what a file turns on applies in the controllers' context. */
   constructor (private readonly reading: Reading, reachesControllers: (file: string) => boolean) {
     this.switches = readSwitches(reading, reachesControllers)
-    const handlers = reading.beans
-      .map(({ type }) => withoutComments(type.node.text))
-      .filter((code) => code.includes('MethodSecurityExpressionHandler'))
-    this.ownHandler = handlers.length === 0 ? undefined : handlers.some((code) => code.includes('.setRoleHierarchy('))
+    const handlers = reading.beans.map(({ type }) => type.file.text)
+      .filter((text) => text.includes('MethodSecurityExpressionHandler')).map(withoutComments)
+    const hasHierarchy = handlers.some((code) => code.includes('.setRoleHierarchy('))
+    this.handlerHasHierarchy = handlers.length === 0 ? undefined : hasHierarchy
   }
 
   /** For each family that is on, whether it heeds the role hierarchy. */
@@ -55,52 +38,72 @@ export class MethodSecurity {
   }
 
   private heedsHierarchy ({ family, isGlobal }: Switch): boolean | undefined {
-    if (family === 'prePost' && this.ownHandler !== undefined) return this.ownHandler || undefined
-    if (!isGlobal) return this.reading.version.isAtLeast(603)
-    if (family === 'prePost') return this.reading.version.isAtLeast(402) ?? true
-    return this.reading.files.some(({ text }) => text.includes('RoleHierarchyVoter')) ? undefined : false
+    const { version, files } = this.reading
+    if (family === 'prePost' && this.handlerHasHierarchy !== undefined) return this.handlerHasHierarchy || undefined
+    if (!isGlobal) return version.isAtLeast(603)
+    if (family === 'prePost') return version.isAtLeast(402) ?? true
+    return files.some(({ text }) => text.includes('RoleHierarchyVoter')) ? undefined : false
   }
 
+  /** Undefined if no annotation applies. `rightsWith` reads roles with or without the hierarchy. */
   demandOf (handler: Handler, rightsWith: (heedsHierarchy: boolean | undefined) => Rights): Demand | undefined {
     const demands: Demand[] = []
     for (const family of FAMILIES) {
-      const found = this.annotationsOf(handler, family)
       const on = this.switches.find((candidate) => candidate.family === family)
-      if (on === undefined) found.forEach((annotation) => this.adviseOff(annotation, family))
+      const found = this.annotationsOf(handler, family).filter((annotation) => this.isHeeded(annotation, family, on))
+      const [first] = found
       // The older interceptor asks only the first family that has something to say.
-      if (on === undefined || found.length === 0 || (on.isGlobal && demands.length > 0)) continue
-      const demand = allOf(
-        found.map((annotation) => this.demandOfAnnotation(annotation, on, rightsWith(this.heedsHierarchy(on))))
-      )
-      const doubt = on.doubt ?? this.doubtOnHandler(handler, family, found)
-      demands.push(doubt === undefined ? demand : anyOf([demand, doubt]))
+      if (on === undefined || first === undefined || (on.isGlobal && demands.length > 0)) continue
+      const rights = rightsWith(this.heedsHierarchy(on))
+      const demand = allOf(found.map((annotation) => this.demandOfAnnotation(annotation, on, rights)))
+      const dispute = this.disputeOver(handler, on, first)
+      demands.push(dispute ?? anyOf([demand, on.doubt ?? this.doubtOn(handler, first) ?? 'denyAll']))
     }
     return demands.length === 0 ? undefined : allOf(demands)
   }
 
   private annotationsOf ({ controller, methods }: Handler, family: Family): Merged[] {
     const { annotations, index } = this.reading
-    const lookUp = (...names: string[]): Merged | undefined =>
-      annotations.findAmong(methods, ...names) ??
-      annotations.findAmong(index.lineage(methods[0].owner), ...names) ??
-      annotations.findAmong(index.lineage(controller), ...names)
-    return [lookUp(...ANNOTATIONS[family]), family === 'prePost' ? lookUp('PostAuthorize') : undefined].filter(
-      (found) => found !== undefined
-    )
+    const nearestFirst = [...methods, ...index.lineage(methods[0].owner), ...index.lineage(controller)]
+    const kinds = family === 'prePost' ? [ANNOTATIONS.prePost, ['PostAuthorize']] : [ANNOTATIONS[family]]
+    return kinds.flatMap((names) => annotations.findAmong(nearestFirst, ...names) ?? [])
   }
 
-  private doubtOnHandler ({ controller, methods }: Handler, family: Family, [found]: Merged[]): Undecided | undefined {
-    const { annotations, index } = this.reading
-    const [method] = methods
-    const names = ANNOTATIONS[family]
+  /** It advises on one that is not. */
+  private isHeeded (annotation: Merged, family: Family, on: Switch | undefined): boolean {
+    const ignore = (reason: string, fix: string): false => {
+      advise(this.reading, 'METHOD_SECURITY_OFF', annotation, `@${annotation.name} guards nothing, as ${reason}`, fix)
+      return false
+    }
+    if (on === undefined) {
+      const attribute = family === 'prePost' ? '' : `(${family}Enabled = true)`
+      return ignore('method security is not enabled for it', `Add @EnableMethodSecurity${attribute} to a configuration`)
+    }
+    const isJakarta = this.reading.version.isAtLeast(600)
+    const [own, other] = isJakarta === true ? ['jakarta', 'javax'] : ['javax', 'jakarta']
+    const { name, owner } = annotation.source
+    const isOfOther = [name, ...owner.file.imports].some((written) => written.startsWith(`${other}.annotation.security.`))
+    if (family !== 'jsr250' || isJakarta === undefined || !isOfOther) return true
+    return ignore(`it is of ${other}.annotation`, `Import it from ${own}.annotation`)
+  }
+
+  /** Why it may do nothing. */
+  private doubtOn ({ methods: [method] }: Handler, annotation: Merged): Undecided | undefined {
     const modifier = ['private', 'final', 'static'].find((word) => method.modifiers.includes(word))
-    if (found === undefined) return undefined
-    if (modifier !== undefined) return unknown(`an annotation on a ${modifier} method, which no proxy guards`, found)
-    const ofClass = (type: JavaClass): unknown => annotations.findAmong(index.lineage(type), ...names)?.source
-    const isOfSubclass =
-      annotations.findAmong(methods, ...names) === undefined && ofClass(controller) !== ofClass(method.owner)
-    // Releases differ in whether they ask the class that declares the method, or that of the bean.
-    return isOfSubclass ? unknown("a class's annotation, for a method that it inherits", found) : undefined
+    if (modifier !== undefined) return unknown(`an annotation on a ${modifier} method, which no proxy guards`, annotation)
+    return annotation.isKeptAtRunTime ? undefined : unknown('a composed annotation without RUNTIME retention', annotation)
+  }
+
+  /** For an inherited method, releases and families differ in which class or method they ask first. */
+  private disputeOver ({ controller, methods }: Handler, on: Switch, found: Merged): Undecided | undefined {
+    const { annotations, index } = this.reading
+    const names = ANNOTATIONS[on.family]
+    const [method] = methods
+    const [ofBean, ofOwner] = [controller, method.owner].map((type) => annotations.findAmong(index.lineage(type), ...names))
+    const isDisputed = annotations.findAmong(methods, ...names) === undefined
+      ? ofBean?.source !== ofOwner?.source
+      : on.family === 'jsr250' && ofOwner !== undefined && annotations.find(method, ...names) === undefined
+    return isDisputed ? unknown("whether a class's annotation applies to an inherited method", found) : undefined
   }
 
   private demandOfAnnotation (annotation: Merged, { isGlobal }: Switch, rights: Rights): Demand {
@@ -113,82 +116,13 @@ export class MethodSecurity {
     if (name === 'PreAuthorize') this.expressions.set(`${place.file}:${place.line}`, demand)
     return demand
   }
-
-  private adviseOff (annotation: Merged, family: Family): void {
-    const fix =
-      family === 'prePost' ? 'Add @EnableMethodSecurity' : `Add @EnableMethodSecurity(${family}Enabled = true)`
-    const message = `@${annotation.name} guards nothing, as method security is not enabled for it`
-    advise(this.reading, 'METHOD_SECURITY_OFF', annotation, message, `${fix} to a configuration class`)
-  }
 }
 
 function demandOfValues (annotation: Merged, values: string[], isGlobal: boolean, rights: Rights): Demand {
-  switch (annotation.name) {
-    case 'PreAuthorize':
-      return rights.expression(values.join(), annotation)
-    case 'PostAuthorize':
-      return check(`${values.join()}, after the handler`, annotation)
-    case 'Secured':
-      return isGlobal
-        ? rights.attributes(values, annotation)
-        : anyOf(values.map((name) => rights.authority(name, annotation)))
-    default:
-      return anyOf(
-        values.map((name) => (isGlobal ? rights.roleInExpression(name, annotation) : rights.role(name, annotation)))
-      )
-  }
-}
-
-/** Those that are sure come first. */
-function readSwitches (reading: Reading, reachesControllers: (file: string) => boolean): Switch[] {
-  const { beans, annotations, xmlFiles, files } = reading
-  const switches: Switch[] = []
-  const add = (
-    source: Parameters<typeof unknown>[1],
-    isGlobal: boolean,
-    doubt: Undecided | undefined,
-    stated: (family: Family) => unknown
-  ): void => {
-    for (const family of FAMILIES) {
-      const isOn = stated(family) ?? (family === 'prePost' && !isGlobal)
-      const elsewhere = reachesControllers(source.place.file)
-        ? undefined
-        : unknown("method security in a context other than the controllers'", source)
-      const unsure = isOn === true ? undefined : unknown('method security that a setting turns on', source)
-      if (isOn !== false) {
-        switches.push({
-          family,
-          isGlobal,
-          doubt: (doubt && { ...doubt, reason: `method security ${doubt.reason}` }) ?? elsewhere ?? unsure
-        })
-      }
-    }
-  }
-
-  for (const { type, doubt } of beans) {
-    for (const annotation of annotations
-      .on(type)
-      .filter(({ name }) => /^Enable(Global|Reactive)?MethodSecurity$/.test(name))) {
-      add(annotation, annotation.name.includes('Global'), doubt, (family) => annotation.get(`${family}Enabled`))
-    }
-  }
-  for (const file of xmlFiles) {
-    for (const tag of [...tagsNamed(file.root, 'global-method-security'), ...tagsNamed(file.root, 'method-security')]) {
-      const presence = presenceOfTag(reading, file, tag)
-      const stated = (family: Family): boolean | undefined => {
-        const value =
-          tag.attributes[`${XML_ATTRIBUTES[family]}-annotations`] ??
-          tag.attributes[`${XML_ATTRIBUTES[family]}-enabled`]
-        return value === undefined ? undefined : value === 'enabled' || value === 'true'
-      }
-      if (presence !== false) add(writtenAt(tag), tag.name.startsWith('global'), doubtOf(presence), stated)
-    }
-  }
-  const unread = [
-    ...files.filter(isOtherLanguage),
-    ...reading.index.parsedFiles.filter(({ brokenAt }) => brokenAt !== undefined)
-  ]
-  const unseen = findIn(unread, /@Enable(Global)?MethodSecurity/)
-  if (unseen !== undefined) add(unseen, false, unknown('in a file that is not read', unseen), () => true)
-  return switches.sort((a, b) => Number(a.doubt !== undefined) - Number(b.doubt !== undefined))
+  const { name } = annotation
+  if (name === 'PreAuthorize') return rights.expression(values.join(), annotation)
+  if (name === 'PostAuthorize') return check(`${values.join()}, after the handler`, annotation)
+  if (name === 'Secured' && isGlobal) return rights.attributes(values, annotation)
+  if (name === 'Secured') return anyOf(values.map((authority) => rights.authority(authority, annotation)))
+  return anyOf(values.map((role) => isGlobal ? rights.roleInExpression(role, annotation) : rights.role(role, annotation)))
 }

@@ -19,7 +19,7 @@ const UNDERSTOOD = anyPattern(
 const ON_ANY_ANNOTATION = /^(Target|Retention|Documented|Inherited)$/
 const THROWS = /\bthrow\s+new\b/
 const BY_ANNOTATION = /@(annotation|within)\(/
-const BY_NAME = /\b(execution|(?<!@)within)\s*\(/
+const BY_NAME = /\b(execution|(?<!@)within|bean)\s*\(|@(annotation|within)\([\w.]*(Mapping|Controller)\)/
 
 /** What the project's aspects and argument resolvers, and other libraries' annotations, may add to a handler. */
 export class OwnGuards {

@@ -3,7 +3,7 @@ import type { Place, Undecided } from '../model.js'
 import type { Model, Site, Value } from '../source/values.js'
 import type { DraftChain } from './draft.js'
 import { askingOf } from './managers.js'
-import { EVERY_REQUEST, reachesOf, type Reach } from './matchers.js'
+import { ANY_REQUEST, EVERY_REQUEST, reachesOf, type Reach } from './matchers.js'
 
 const HARMLESS = ['filterSecurityInterceptorOncePerRequest', 'shouldFilterAllDispatcherTypes']
 
@@ -36,7 +36,7 @@ export class RuleRegistry implements Model {
   }
 
   addDefault (site: Site): void {
-    const rule = { ...site, reaches: [EVERY_REQUEST], doubt: doubtAt(site, site), impliedBy: "the adapter's default" }
+    const rule = { ...site, reaches: [ANY_REQUEST], doubt: doubtAt(site, site), impliedBy: "the adapter's default" }
     this.chain.rules.push({ ...rule, asking: () => 'authenticated' })
   }
 

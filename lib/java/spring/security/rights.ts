@@ -1,5 +1,6 @@
 import { allOf, anyOf, holding, unknown, type Written } from '../demands.js'
 import type { Demand } from '../model.js'
+import { findIn } from '../project/search.js'
 import { beanMethods, runBeanMethod, type Reading } from '../reading.js'
 import { Recorder } from '../recorder.js'
 import { demandOfExpression } from './expression.js'
@@ -15,10 +16,8 @@ const WAYS: ReadonlyMap<string, Demand> = new Map<string, Demand>([
 /** Undefined if it is not known. */
 export function readRolePrefix (reading: Reading): string | undefined {
   const [defaults] = beanMethods(reading, /^GrantedAuthorityDefaults$/)
-  const isInXml = reading.files.some(
-    ({ path, text }) => path.endsWith('.xml') && text.includes('GrantedAuthorityDefaults')
-  )
-  if (defaults === undefined) return isInXml ? undefined : USUAL_PREFIX
+  const isSetElsewhere = findIn(reading.files, /security\.config\.core\.GrantedAuthorityDefaults"|\.set(Default)?RolePrefix\(/) !== undefined
+  if (defaults === undefined) return isSetElsewhere ? undefined : USUAL_PREFIX
   const made = runBeanMethod(reading, defaults.type, defaults.method)
   const prefix = made instanceof Recorder && defaults.doubt === undefined ? made.calls[0]?.args[0] : undefined
   return typeof prefix === 'string' ? prefix : undefined

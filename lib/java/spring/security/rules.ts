@@ -94,7 +94,8 @@ function withOverwritten (reading: Reading, { rules, engine, isXml }: DraftChain
   const { version } = reading
   const isMap = isXml === true || engine === 'interceptor' || version.isAtLeast(507) === false
   const keyOf = ({ pattern, method, style, doubt }: Reach): string | undefined => {
-    const canBeEqual = isXml === true || style === 'ant' || version.isAtLeast(600) === true
+    // MVC matchers could be equal only in 6.0.
+    const canBeEqual = isXml === true || style === 'ant' || (version.isAtLeast(600) && version.isAtLeast(601) === false)
     return isMap && canBeEqual && doubt === undefined ? JSON.stringify([pattern, method, style]) : undefined
   }
   const lastByKey = new Map(rules.flatMap((rule) => rule.reaches.map((reach) => [keyOf(reach), rule])))

@@ -1,6 +1,6 @@
 import { check, unknown } from '../demands.js'
 import type { Demand, SignIn } from '../model.js'
-import type { Call, Recorder } from '../recorder.js'
+import type { Recorder } from '../recorder.js'
 import { nameOf, UNKNOWN, type Value } from '../source/values.js'
 import type { DraftChain } from './draft.js'
 import { EVERY_REQUEST, reachesOf, type Reach } from './matchers.js'
@@ -65,9 +65,12 @@ function applyLogin (chain: DraftChain, name: string, section: Recorder | undefi
   const action = lastArgument(section, 'loginProcessingUrl') ?? (name === 'formLogin' ? page : undefined)
   const last = section.named(/^failure(Url|Handler|ForwardUrl)$/).at(-1)
   const failure = last?.name === 'failureUrl' ? last.args[0] : undefined
-  if (!permit(chain, name, section, [page, action, failure]) && typeof action === 'string') {
-    chain.answered.push({ ...start.site, path: action, methods: ['POST'] })
-  }
+  const isPermitted = permit(chain, name, section, [page, action, failure])
+  if (typeof action === 'string') chain.answered.push({ ...start.site, path: action, methods: ['POST'] })
+  // Without a page of the application's, Spring serves its own, and one that asks before signing out.
+  const hasOwnPage = section.named(/^loginPage$/).length > 0
+  const generated = hasOwnPage ? [] : isPermitted ? ['/logout'] : ['/login', '/logout']
+  for (const path of generated) chain.answered.push({ ...start.site, path, methods: ['GET'] })
 }
 
 function applyLogout (chain: DraftChain, section: Recorder | undefined, takesAnyMethod: boolean): void {
@@ -79,9 +82,8 @@ function applyLogout (chain: DraftChain, section: Recorder | undefined, takesAny
     : reachesOf('requestMatchers', [matcher]) ?? []
   const last = section?.named(/^logoutSuccess(Url|Handler)$/).at(-1)
   const page = chain.signIns.find((signIn) => signIn.kind === 'form')?.page ?? '/login'
-  const usual = typeof page === 'string' ? `${page}?logout` : undefined
-  const success = last === undefined ? usual : last.name === 'logoutSuccessUrl' ? last.args[0] : undefined
-  if (section !== undefined && permit(chain, 'logout', section, [success], reaches)) return
+  const named = last?.name === 'logoutSuccessUrl' ? last.args[0] : undefined
+  if (section !== undefined) permit(chain, 'logout', section, [last ? named : `${page}?logout`], reaches)
   for (const { pattern, method } of reaches.filter(({ doubt }) => doubt === undefined)) {
     const { place, text } = section?.calls[0]?.site ?? chain
     chain.answered.push({ place, text, path: pattern, methods: method === undefined ? [] : [method] })
@@ -97,29 +99,20 @@ function permit (
     const doubt = unknown(`a ${name}() that code elsewhere configures`, escapedAt)
     chain.permitted.push({ ...escapedAt, reaches: [EVERY_REQUEST], asking: () => doubt, doubt, impliedBy: `${name}()` })
   }
-  const call: Call | undefined = section.named(/^permitAll$/).at(-1)
+  const call = section.named(/^permitAll$/).at(-1)
   if (call === undefined || call.args[0] === false) return false
 
   const { site } = call
-  const add = (reaches: Reach[], demand: Demand): void => {
-    const impliedBy = `${name}().permitAll()`
-    chain.permitted.push({ ...site, reaches, asking: () => demand, doubt: doubtAt(site, site), impliedBy })
-  }
+  const rule = { ...site, doubt: doubtAt(site, site), impliedBy: `${name}().permitAll()` }
+  const local = urls.filter((url) => url !== undefined).filter((url) => typeof url !== 'string' || url.startsWith('/'))
+  const withQuery = local.filter((url) => typeof url === 'string').filter((url) => url.includes('?'))
+  const plain = local.filter((url) => !withQuery.some((other) => other === url))
+  const reaches = [...reachesOf('antMatchers', plain) ?? [], ...more]
+  chain.permitted.push({ ...rule, reaches, asking: () => 'permitAll' })
   // Spring compares the query too, so a URL with one opens its path for that query alone.
-  const given = urls.filter((url) => url !== undefined)
-  const withQuery = given.filter((url) => typeof url === 'string').filter((url) => url.includes('?'))
-  const plain = given.filter((url) => typeof url !== 'string' || (!withQuery.includes(url) && url.startsWith('/')))
-  add([...reachesOf('antMatchers', [...new Set(plain)]) ?? [], ...more], 'permitAll')
-  for (const url of withQuery.filter((url) => url.startsWith('/'))) {
-    const [path = '', query] = url.split('?')
-    chain.permitted.push({
-      ...site,
-      reaches: [{ pattern: path, style: 'ant' }],
-      asking: () => check(`that the query is '${query}'`, site),
-      doubt: doubtAt(site, site),
-      impliedBy: `${name}().permitAll()`,
-      fallsThrough: true
-    })
+  for (const [pattern = '', query] of withQuery.map((url) => url.split('?'))) {
+    const asking = (): Demand => check(`that the query is '${query}'`, site)
+    chain.permitted.push({ ...rule, reaches: [{ pattern, style: 'ant' }], asking, fallsThrough: true })
   }
   return true
 }

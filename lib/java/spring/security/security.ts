@@ -1,12 +1,12 @@
-import { allOf, leavesOfDemand, unknown } from '../demands.js'
-import type { Demand, JavaChain, JavaFilter, JavaMapping, JavaServlet, Undecided } from '../model.js'
+import { allOf, leavesOfDemand } from '../demands.js'
+import type { Demand, JavaChain, JavaFilter, JavaMapping, JavaServlet } from '../model.js'
 import type { Mapped } from '../mvc/controllers.js'
 import type { Dispatcher } from '../mvc/dispatcher.js'
 import type { FoundFilter } from '../mvc/filters.js'
 import type { WebXml } from '../mvc/web-xml.js'
 import { findIn } from '../project/search.js'
 import type { Reading } from '../reading.js'
-import { compile, RELATIONS, Translator } from './ant-patterns.js'
+import { Translator } from './ant-patterns.js'
 import { obstaclesOf } from './chain-filters.js'
 import { inOrder } from './chain-order.js'
 import { assembleChains } from './chains.js'
@@ -16,9 +16,11 @@ import type { DraftChain } from './draft.js'
 import { readHierarchy } from './hierarchy.js'
 import { readIgnored, readJavaChains } from './java-chains.js'
 import { MethodSecurity } from './method-security.js'
+import { doubtWithoutCaller } from './no-caller.js'
 import { OwnGuards } from './own-guards.js'
 import { readRolePrefix, Rights } from './rights.js'
 import { adviseOnTrailingSlashes } from './trailing-slash.js'
+import { unreadConfiguration } from './unread-configuration.js'
 import { addedToEveryRule, unreadRules } from './unseen.js'
 import { readXmlChains } from './xml-chains.js'
 
@@ -64,7 +66,7 @@ export function readSecurity (reading: Reading, web: Web): SecurityOfApplication
   for (const [handler, mapping] of mapped.handlers) {
     const asked = methodSecurity.demandOf(handler, rightsWith)
     if (mapping === undefined) continue
-    const ignored = asked && doubtIfIgnored(mapping, drafts, translator)
+    const ignored = asked && doubtWithoutCaller(mapping, asked, drafts, translator)
     const demand = allOf([asked, ignored, ownGuards.doubtOn(handler), mapping.demand])
     mapping.demand = demand === 'permitAll' ? undefined : demand
   }
@@ -92,7 +94,8 @@ export function readSecurity (reading: Reading, web: Web): SecurityOfApplication
 function readDrafts (reading: Reading, webXml: WebXml | undefined, translator: Translator): DraftChain[] {
   const declared = inOrder([...readJavaChains(reading), ...readXmlChains(reading)], translator)
   const [first] = declared
-  const unread = webXml?.doubt ?? unreadRules(reading) ?? (first && doubtOnRegistration(reading, webXml, first))
+  const unread = webXml?.doubt ?? unreadRules(reading) ?? unreadConfiguration(reading) ??
+    (first && doubtOnRegistration(reading, webXml, first))
   if (unread !== undefined) return [unseenChain(unread), ...readIgnored(reading), ...declared]
   return [...readIgnored(reading), ...declared, ...lastChains(reading, declared)]
 }
@@ -101,22 +104,6 @@ function heedsHierarchy ({ version }: Reading, chain: DraftChain): boolean | und
   if (chain.handlerHasHierarchy !== undefined) return chain.handlerHasHierarchy || undefined
   if (chain.isXml === true) return undefined
   return chain.engine === 'manager' ? version.isAtLeast(601) : version.isAtLeast(401) ?? true
-}
-
-/** An annotation knows no caller on an ignored request. One that is ignored for its method has no chain to say so. */
-function doubtIfIgnored (
-  { paths, methods }: JavaMapping, drafts: readonly DraftChain[], translator: Translator
-): Undecided | undefined {
-  const mayServe = (ignored: string): boolean => paths.some((path) => {
-    const [a, b] = [compile(path), compile(ignored)]
-    return a !== undefined && b !== undefined && RELATIONS.mayOverlap(a, b)
-  })
-  const ignoring = drafts.find(({ standsAside, reaches = [] }) => standsAside && reaches.some((reach) => {
-    const { method = '' } = reach
-    const takesMethod = methods.length > 0 ? methods.includes(method) : method !== '' && method !== 'OPTIONS'
-    return takesMethod && translator.translate(reach).paths.some(mayServe)
-  }))
-  return ignoring && unknown('an annotation on a request that Spring Security ignores', ignoring)
 }
 
 /** Where Spring Security stands aside, the container or something unseen may still know who calls. */

@@ -18,6 +18,7 @@ const CONFIGURES = anyPattern(
   /\b(Server)?HttpSecurity\b|\bWebSecurity(ConfigurerAdapter|Customizer)?\b|\bSecurity(Web)?FilterChain\b/,
   /<([\w-]+:)?(http|intercept-url)([\s>]|$)/
 )
+const INTERCEPTS = /\b(preHandle|doFilter(Internal)?|addInterceptors?)\s*\(/
 const REACTIVE = /\bSecurityWebFilterChain\s+\w+\s*\(/
 const PRODUCTS: readonly Product[] = [
   {
@@ -33,8 +34,9 @@ const PRODUCTS: readonly Product[] = [
 
 /** Why the application may have rules that are not read at all. Such a chain may come first, and take any path. */
 export function unreadRules (reading: Reading): Undecided | undefined {
-  const { files, index, malformedXml } = reading
-  const otherLanguage = findIn(files.filter(isOtherLanguage), CONFIGURES)
+  const { files, index, malformedXml, candidate: { lost } } = reading
+  if (lost !== undefined) return unknown(`the module ${lost.name}, which was not found`, { place: lost.place, text: lost.name })
+  const otherLanguage = findIn(files.filter(isOtherLanguage), CONFIGURES) ?? findIn(files.filter(isOtherLanguage), INTERCEPTS)
   if (otherLanguage !== undefined) {
     const language = otherLanguage.place.file.endsWith('.kt') ? 'Kotlin' : 'another language'
     return unknown(`rules in ${language}`, otherLanguage)
@@ -42,8 +44,8 @@ export function unreadRules (reading: Reading): Undecided | undefined {
   const reactive = findIn(index.sources, REACTIVE)
   if (reactive !== undefined) return unknown('rules for WebFlux', reactive)
 
-  const broken = index.parsedFiles.filter(({ brokenAt }) => brokenAt !== undefined)
-  const unparsed = findIn([...broken, ...malformedXml], CONFIGURES)
+  const broken = index.brokenFiles
+  const unparsed = findIn([...broken, ...malformedXml], anyPattern(CONFIGURES, INTERCEPTS))
   return unparsed === undefined ? otherProduct(reading) : unknown('rules in a file that does not parse', unparsed)
 }
 

@@ -1,6 +1,6 @@
-import { unknown, type Written } from '../demands.js'
+import { unknown } from '../demands.js'
 import { presenceOfTag } from '../project/xml-files.js'
-import { tagsAt, tagsNamed, type Tag } from '../project/xml.js'
+import { tagsAt, tagsNamed, writtenAt, type Tag } from '../project/xml.js'
 import { beanMethods, doubtOf, type Reading } from '../reading.js'
 import { addFilterOfKind } from './chain-filters.js'
 import { emptyDraft, inDoubt, type DraftChain, type DraftRule } from './draft.js'
@@ -9,10 +9,6 @@ import type { Asking } from './managers.js'
 import { EVERY_REQUEST, reachOfRegex, type Reach } from './matchers.js'
 
 const OWN_DECISIONS = ['access-decision-manager-ref', 'authorization-manager-ref']
-
-export function writtenAt ({ place, original }: Tag): Written {
-  return { place, text: original }
-}
 
 /** The chains of `<http>` elements. Those of one file are tried as they are written. */
 export function readXmlChains (reading: Reading): DraftChain[] {

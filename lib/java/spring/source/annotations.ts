@@ -13,6 +13,8 @@ export interface Merged {
   place: Place
   text: string
   source: Annotation
+  /** False if it is reached through a composed annotation that the compiler drops. */
+  isKeptAtRunTime: boolean
   /** The first of these attributes that is given, as they may be aliases. An empty array counts as not given. */
   get (...attributes: string[]): Value | undefined
 }
@@ -58,7 +60,8 @@ export class Annotations {
     const { name, node, owner } = source
     const valueOf = (attribute: string): Value | undefined => this.evaluate(argumentOf(source, attribute), owner)
     const place = placeOf(owner.file, node)
-    return { name: simpleName(name), place, text: node.text, source, get: (...names) => firstGiven(names.map(valueOf)) }
+    const get = (...names: string[]): Value | undefined => firstGiven(names.map(valueOf))
+    return { name: simpleName(name), place, text: node.text, source, isKeptAtRunTime: true, get }
   }
 
   private evaluate (node: Node | null | undefined, owner: JavaClass): Value | undefined {
@@ -91,7 +94,8 @@ export class Annotations {
       return overrides ? composed.get(element.name) ?? this.evaluate(element.value, type) : undefined
     }))
     const get = (...names: string[]): Value | undefined => firstGiven(names.map(overrideOf)) ?? meta.get(...names)
-    return { ...meta, place: composed.place, text: composed.text, get }
+    const isKept = type.annotations.some(({ node }) => /Retention\b.*RUNTIME/s.test(node.text))
+    return { ...meta, place: composed.place, text: composed.text, isKeptAtRunTime: meta.isKeptAtRunTime && isKept, get }
   }
 
   private isNamedBy (meta: Merged, aliasFor: Merged): boolean {

@@ -16,6 +16,7 @@ const CALLBACK_METHODS = ['customize', 'accept', 'apply']
 /** Follows calls into the project's methods, and hands the others to what is known of libraries. */
 export class Calls {
   private depth = 0
+  private readonly followed = new Set<number>()
 
   constructor (private readonly interpreter: Evaluator) {}
 
@@ -122,7 +123,12 @@ export class Calls {
     return method.body === null ? UNKNOWN : this.runIn(method.body, scope)
   }
 
+  hasRun (body: Node): boolean {
+    return this.followed.has(body.id)
+  }
+
   runIn (body: Node, scope: Scope): Value {
+    this.followed.add(body.id)
     this.depth++
     try {
       return runBody(this.interpreter, body, scope)

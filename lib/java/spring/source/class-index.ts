@@ -24,8 +24,9 @@ export class ClassIndex {
     for (const source of sources) appendTo(this.byPackage, PACKAGE.exec(source.text)?.[1] ?? '', source)
   }
 
-  get parsedFiles (): JavaFile[] {
-    return [...this.parsed.values()]
+  /** Among those that were needed. */
+  get brokenFiles (): JavaFile[] {
+    return [...this.parsed.values()].filter(({ brokenAt }) => brokenAt !== undefined)
   }
 
   parse (source: Source): JavaFile {

@@ -22,8 +22,8 @@ export class Interpreter implements Evaluator {
   readonly calls: Calls
   doubt: Doubt | undefined
   mayHaveThrown = false
-  /** How often a value was taken from a settings file. A deployment may change those, so they settle no condition. */
-  defaultsRead = 0
+  /** Whether a value was taken from a settings file. A deployment may change those, so they settle no condition. */
+  hasReadDefault = false
   private steps = 0
 
   constructor (readonly index: ClassIndex, readonly library: Library) {
@@ -55,9 +55,8 @@ export class Interpreter implements Evaluator {
   }
 
   test (condition: Node, scope: Scope): boolean | undefined {
-    const { defaultsRead } = this
     const value = this.evaluate(condition, scope)
-    return typeof value === 'boolean' && defaultsRead === this.defaultsRead ? value : undefined
+    return typeof value === 'boolean' && !this.hasReadDefault ? value : undefined
   }
 
   evaluate (node: Node, scope: Scope): Value {
@@ -124,12 +123,25 @@ export class Interpreter implements Evaluator {
   private binary (node: Node, scope: Scope): Value {
     const [left = node, right = node] = partsOf(node)
     const operator = node.childForFieldName('operator')?.text ?? ''
+    if (operator === '+') return this.sum(node, scope)
     const first = this.evaluate(left, scope)
     if (operator !== '&&' && operator !== '||') return combine(operator, first, this.evaluate(right, scope))
     const decisive = operator === '||'
     if (typeof first === 'boolean') return first === decisive ? first : this.evaluate(right, scope)
     const second = this.under(conditionAt(node, scope), () => this.evaluate(right, scope))
     return second === decisive ? second : UNKNOWN
+  }
+
+  /** In a loop, as generated source joins thousands of strings. */
+  private sum (node: Node, scope: Scope): Value {
+    const terms: Node[] = []
+    let rest = node
+    while (rest.childForFieldName('operator')?.text === '+' && rest.type === 'binary_expression') {
+      const [left = node, right = node] = partsOf(rest)
+      terms.push(right)
+      rest = left
+    }
+    return terms.reduceRight((total, term) => combine('+', total, this.evaluate(term, scope)), this.evaluate(rest, scope))
   }
 
   private ternary (node: Node, scope: Scope): Value {

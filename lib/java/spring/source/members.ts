@@ -1,12 +1,8 @@
-import { escapeRegExp } from '../../../common/values.js'
+import { hasSubclass, mayChange } from './changes.js'
 import { isConcrete, type ClassIndex } from './class-index.js'
 import type { Evaluator } from './evaluator.js'
 import { partsOf, simpleName, type JavaClass, type Variable } from './outline.js'
 import { is, UNKNOWN, variableNamed, type Instance, type Scope, type Value } from './values.js'
-
-const CHANGE = String.raw`\s*(\[[^\]]*\]\s*)?(\+?=[^=]|\.\s*(add|remove|retain|clear|set|replace)\w*\s*\()`
-/** They let a framework or another class set a field. */
-const SETTABLE = ['ConfigurationProperties', 'Setter', 'Data', 'Autowired', 'Inject', 'Resource']
 
 /** Finds what names stand for: variables, fields, constants and classes. */
 export class Members {
@@ -77,26 +73,7 @@ export class Members {
       return { ...this.interpreter.calls.instantiate(owner, args), constant: field.name }
     }
     if (field.value === null) return this.injected(owner, field)
-    return this.mayChange(owner, field) ? UNKNOWN : this.interpreter.evaluate(field.value, scope)
-  }
-
-  private mayChange (owner: JavaClass, field: Variable): boolean {
-    const isFinal = field.modifiers.includes('final') || owner.kind === 'interface'
-    // A list that starts empty is there to be filled.
-    if (/^new\s[^(]*\(\s*\d*\s*\)$/.test(field.value?.text ?? '') && /List|Set/.test(field.typeName)) return true
-    if (isFinal && /^(String|int|long|boolean|char)$/.test(field.typeName)) return false
-    const marks = [...owner.annotations, ...field.annotations].map(({ name }) => simpleName(name))
-    if (!isFinal && !field.modifiers.includes('static') && marks.some((mark) => SETTABLE.includes(mark))) return true
-
-    const name = escapeRegExp(field.name)
-    const changesHere = owner.file.text.match(new RegExp(`\\b${name}${CHANGE}|addAll\\(\\s*${name}\\s*,`, 'g')) ?? []
-    if (changesHere.length > 1) return true
-    const elsewhere = new RegExp(`\\.${name}${CHANGE}`)
-    const mayReach = (text: string): boolean => text.includes(field.name) && text.includes(owner.name)
-    return (
-      !field.modifiers.includes('private') &&
-      this.index.sources.some(({ text }) => mayReach(text) && elsewhere.test(text))
-    )
+    return mayChange(this.index, owner, field) ? UNKNOWN : this.interpreter.evaluate(field.value, scope)
   }
 
   /** What a framework puts into a field or a parameter. */
@@ -104,15 +81,10 @@ export class Members {
     const known = this.interpreter.library.injected(variable)
     if (known !== undefined) return known
     const type = this.index.resolve(variable.typeName, owner)
-    if (type === undefined || !isConcrete(type) || this.hasSubclass(type)) {
+    if (type === undefined || !isConcrete(type) || hasSubclass(this.index, type)) {
       return { ...UNKNOWN, typeName: simpleName(variable.typeName), type }
     }
     return beanOf(type)
-  }
-
-  private hasSubclass ({ name }: JavaClass): boolean {
-    const extension = new RegExp(`\\bextends\\s+([\\w.]+\\.)?${escapeRegExp(name)}\\b`)
-    return this.index.sources.some(({ text }) => text.includes(name) && extension.test(text))
   }
 }
 
