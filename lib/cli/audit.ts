@@ -7,7 +7,7 @@ import type { Application } from './load-application.js'
 import { asJson, paint } from './output.js'
 
 export const audit: Command = {
-  usage: '<module>',
+  usage: '<application>',
   operandCounts: [1],
   async run ([file = ''], flags, load) {
     const application = await load(file)

@@ -5,7 +5,7 @@ import type { Command, Flags } from './command.js'
 import { asJson, paint } from './output.js'
 
 export const explain: Command = {
-  usage: '<module> [method] <url>',
+  usage: '<application> [method] <url>',
   operandCounts: [2, 3],
   async run ([file = '', first = '', second], flags, load) {
     const { contexts } = await load(file)

@@ -14,29 +14,39 @@ import { scaffold } from './scaffold.js'
 const COMMANDS = { routes, explain, audit, compare, scaffold }
 
 const HELP = `Usage:
-  fastify-servlet routes  <module>                  who may reach each route
-  fastify-servlet explain <module> [method] <url>   what happens to one request, and why
-  fastify-servlet audit   <module>                  declarations that are probably slips
+  fastify-servlet routes   <application>                  who may reach each route
+  fastify-servlet explain  <application> [method] <url>   what happens to one request, and why
+  fastify-servlet audit    <application>                  declarations that are probably slips
+  fastify-servlet compare  <old> <new>                    whose access widened or narrowed
+  fastify-servlet scaffold <java project> --out <folder>  the start of a port, with the same rules
 
-<module> exports a Fastify plugin or a function that builds the application, or is a web.xml.
-Nothing listens on a port.
+An application is a module that exports a Fastify plugin or a function that builds one, a web.xml,
+or the folder of a Java project. compare also takes a table saved with routes --json.
+Nothing listens on a port, and no Java is built or run.
 
 Options:
-  --json                  print JSON
-  --markdown              routes: print a Markdown table
-  --html                  routes: print one page that can be searched and filtered by role
-  --authorities           routes: add a column for each authority
-  --details               routes: name each row's mapping and filters, as is done for a web.xml
-  --path <path>           routes: only the rows for this path and what is below it, or for *.ext
-  --as <name>             explain: the caller, looked up in 'users' unless --role or --authority is given
-  --role <role>           routes: only the rows that this role, or 'anonymous', may reach; repeatable
-                          explain: a role of the caller; repeatable
-  --authority <name>      explain: an authority of the caller; repeatable
-  --header <name: value>  explain: a request header; repeatable
-  -h, --help              print this
+  --json                   print JSON
+  --markdown               routes, compare: print Markdown
+  --html                   routes: print one page that can be searched and filtered by role
+  --authorities            routes: add a column for each authority
+  --details                routes: name each row's mapping and filters, as is done for a web.xml
+  --path <path>            routes: only the rows for this path and what is below it, or for *.ext
+  --as <name>              explain: the caller, looked up in 'users' unless --role or --authority is given
+  --role <role>            routes: only the rows that this role, or 'anonymous', may reach; repeatable
+                           explain: a role of the caller; repeatable
+  --authority <name>       explain: an authority of the caller; repeatable
+  --header <name: value>   explain: a request header; repeatable
+  --strict                 compare: fail for new routes too, and for what cannot be compared
+  --out <folder>           scaffold: where to write
+  -h, --help               print this
 
-Exit status: 0 on success, 1 when audit has findings other than advice,
-2 for a mistaken command or an application that does not start.
+For a Java project:
+  --app <name>             which application of several, by its name or its folder
+  --profile <name>         an active profile, or 'default' for none; repeatable
+  --property <name=value>  a property of the deployment, which settles conditions on it; repeatable
+
+Exit status: 0 on success, 1 when audit has findings other than advice or compare finds wider access,
+2 for a mistaken command or an application that cannot be read.
 `
 
 const OPTIONS = {

@@ -22,7 +22,7 @@ const OPEN_CELLS = /(?<= {2})yes(?= {2})/g
 const UNCERTAIN_CELLS = /(?<= {2})(check|partly|unknown)(?= {2})/g
 
 export const routes: Command = {
-  usage: '<module>',
+  usage: '<application>',
   operandCounts: [1],
   async run ([file = ''], flags, load) {
     const application = await load(file)

@@ -29,7 +29,7 @@ function readTranscript (block) {
 t.test("the README's commands give what it says", needsCurl(), async (t) => {
   const { origin } = await startExample(t)
   const blocks = codeBlocks('README.md', 'console')
-  t.equal(blocks.length, 2)
+  t.equal(blocks.length, 3)
 
   for (const block of blocks) {
     const { commands, output } = readTranscript(block)

@@ -57,7 +57,8 @@ function typeCheck (folder, ...files) {
 const scratch = mkdtempSync(join(tmpdir(), 'package-'))
 t.teardown(() => rmSync(scratch, { recursive: true }))
 
-const packOutput = run(root, 'npm', 'pack', '--pack-destination', scratch)
+// Building would pull dist away from under other tests. The install by git URL runs the scripts.
+const packOutput = run(root, 'npm', 'pack', '--ignore-scripts', '--pack-destination', scratch)
 const tarball = join(scratch, packOutput.trim().split('\n').at(-1))
 
 t.test('publint and arethetypeswrong accept it', async (t) => {
@@ -88,5 +89,10 @@ for (const [name, source] of [['the tarball', tarball], ['a git URL', `git+${pat
 
     const table = run(folder, 'npx', 'fastify-servlet', 'routes', join(root, 'test/java/web-xml/shop.xml'))
     t.match(table, 'role analyst')
+
+    const readJava = () => run(folder, 'npx', 'fastify-servlet', 'routes', join(root, 'example/shop-java'))
+    const [, advice] = /Run: npm (.*)/.exec(t.throws(readJava).stderr)
+    run(folder, 'npm', ...advice.split(' '))
+    t.match(readJava(), 'understood 3 of 3 mappings', 'the command that it advises makes it read Java')
   })
 }

@@ -59,7 +59,8 @@ function whoReaches ({ anonymous, authenticated, roles, authorities }) {
 }
 
 export const labelOf = ({ methods, path, conditions }) => {
-  return [methods.join() === 'GET' ? '' : methods.join(), path, conditions && `[${conditions}]`].filter(Boolean).join(' ')
+  const method = methods.join() === 'GET' ? '' : methods.join()
+  return [method, path, conditions && `[${conditions}]`].filter(Boolean).join(' ')
 }
 
 /** The table, with `access` by each row's label, and `row()` to find one by its label. */
@@ -74,6 +75,6 @@ export async function read (folder, ...flags) {
 /** Each as its code without the prefix, and its message. */
 export async function audit (folder, ...flags) {
   const { stdout, status } = await run('audit', folder, '--json', ...flags)
-  const findings = JSON.parse(stdout).map(({ code, message }) => `${code.replace('FST_SERVLET_AUDIT_', '')}: ${message}`)
+  const findings = JSON.parse(stdout).map(({ code, message }) => `${code.split('AUDIT_')[1]}: ${message}`)
   return { status, findings }
 }

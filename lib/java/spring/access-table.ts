@@ -36,7 +36,9 @@ function withoutClosedHeads (table: AccessTable): AccessRow[] {
   const callers = callerColumns(table)
   const keyOf = ({ name, path }: AccessRow): string => `${name} ${path}`
   const ofGet = new Map(table.routes.filter(({ methods }) => methods.includes('GET')).map((row) => [keyOf(row), row]))
-  const addsNobody = (head: Cell | undefined, get: Cell | undefined): boolean => head === get || head === 'no' || get === 'yes'
+  const addsNobody = (head: Cell | undefined, get: Cell | undefined): boolean => {
+    return head === get || head === 'no' || get === 'yes'
+  }
   return table.routes.filter((row) => {
     const get = row.methods.join() === 'HEAD' ? ofGet.get(keyOf(row)) : undefined
     return get === undefined || !callers.every(({ cellOf }) => addsNobody(cellOf(row), cellOf(get)))

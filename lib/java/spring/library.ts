@@ -1,5 +1,7 @@
 import { METHODS } from 'node:http'
+import { anyPattern } from '../../common/values.js'
 import { profileHolds } from './project/conditions.js'
+import { findIn } from './project/search.js'
 import type { Settings } from './project/settings.js'
 import { Recorder } from './recorder.js'
 import { callManagers } from './security/managers.js'
@@ -29,7 +31,10 @@ const CONSTANTS: ReadonlyMap<string, Value> = new Map<string, Value>([
 ])
 const MEDIA_TYPE = /^(APPLICATION|TEXT|IMAGE|MULTIPART)_(\w+)_VALUE$/
 /** What is done with these is looked at afterwards. */
-const RECORDED = /^((Filter|Servlet)RegistrationBean|RoleHierarchyImpl|GrantedAuthorityDefaults|MappedInterceptor|HandlerTypePredicate)$/
+const RECORDED = anyPattern(
+  /^((Filter|Servlet)RegistrationBean|MappedInterceptor|HandlerTypePredicate)$/,
+  /^(RoleHierarchyImpl|GrantedAuthorityDefaults)$/
+)
 /** Where a subclass calls `super`, these leave what they are given as it is, and those add a rule. */
 const DOES_NOTHING =
   /^(WebMvcConfigur\w+|KeycloakWebSecurityConfigurerAdapter|SecurityConfigurerAdapter|AbstractHttpConfigurer)$/
@@ -53,7 +58,9 @@ export class SpringLibrary implements Library {
     const [first] = args
     if (METHODS.includes(owner) && (name === 'name' || name === 'toString')) return owner
     if (owner === 'Profiles' && name === 'of') return listOfValues(args)
-    if (name === 'withDefaults') return { kind: 'callback', text: name, run: () => UNKNOWN }
+    if (name === 'withDefaults' && owner !== 'PathPatternRequestMatcher') {
+      return { kind: 'callback', text: name, run: () => UNKNOWN }
+    }
     if (RECORDED.test(owner)) return new Recorder().call(name, args, site)
     if (owner === 'Builder' && this.mayMoveMatchers()) return undefined
     if (DOES_NOTHING.test(owner)) return UNKNOWN
@@ -69,7 +76,7 @@ export class SpringLibrary implements Library {
 
   /** A builder of matchers that is injected may have been given a path to start from. */
   private mayMoveMatchers (): boolean {
-    return this.means?.interpreter.index.sources.some(({ text }) => /\.(servlet|base)Path\s*\(\s*[^\s)]/.test(text)) === true
+    return findIn(this.means?.interpreter.index.sources ?? [], /\.(servlet|base)Path\s*\(\s*[^\s)]/) !== undefined
   }
 
   private valueOfSetting (template: Value | undefined, typeName: string): Value {

@@ -60,7 +60,8 @@ export function doubtOf (presence: Exclude<Presence, false>): Undecided | undefi
 /** The `@Bean` methods whose declared type has a name that fits. */
 export function beanMethods (reading: Reading, typeName: RegExp): BeanMethod[] {
   const { beans, index, annotations } = reading
-  return beans.flatMap(({ type, doubt }) => {
+  const mayHaveSome = ({ type }: Bean): boolean => index.lineage(type).some(({ file }) => file.text.includes('Bean'))
+  return beans.filter(mayHaveSome).flatMap(({ type, doubt }) => {
     const methods = index.methodsOf(type).filter((method) => typeName.test(simpleName(method.typeName)))
     return methods.flatMap((method) => {
       const namesakes = methods.filter(({ name }) => name === method.name)
@@ -90,10 +91,15 @@ export function runBeanMethod (
 export function methodTaking (
   { index }: Sources, type: JavaClass, name: RegExp, typeName: string
 ): JavaMethod | undefined {
-  return index.methodsOf(type).find((method) => {
-    const takesIt = method.parameters.some((parameter) => simpleName(parameter.typeName) === typeName)
-    return takesIt && name.test(method.name) && method.body !== null
-  })
+  const takesIt = ({ parameters }: JavaMethod): boolean => {
+    return parameters.some((one) => simpleName(one.typeName) === typeName)
+  }
+  return index.methodsOf(type).find((method) => name.test(method.name) && takesIt(method) && method.body !== null)
+}
+
+/** Whether it has a supertype in a library whose name fits. */
+export function extendsAny ({ index }: Reading, { type }: Bean, name: RegExp): boolean {
+  return index.foreignSupertypes(type).some((parent) => name.test(parent))
 }
 
 export function siteOf ({ type, method }: BeanMethod): Site {

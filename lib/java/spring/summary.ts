@@ -56,12 +56,18 @@ function isSettled (demand: Demand): boolean {
 function countRules ({ drafts }: SecurityOfApplication): Summary['rules'] {
   const written = drafts.flatMap((chain) => chain.rules.map((rule) => ({ ...rule, doubt: rule.doubt ?? chain.doubt })))
     .filter(({ impliedBy }) => impliedBy === undefined)
-  const read = written.filter(({ isUnresolved, reaches }) => isUnresolved !== true && reaches.every(({ doubt }) => !doubt))
+  const read = written.filter(
+    ({ isUnresolved, reaches }) => isUnresolved !== true && reaches.every(({ doubt }) => !doubt)
+  )
   return { read: read.length, all: written.length, uncertain: read.filter(({ doubt }) => doubt !== undefined).length }
 }
 
 function unknownsOf ({ controllers, servlets, chains, filters, unknownRoutes }: JavaApplication): Summary['unknown'] {
-  const asking = [...chains.flatMap(({ rules }) => rules), ...controllers.flatMap(({ mappings }) => mappings), ...servlets]
+  const asking = [
+    ...chains.flatMap(({ rules }) => rules),
+    ...controllers.flatMap(({ mappings }) => mappings),
+    ...servlets
+  ]
   const deciding = filters.filter(({ decidesAccess }) => decidesAccess)
   const all: Undecided[] = [
     ...asking.flatMap(({ demand }) => undecidedIn(demand, 'unknown')),

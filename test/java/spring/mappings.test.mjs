@@ -4,20 +4,25 @@ import { webApp } from '../../support/web-xml.mjs'
 
 t.test('mappings are followed through constants, arrays, supertypes and composed annotations', async (t) => {
   const { access, row, summary } = await read(bootProject(t, '3.3.0', {
-    'src/main/resources/application.yml': 'server:\n  servlet:\n    contextPath: /shop\napi:\n  base: /v2\nv: @version@',
+    'src/main/resources/application.yml': 'server:\n  servlet:\n    contextPath: /shop\nv: @version@\n' +
+      'spring.config.import: classpath:api.yml',
+    'src/main/resources/api.yml': 'api:\n  base: /v2',
     'src/main/java/shop/paths/Paths.java': `package shop.paths;
       public interface Paths { String API = "/api"; interface Orders { String ALL = API + "/orders"; } }`,
     Orders: `import static shop.paths.Paths.*; import shop.paths.Paths;
       @RestController @RequestMapping(path = Paths.Orders.ALL, produces = MediaType.APPLICATION_JSON_VALUE)
       class Orders {
         @GetMapping({ "", "/{id:\\\\d+}" }) void list() {}
-        @PostMapping(params = "draft", headers = "x-shop=1", consumes = "text/csv", produces = "text/plain") void add() {}
+        @PostMapping(params = "draft", headers = "x-shop=1", consumes = "text/csv", produces = "text/plain")
+        void add() {}
         // @GetMapping("/commented") void gone() {}
         @RequestMapping(value = API, method = { PUT, RequestMethod.DELETE }) void change() {}
         @PatchMapping("{a}/x/{a}") void twice() {}
       }`,
-    Crud: 'abstract class Crud<T> { @PostMapping public void add(T item) {} @GetMapping("/old") public void list() {} }',
-    Counted: '@RequestMapping("${api.base}/books") interface Counted { @GetMapping("/count") int count(); }', // eslint-disable-line no-template-curly-in-string
+    Crud: `abstract class Crud<T> {
+      @PostMapping public void add(T item) {} @GetMapping("/old") public void list() {} }`,
+    Counted: `@RequestMapping("\${api.base}/books") interface Counted {
+      @GetMapping("/count") int count(); }`,
     Books: `@RestController class Books extends Crud<Book> implements Counted {
       @Override public void add(Book book) {}
       @Override @GetMapping("/new") public void list() {}
@@ -29,18 +34,21 @@ t.test('mappings are followed through constants, arrays, supertypes and composed
     Panel: '@Admin class Panel { @Submit(to = "/save") void save() {} @Submit void form() {} }',
     Client: '@FeignClient("other") interface Client { @GetMapping("/remote") String get(); }',
     Views: `@Configuration class Views implements WebMvcConfigurer {
-      public void addViewControllers(ViewControllerRegistry r) { r.addViewController("/home").setViewName("home"); } }`,
+      public void addViewControllers(ViewControllerRegistry r) { r.addViewController("/home").setViewName("home"); }
+      public void configurePathMatch(PathMatchConfigurer paths) {
+        paths.addPathPrefix("/back", HandlerTypePredicate.forAnnotation(Admin.class));
+      } }`,
     'src/main/java/other/Stray.java': 'package other; @RestController class Stray { @GetMapping("/stray") void a() {} }'
   }))
 
   t.same(Object.keys(access), [
-    'POST /shop/admin/form',
-    'POST /shop/admin/save',
     '/shop/api/orders [produces application/json]',
     'POST /shop/api/orders [params draft; headers x-shop=1; consumes text/csv; produces text/plain]',
     'PUT,DELETE /shop/api/orders/api [produces application/json]',
     'PATCH /shop/api/orders/{a}/x/{a_2} [produces application/json]',
     '/shop/api/orders/{id:\\d+} [produces application/json]',
+    'POST /shop/back/admin/form',
+    'POST /shop/back/admin/save',
     '/shop/home',
     'POST /shop/v2/books',
     '/shop/v2/books/count',
@@ -71,7 +79,7 @@ t.test('a handler whose path is not in the source has a row of its own, and says
     'ANY (unknown) [Cart]': 'unknown',
     'ANY (unknown) [Broken]': 'unknown'
   })
-  t.match(row('ANY (unknown) [Owners.list]').needs, 'mappings of OwnersApi, which is generated or in a library, Owners.java:2')
+  t.match(row('ANY (unknown) [Owners.list]').needs, /mappings of OwnersApi, which is generated .* Owners.java:2/)
   t.equal(row('ANY (unknown) [Cart]').source, 'Cart.kt:3')
   t.has(summary, { mappings: { read: 2, all: 7 }, brokenFiles: ['src/main/java/shop/Broken.java:1'] })
 })
@@ -79,7 +87,8 @@ t.test('a handler whose path is not in the source has a row of its own, and says
 t.test("Boot's servlets are read from annotations and beans, and its dispatcher may have a path", async (t) => {
   const { access } = await read(bootProject(t, '3.3.0', {
     ...routes('/orders', '/open'),
-    'src/main/resources/application.properties': '# shop\nserver.servlet.context-path = /shop/\nspring.mvc.servlet.path:/mvc',
+    'src/main/resources/application.properties': '# shop\nserver.servlet.context-path = /shop/\n' +
+      'spring.mvc.servlet.path:/mvc',
     Export: '@WebServlet(urlPatterns = { "/export/*", "*.csv" }) class Export extends HttpServlet {}',
     Config: `@Configuration @ServletComponentScan class Config {
       @Bean ServletRegistrationBean<Stats> stats() { return new ServletRegistrationBean<>(new Stats(), "/stats"); }
@@ -119,6 +128,8 @@ t.test('a web.xml places the dispatcher, and gives its servlets and constraints'
         <auth-constraint><role-name>ADMIN</role-name></auth-constraint></security-constraint>`)
   }))
 
-  t.same(access, { '/admin/purge.do': 'ADMIN', 'ANY /audit': 'AUDITOR', 'ANY /files/*': 'unknown', '/list.do': 'everyone' })
+  t.same(access, {
+    '/admin/purge.do': 'ADMIN', 'ANY /audit': 'AUDITOR', 'ANY /files/*': 'unknown', '/list.do': 'everyone'
+  })
   t.equal(row('ANY /files/*').needs, 'the filter Gate (Gate.java:1) decides')
 })

@@ -12,7 +12,8 @@ t.test('roles, authorities, and and or are evaluated, and any other expression i
       ${openChain()}
       @Bean WebSecurityCustomizer aside() { return web -> web.ignoring().requestMatchers("/ignored"); } }`,
     Names: 'class Names { static final String ADMIN = "ROLE_ADMIN"; }',
-    IsStaff: '@PreAuthorize("hasRole(\'STAFF\')") @interface IsStaff {}',
+    IsStaff: '@Retention(RUNTIME) @PreAuthorize("hasRole(\'STAFF\')") @interface IsStaff {}',
+    Dropped: '@PreAuthorize("hasRole(\'STAFF\')") @interface Dropped {}',
     Contract: 'interface Contract { @PreAuthorize("hasRole(\'ADMIN\')") void inherited(); }',
     Shop: `@RestController @PreAuthorize("isAuthenticated()") class Shop implements Contract {
       ${handler('ofClass', '')}
@@ -26,6 +27,8 @@ t.test('roles, authorities, and and or are evaluated, and any other expression i
       ${guarded('constant', 'hasAuthority(T(shop.Names).ADMIN)')}
       ${guarded('ignored', "hasRole('ADMIN')")}
       ${handler('composed', '@IsStaff')}
+      ${handler('dropped', '@Dropped')}
+      ${handler('javax', '@javax.annotation.security.RolesAllowed("STAFF")')}
       ${handler('inherited', '')}
       ${handler('secured', '@Secured({ Names.ADMIN, "x" })')}
       ${handler('allowed', '@RolesAllowed("STAFF")')}
@@ -43,6 +46,8 @@ t.test('roles, authorities, and and or are evaluated, and any other expression i
     '/composed': 'STAFF',
     '/constant': 'ADMIN',
     '/denied': 'nobody',
+    '/dropped': 'anonymous:unknown users:unknown STAFF',
+    '/javax': 'users',
     '/foreign': 'users:unknown',
     '/hidden': 'anonymous:unknown users:unknown ADMIN',
     '/ignored': 'nobody',
@@ -57,12 +62,13 @@ t.test('roles, authorities, and and or are evaluated, and any other expression i
     '/together': 'nobody'
   })
   t.equal(row('/mixed').needs, 'anyOf(role ADMIN; the check #id == principal.id)')
-  t.same(summary.expressions, { read: 10, all: 14 })
+  t.same(summary.expressions, { read: 11, all: 15 })
 })
 
 t.test('an annotation that is not enabled guards nothing, and is a finding', async (t) => {
   const folder = bootProject(t, '2.7.0', {
-    Security: `@Configuration @EnableGlobalMethodSecurity(securedEnabled = true) class Security { ${openChain()} }`,
+    Base: '@EnableGlobalMethodSecurity(securedEnabled = true) abstract class Base {}',
+    Security: `@Configuration class Security extends Base { ${openChain()} }`,
     Shop: `@RestController class Shop {
       ${guarded('off', "hasRole('ADMIN')")}
       ${handler('on', '@Secured("ROLE_ADMIN")')}

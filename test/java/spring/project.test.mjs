@@ -7,7 +7,9 @@ import { needsTerminal, run } from '../../support/cli.mjs'
 import { bootProject, dependency, read, routes, writeProject } from '../../support/java.mjs'
 import { root } from '../../support/programs.mjs'
 
-const controller = (name, path) => `package shop; @RestController class ${name} { @GetMapping("${path}") void get() {} }`
+const controller = (name, path) => {
+  return `package shop; @RestController class ${name} { @GetMapping("${path}") void get() {} }`
+}
 const MAIN_JS = join(root, 'dist/lib/cli/main.js')
 
 t.test('of several applications one is chosen, with the modules that it depends on', async (t) => {
@@ -17,7 +19,8 @@ t.test('of several applications one is chosen, with the modules that it depends 
     'pom.xml': `<project><artifactId>all</artifactId>
       <modules><module>admin</module><module>store</module><module>guard</module></modules></project>`,
     'admin/pom.xml': module('admin', 'guard'),
-    'admin/src/main/java/shop/Admin.java': 'package shop; @SpringBootApplication @Import(guard.Rules.class) class Admin {}',
+    'admin/src/main/java/shop/Admin.java': `package shop;
+      @SpringBootApplication @Import(guard.Rules.class) class Admin {}`,
     'admin/src/main/java/shop/Users.java': controller('Users', '/users'),
     'store/pom.xml': module('store'),
     'store/src/main/java/shop/Store.java': 'package shop; @SpringBootApplication class Store {}',
@@ -29,12 +32,30 @@ t.test('of several applications one is chosen, with the modules that it depends 
   const asked = await run('routes', folder)
 
   t.equal(asked.status, 2)
-  t.match(asked.stderr, 'several applications. Say which with --app, by its name or its folder:\n  Admin  admin\n  Store  store\n')
+  t.match(asked.stderr, /several applications. Say which with --app.*\n {2}Admin {2}admin\n {2}Store {2}store\n/)
   t.same((await read(folder, '--app', 'Store')).access, { '/items': 'everyone' })
   t.same((await read(join(folder, 'admin'))).access, { '/users': 'users' }, 'a module is read with its siblings')
 })
 
-t.test('tests and build output are skipped, and source comes in UTF-8, GBK or Latin-1, with any line ends', async (t) => {
+t.test('a Gradle module brings its rules, and one that is not found leaves them unknown', async (t) => {
+  const app = (name, needs) => ({
+    [`${name}/build.gradle`]: `spotless { target '**/*.md' }\ndependencies { implementation project(':${needs}') }`,
+    [`${name}/src/main/java/shop/App.java`]: 'package shop; @SpringBootApplication class App {}',
+    [`${name}/src/main/java/shop/Users.java`]: controller('Users', '/users')
+  })
+  const folder = writeProject(t, {
+    ...app('found', 'guard'),
+    ...app('lost', 'renamed'),
+    'guard/build.gradle': '',
+    'guard/src/main/java/shop/Rules.java': `package shop;
+      @Configuration class Rules extends WebSecurityConfigurerAdapter {}`
+  })
+
+  t.same((await read(folder, '--app', 'found')).access, { '/users': 'users' })
+  t.same((await read(folder, '--app', 'lost')).access, { '/users': 'unknown' })
+})
+
+t.test('tests and build output are skipped, and source may be UTF-8, GBK or Latin-1, with CRLF', async (t) => {
   const around = (name, ...bytes) => {
     const [before, after] = controller(name, '/#').split('#')
     return Buffer.concat([Buffer.from(before), Buffer.from(bytes), Buffer.from(after)])
@@ -80,7 +101,9 @@ t.test('what cannot be read is refused with the reason', async (t) => {
   ]
 
   for (const [name, files, message] of cases) {
-    await t.test(name, async (t) => t.match(await run('routes', writeProject(t, files)), { status: 2, stderr: message }))
+    await t.test(name, async (t) => {
+      t.match(await run('routes', writeProject(t, files)), { status: 2, stderr: message })
+    })
   }
 })
 

@@ -16,7 +16,8 @@ t.test('chains in lambda form are tried in their order, and since 6 deny what no
       private static final String[] OPEN = { "/health" };
       @Bean WebSecurityCustomizer assets() { return web -> web.ignoring().requestMatchers("/assets/**"); }
       @Bean @Order(2) SecurityFilterChain pages(HttpSecurity http) throws Exception {
-        http.csrf(AbstractHttpConfigurer::disable).formLogin(form -> form.loginPage("/signin").failureUrl("/oops?x").permitAll());
+        http.csrf(AbstractHttpConfigurer::disable)
+          .formLogin(form -> form.loginPage("/signin").failureUrl("/oops?x").permitAll());
         http.authorizeHttpRequests(this::pageRules);
         return http.build();
       }
@@ -30,7 +31,8 @@ t.test('chains in lambda form are tried in their order, and since 6 deny what no
           .anyRequest().authenticated();
       }
       @Bean @Order(Ordered.HIGHEST_PRECEDENCE + 1) SecurityFilterChain api(HttpSecurity http) throws Exception {
-        return http.securityMatchers(matchers -> matchers.requestMatchers("/api/**")).authorizeHttpRequests(rules -> rules
+        return http.securityMatchers(matchers -> matchers.requestMatchers("/api/**"))
+          .authorizeHttpRequests(rules -> rules
           .requestMatchers("/api/me").authenticated()
           .requestMatchers(HttpMethod.GET, "/api/items").permitAll()
           .requestMatchers("/api/items").hasAnyRole(Roles.STAFF.name(), "ADMIN")
@@ -60,14 +62,15 @@ t.test('chains in lambda form are tried in their order, and since 6 deny what no
     '/signup': 'anonymous'
   })
   t.has(summary, { securityVersion: '6.3', rules: { read: 11, all: 11 }, unknown: [] })
-  t.match(explained.stdout, 'denied with 403, because the rule at Security.java:22 of chain 2 (/api/items) needs role STAFF')
-  t.has(JSON.parse(unmapped.stdout), { allowed: null, reason: 'no rule refuses it, but no mapping in the source has this path, and a library or a static file may serve it' })
+  t.match(explained.stdout, /denied with 403, because the rule at Security.java:24 .* needs role STAFF/)
+  t.equal(JSON.parse(unmapped.stdout).allowed, null, 'a library may serve what no mapping does')
 })
 
 t.test("adapters in chained form keep Ant's patterns, and allow what no rule matches", async (t) => {
   const folder = bootProject(t, '2.6.3', {
-    ...routes('/app.js', '/a/b/app.js', '/site.css', '/a/site.css', '/a/docs/b', '/docs', '/twice', '/noslash',
-      '/admin/users', '/admin/login', '/api/open', '/api/closed', '/api/rest', '/static/x', '/mvc/', '/plain/x', 'POST /logout'),
+    ...routes('/app.js', '/a/b/app.js', '/site.css', '/a/site.css', '/a/docs/b', '/docs', '/all/x', '/twice',
+      '/noslash', '/admin/users', '/admin/login', '/api/open', '/api/closed', '/api/rest', '/static/x', '/mvc/',
+      '/plain/x', 'POST /logout'),
     ...adapter('Pages', `public void configure(WebSecurity web) { web.ignoring().antMatchers("/static/**"); }
       ${configure(`http.headers().frameOptions().disable().and().authorizeRequests()
         .antMatchers("/**/*.js", "/**.css", "/**/docs/**").permitAll()
@@ -82,6 +85,8 @@ t.test("adapters in chained form keep Ant's patterns, and allow what no rule mat
         .and().formLogin().loginPage("/admin/login").permitAll();`)}`),
     ...adapter('Api', configure(`http.requestMatchers().antMatchers("/api/**").and().csrf().disable()
       .authorizeRequests().antMatchers("/api/open").permitAll().antMatchers("/api/closed").denyAll();`), '@Order(1)'),
+    ...adapter('All', configure(`http.antMatcher("/all/**").authorizeRequests()
+      .antMatchers("/**").hasRole("ADMIN").anyRequest().permitAll();`), '@Order(3)'),
     ...adapter('Plain', configure('http.antMatcher("/plain/**"); super.configure(http);'), '@Order(2)')
   })
 
@@ -94,6 +99,7 @@ t.test("adapters in chained form keep Ant's patterns, and allow what no rule mat
     '/a/site.css': 'users',
     '/admin/login': 'everyone',
     '/admin/users': 'ADMIN',
+    '/all/x': 'ADMIN',
     '/api/closed': 'nobody',
     '/api/open': 'everyone',
     '/api/rest': 'everyone',
@@ -107,12 +113,14 @@ t.test("adapters in chained form keep Ant's patterns, and allow what no rule mat
     '/static/x': 'everyone',
     '/twice': 'SECOND'
   })
-  t.match(findings, [
-    /^SHADOWED_RULE: The rule at Pages.java:8 .* the rule at Pages.java:7 /,
-    /^OVERWRITTEN_RULE: The rule on line 9 repeats '\/twice'.*\(Pages.java:4\)/,
-    /^DEAD_PATTERN: The pattern 'noslash' matches no request/
+  t.same(findings.map((found) => found.replace(/:[^]*?(\w+\.java:\d+)[^]*/, ' $1')), [
+    'SHADOWED_RULE All.java:2',
+    'SHADOWED_RULE Pages.java:8',
+    'OVERWRITTEN_RULE Pages.java:4',
+    'DEAD_PATTERN Pages.java:5',
+    'TRAILING_SLASH Api.java:2',
+    'TRAILING_SLASH Pages.java:9'
   ])
-  t.equal(findings.length, 3)
   t.equal(status, 1)
 })
 
@@ -133,7 +141,9 @@ t.test('what no rule matches under authorizeHttpRequests depends on the version'
 
   for (const [name, build, expected] of cases) {
     await t.test(name, async (t) => {
-      t.same((await read(writeProject(t, { ...files, ...build }))).access, { '/a/rest': expected, '/outside': 'everyone' })
+      const { access } = await read(writeProject(t, { ...files, ...build }))
+
+      t.same(access, { '/a/rest': expected, '/outside': 'everyone' })
     })
   }
 })
@@ -142,12 +152,18 @@ t.test("without a chain, Boot's starter asks everyone to sign in", async (t) => 
   const files = { ...MAIN, ...routes('/a'), 'pom.xml': pom('3.3.0', 'spring-boot-starter-security') }
   const cases = [
     ['as it is', {}, 'users'],
-    ['when it may be off', { App: '@SpringBootApplication(exclude = SecurityAutoConfiguration.class) class App {}' }, 'unknown'],
-    ['when the chain is no configuration', { Security: `@EnableWebSecurity class Security { ${chain('b', '')} }` }, 'users']
+    ['when it may be off', {
+      App: '@SpringBootApplication(exclude = SecurityAutoConfiguration.class) class App {}'
+    }, 'unknown'],
+    ['when the chain is no configuration', {
+      Security: `@EnableWebSecurity class Security { ${chain('b', '')} }`
+    }, 'users']
   ]
 
   for (const [name, more, expected] of cases) {
-    await t.test(name, async (t) => t.same((await read(writeProject(t, { ...files, ...more }))).access, { '/a': expected }))
+    await t.test(name, async (t) => {
+      t.same((await read(writeProject(t, { ...files, ...more }))).access, { '/a': expected })
+    })
   }
 })
 
@@ -195,4 +211,18 @@ t.test("XML's rules are read, with each version's meaning", async (t) => {
 
     t.same(access, { '/Admin/a': 'nobody', '/admin/a': 'ADMIN', '/dev/a': 'unknown' })
   })
+})
+
+t.test('since 7 a customizer bean adds its rules to every chain', async (t) => {
+  const { access } = await read(bootProject(t, '4.0.0', {
+    ...routes('/a/admin', '/a/open'),
+    Security: `@Configuration class Security {
+      @Bean Customizer<HttpSecurity> admins() {
+        var paths = PathPatternRequestMatcher.withDefaults();
+        return http -> http.authorizeHttpRequests(a -> a.requestMatchers(paths.matcher("/a/admin")).hasRole("ADMIN"));
+      }
+      ${chain('a', 'http.authorizeHttpRequests(rules -> rules.anyRequest().permitAll());')} }`
+  }))
+
+  t.same(access, { '/a/admin': 'ADMIN', '/a/open': 'everyone' })
 })

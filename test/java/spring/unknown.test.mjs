@@ -19,33 +19,39 @@ t.test('a rule that cannot be seen is unknown, and so is each later one that it 
     elsewhere: 'http.authorizeHttpRequests(rules -> Library.addRules(rules));',
     whole: 'Library.secure(http);',
     early: `if (flags.isOpen()) { ${rules('.anyRequest().permitAll()')} return http.build(); }`,
-    variable: `String path = "/none"; if (flags.isOpen()) path = "/variable/a"; ${rules('.requestMatchers(path).permitAll()')}`,
+    variable: `String path = "/none"; if (flags.isOpen()) path = "/variable/a";
+      ${rules('.requestMatchers(path).permitAll()')}`,
     setting: `if (isOpen) ${rules('.requestMatchers("/setting/a").permitAll()')}`,
+    file: `String copy = mode; if (copy.equals("dev")) ${rules('.requestMatchers("/file/a").permitAll()')}`,
+    bound: rules('.requestMatchers(bound.paths.toArray(String[]::new)).permitAll()'),
     database: 'http.addFilterBefore(new Dynamic(), AuthorizationFilter.class);'
   }
   const first = (name) => rules(`.requestMatchers("/${name}/first").hasRole("ADMIN")`)
   const names = Object.keys(cases)
   const folder = bootProject(t, '3.3.0', {
     ...routes(...names.flatMap((name) => [`/${name}/first`, `/${name}/a`, `/${name}/b`])),
-    'src/main/resources/application.properties': 'shop.open=false',
+    'src/main/resources/application.properties': 'shop.open=false\nshop.mode=live',
+    Bound: '@ConfigurationProperties("shop") class Bound { final List<String> paths = new ArrayList<>(List.of()); }',
     Dynamic: 'class Dynamic extends AbstractSecurityInterceptor implements Filter {}',
     Security: `@Configuration class Security {
       static String[] CHANGED = { "/none" };
       static void change() { CHANGED = load(); }
-      @Value("\${shop.open}") boolean isOpen;
+      @Value("\${shop.open}") boolean isOpen; @Value("\${shop.mode}") String mode; Bound bound;
       ${names.map((name) => chain(name, `${first(name)}\n${cases[name]}\n${THE_REST}`)).join('\n')} }`
   })
 
   const { access, row, summary } = await read(folder)
   const explained = await run('explain', folder, '/loop/a')
-  const found = Object.fromEntries(names.map((name) => [name, ['first', 'a', 'b'].map((end) => access[`/${name}/${end}`])]))
+  const accessUnder = (name) => ['first', 'a', 'b'].map((end) => access[`/${name}/${end}`])
+  const found = Object.fromEntries(names.map((name) => [name, accessUnder(name)]))
 
   const narrow = ['ADMIN', 'unknown', 'users']
   const later = ['ADMIN', 'unknown', 'unknown']
   const all = ['unknown', 'unknown', 'unknown']
+  const each = (names, cells) => Object.fromEntries(names.map((name) => [name, cells]))
   t.same(found, {
-    ...Object.fromEntries(['condition', 'loop', 'prefix', 'role', 'manager', 'regex', 'setting'].map((name) => [name, narrow])),
-    ...Object.fromEntries(['each', 'list', 'changed', 'elsewhere', 'early', 'variable'].map((name) => [name, later])),
+    ...each(['condition', 'loop', 'prefix', 'role', 'manager', 'regex', 'setting', 'file'], narrow),
+    ...each(['each', 'list', 'changed', 'elsewhere', 'early', 'variable', 'bound'], later),
     whole: all,
     database: all
   })
@@ -64,9 +70,11 @@ t.test('--profile and --property settle what depends on them', async (t) => {
     Security: `@Configuration class Security {
       @Autowired Environment env;
       ${chain('a', THE_REST, '@Profile("!dev & (prod | test)")')}
-      ${chain('b', `if (env.acceptsProfiles(Profiles.of("dev"))) ${rules('.requestMatchers("/b/x").permitAll()')} ${THE_REST}`)}
+      ${chain('b', `if (env.acceptsProfiles(Profiles.of("dev")))
+        ${rules('.requestMatchers("/b/x").permitAll()')} ${THE_REST}`)}
       ${chain('c', THE_REST, '@ConditionalOnProperty(prefix = "shop", name = "secure", havingValue = "true")')}
-      ${chain('d', THE_REST, '@ConditionalOnExpression("\'${shop.kind:none}\' == \'core\' || false")')} }` // eslint-disable-line no-template-curly-in-string
+      ${chain('d', THE_REST, `@ConditionalOnExpression(
+        "'\${shop.kind:none}' == 'core' || false")`)} }`
   })
 
   const open = await read(folder)
@@ -82,8 +90,13 @@ t.test('--profile and --property settle what depends on them', async (t) => {
 t.test('rules that are not read at all leave every route unknown', async (t) => {
   const cases = [
     ['the rules of Shiro', { Realm: '\nimport org.apache.shiro.realm.AuthorizingRealm; class Realm {}' }],
-    ['rules in Kotlin', { 'src/main/kotlin/Security.kt': 'class Security { fun chain(http: HttpSecurity) = http {} }' }],
+    ['rules in Kotlin', { 'src/Security.kt': 'class Security { fun chain(http: HttpSecurity) = http {} }' }],
     ['rules in a file that does not parse', { Security: `@Configuration class Security { ${chain('b', 'if (')} }` }],
+    ['the rules of VaadinWebSecurity', { Security: '@Configuration class Security extends VaadinWebSecurity {}' }],
+    ['rules in a form that is not read', {
+      Security: `@Configuration class Security { @Bean Object adapter() {
+        return new WebSecurityConfigurerAdapter() { protected void configure(HttpSecurity http) {} }; } }`
+    }],
     ['the order of the chains One.a and Two.a', {
       One: `@Configuration class One { ${chain('a', THE_REST)} }`,
       Two: `@Configuration class Two { ${chain('a', '')} }`
@@ -110,27 +123,37 @@ t.test('a filter or an interceptor makes access unknown only for those whom it m
       } }`
   })
   const signIn = 'SecurityContextHolder.getContext().setAuthentication(tokens.parse(token));'
-  const names = ['lenient', 'strict', 'keys', 'timing']
-  const withFilter = (name) => chain(name, `http.addFilterBefore(new ${name}Filter(), BasicAuthenticationFilter.class);`)
+  const names = ['lenient', 'strict', 'silent', 'keys', 'timing']
+  const withFilter = (name) => chain(name, `http.addFilterBefore(new ${name}Filter(), LogoutFilter.class);`)
 
   const { access } = await read(bootProject(t, '3.3.0', {
     ...routes(...names.map((name) => `/${name}/a`), '/panel/a', '/panel/login', '/registered/a', '/aspect'),
     ...filter('lenientFilter', `if (StringUtils.hasText(token)) {
       if (tokens.isExpired(token)) { response.sendError(401); return; } ${signIn} }`),
     ...filter('strictFilter', `if (token == null) { response.sendError(401); return; } ${signIn}`),
+    ...filter('silentFilter', `if (token == null) return; ${signIn}`),
     ...filter('keysFilter', 'if (!keys.contains(token)) { response.setStatus(403); return; }'),
     ...filter('timingFilter', 'response.setHeader("x-seen", token);'),
     Checker: `class Checker implements HandlerInterceptor {
       public boolean preHandle(HttpServletRequest request, HttpServletResponse response, Object handler) {
         return request.getSession().getAttribute("admin") != null; } }`,
-    Guard: '@Aspect @Component class Guard { @Before("@annotation(Gold)") void check() { throw new AccessDeniedException(""); } }',
+    Guard: `@Aspect @Component class Guard {
+      @Before("@annotation(Gold)") void check() { throw new ShopException(); } }`,
     Gold: '@interface Gold {}',
     Vault: '@RestController class Vault { @Gold @GetMapping("/vault") void open() {} }',
-    Config: `@Configuration class Config implements WebMvcConfigurer {
+    Mine: '@RestController class Mine { @GetMapping("/mine") void open(@Me Long id) {} }',
+    MeResolver: `class MeResolver implements HandlerMethodArgumentResolver {
+      public boolean supportsParameter(MethodParameter p) { return p.hasParameterAnnotation(Me.class); }
+      public Object resolveArgument() { throw new UnauthorizedException(); } }`,
+    Config: `@Configuration class Config {
       ${names.map(withFilter).join('\n')}
-      public void addInterceptors(InterceptorRegistry registry) {
-        registry.addInterceptor(new LocaleChangeInterceptor());
-        registry.addInterceptor(new Checker()).addPathPatterns("/panel/**").excludePathPatterns("/panel/login");
+      @Bean WebMvcConfigurer mvc() {
+        return new WebMvcConfigurer() {
+          public void addInterceptors(InterceptorRegistry registry) {
+            registry.addInterceptor(new LocaleChangeInterceptor());
+            registry.addInterceptor(new Checker()).addPathPatterns("/panel/**").excludePathPatterns("/panel/login");
+          }
+        };
       }
       @Bean FilterRegistrationBean<keysFilter> registration() {
         var bean = new FilterRegistrationBean<>(new keysFilter());
@@ -143,9 +166,11 @@ t.test('a filter or an interceptor makes access unknown only for those whom it m
     '/aspect': 'everyone',
     '/keys/a': 'unknown',
     '/lenient/a': 'everyone',
+    '/mine': 'unknown',
     '/panel/a': 'unknown',
     '/panel/login': 'everyone',
     '/registered/a': 'unknown',
+    '/silent/a': 'anonymous:unknown users',
     '/strict/a': 'anonymous:unknown users',
     '/timing/a': 'everyone',
     '/vault': 'unknown'

@@ -1,4 +1,3 @@
-import { isWithin } from '../../../paths/request-path.js'
 import { findIn } from '../project/search.js'
 import { runBeanMethod, type Reading } from '../reading.js'
 import { textsOf } from '../source/values.js'
@@ -28,11 +27,9 @@ export class Dispatcher {
     })
   }
 
-  /** Whether a servlet's pattern is one of the dispatcher's, or would take all its requests. */
-  isAt (pattern: string): boolean {
-    return this.patterns.some(
-      (own) => own === pattern || (pattern.endsWith('/*') && isWithin(prefixOf(own), prefixOf(pattern)))
-    )
+  /** Our servlet on `/*` comes before every controller. In Tomcat a dispatcher with a longer prefix comes first. */
+  behindControllers (pattern: string): string {
+    return pattern === '/*' && this.patterns.some((own) => prefixOf(own) !== '') ? '/' : pattern
   }
 }
 
@@ -72,7 +69,9 @@ export function readContextPath (reading: Reading): string {
   const { settings, notes, version } = reading
   const keys = version.isAtLeast(500) === true ? CONTEXT_PATH.slice(0, 1) : CONTEXT_PATH
   if (CONFIG_SERVER.some((key) => settings.candidates(key).some(Boolean))) {
-    notes.add('The application imports settings, which are not read. If they set a context path, give it by --property.')
+    notes.add(
+      'The application imports settings, which are not read. If they set a context path, give it by --property.'
+    )
   }
   const path = settingOf(reading, keys)
   if (path !== undefined) return path

@@ -1,6 +1,5 @@
 import type { PathSelector } from '../../../paths/path-selector.js'
 import type { Written } from '../demands.js'
-import type { JavaFilter } from '../model.js'
 import { beanMethods, methodTaking, runBeanMethod, siteOf, type Reading } from '../reading.js'
 import { Recorder } from '../recorder.js'
 import { kindOfClass, kindOfName, kindOfValue, type FilterKind } from '../security/filter-kinds.js'
@@ -12,11 +11,12 @@ import { isServletPattern } from './servlets.js'
 import type { Component, WebXml } from './web-xml.js'
 
 /** A filter or an interceptor, with what it does. */
-export interface FoundFilter extends Written, PathSelector, Pick<JavaFilter, 'servletNames'> {
+export interface FoundFilter extends Written, PathSelector {
   kind: FilterKind
 }
 
 const EVERYWHERE = ['/*']
+const SERVLET_IMPORTS = /\b(javax|jakarta)\.servlet\b|springframework\.(web\.filter|security)/
 const FILTER_TYPES = /Filter(Bean)?$/
 
 /** The one by which a web.xml hands requests to Spring Security. */
@@ -74,23 +74,16 @@ function annotated (reading: Reading): FoundFilter[] {
   return reading.classes.filter(isConcrete).flatMap((type) => {
     const annotation = reading.annotations.find(type, 'WebFilter')
     if (annotation === undefined) return []
-    const urlPatterns =
-      annotation.get('servletNames') === undefined ? textsOf(annotation.get('value', 'urlPatterns')) : undefined
-    return [
-      {
-        kind: kindOfClass(reading, type),
-        place: annotation.place,
-        text: annotation.text,
-        urlPatterns: patternsOr(urlPatterns)
-      }
-    ]
+    const { place, text } = annotation
+    const isByName = annotation.get('servletNames') !== undefined
+    const urlPatterns = isByName ? EVERYWHERE : patternsOr(textsOf(annotation.get('value', 'urlPatterns')))
+    return [{ kind: kindOfClass(reading, type), place, text, urlPatterns }]
   })
 }
 
 function isFilter ({ index }: Reading, type: JavaClass): boolean {
-  const isOfServlets = index
-    .lineage(type)
-    .some(({ file }) => /\b(javax|jakarta)\.servlet\b|springframework\.(web\.filter|security)/.test(file.text))
+  const isOfServlets = index.methodsOf(type).some(({ name }) => name.startsWith('doFilter')) ||
+    index.lineage(type).some(({ file }) => SERVLET_IMPORTS.test(file.text))
   return isOfServlets && index.foreignSupertypes(type).some((name) => FILTER_TYPES.test(name) && name !== 'WebFilter')
 }
 
@@ -117,17 +110,11 @@ function registrations (reading: Reading): { filters: FoundFilter[], disabled: s
     const [filter = UNKNOWN] = registration.named(/^(new|setFilter)$/).flatMap(({ args }) => args.slice(0, 1))
     const kind = kindOfValue(reading, filter, { ...siteOf(bean), text: `(${bean.method.name})` })
     const isSure = !registration.isInDoubt
-    const patterns = isSure
-      ? textsOf(...registration.named(/^(add|set)UrlPatterns$/).flatMap(({ args }) => args))
-      : undefined
-    if (isSure && registration.named(/^setEnabled$/).at(-1)?.args[0] === false) disabled.push(kind.className)
-    else {
-      filters.push({
-        ...siteOf(bean),
-        kind: is('instance', filter) ? kind : withoutSignIn(kind),
-        urlPatterns: patternsOr(patterns)
-      })
-    }
+    const written = textsOf(...registration.named(/^(add|set)UrlPatterns$/).flatMap(({ args }) => args))
+    const urlPatterns = isSure ? patternsOr(written) : EVERYWHERE
+    const isDisabled = isSure && registration.named(/^setEnabled$/).at(-1)?.args[0] === false
+    if (isDisabled) disabled.push(kind.className)
+    else filters.push({ ...siteOf(bean), kind: is('instance', filter) ? kind : withoutSignIn(kind), urlPatterns })
   }
   return { filters, disabled }
 }
@@ -137,7 +124,9 @@ function ofInitializers (reading: Reading): FoundFilter[] {
   const found = (filter: Value, site: Site): FoundFilter[] => {
     const isProxy = is('unknown', filter) && filter.typeName === 'DelegatingFilterProxy'
     const kind = is('class', filter) ? kindOfClass(reading, filter.type) : kindOfValue(reading, filter, site)
-    return isProxy && site.text.includes('springSecurityFilterChain') ? [] : [{ ...site, kind, urlPatterns: EVERYWHERE }]
+    return isProxy && site.text.includes('springSecurityFilterChain')
+      ? []
+      : [{ ...site, kind, urlPatterns: EVERYWHERE }]
   }
   return reading.beans.flatMap(({ type }) => {
     const context = new Recorder()

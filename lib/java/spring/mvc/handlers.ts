@@ -7,7 +7,11 @@ import { findIn, isOtherLanguage } from '../project/search.js'
 import { simpleName, type JavaClass, type JavaMethod } from '../source/outline.js'
 
 const VERBS = ['Get', 'Post', 'Put', 'Patch', 'Delete']
-export const MAPPINGS = ['RequestMapping', 'HttpExchange', ...VERBS.flatMap((verb) => [`${verb}Mapping`, `${verb}Exchange`])]
+export const MAPPINGS = [
+  'RequestMapping',
+  'HttpExchange',
+  ...VERBS.flatMap((verb) => [`${verb}Mapping`, `${verb}Exchange`])
+]
 
 const CONTROLLERS = ['Controller', 'RestController', 'RepositoryRestController', 'BasePathAwareController']
 /** Supertypes of libraries that bring no mappings. */
@@ -18,7 +22,10 @@ const PLAIN_SUPERTYPES = anyPattern(
 const MAPS_REQUESTS = /@(Request|Get|Post|Put|Patch|Delete)Mapping\b/
 const OTHER_STYLES: ReadonlyArray<[what: string, sign: RegExp]> = [
   ['functional routes', /\bRouterFunction<[^;=]*\(/],
-  ['controllers that are mapped by their bean names', /\b(implements\s+Controller|extends\s+Abstract(Command|Form)?Controller)\s*\{/],
+  [
+    'controllers that are mapped by their bean names',
+    /\.web\.servlet\.mvc\.(multiaction\.)?\w*Controller;/
+  ],
   ['JAX-RS resources', /^import\s+ja(vax|karta)\.ws\.rs\.(Path|\*)\s*;/m],
   ['repositories that Spring Data REST exposes', /@RepositoryRestResource\b/]
 ]

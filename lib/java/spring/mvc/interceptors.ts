@@ -25,7 +25,11 @@ export function readInterceptors (reading: Reading, dispatcher: Dispatcher): Fou
 
 function asFilter ({ kind, place, text, included, excluded }: Interceptor, { servletPath }: Dispatcher): FoundFilter {
   // It runs behind the rules, so one that signs callers in is there to refuse the others.
-  const filter = { kind: { ...kind, signsIn: false, stops: kind.signsIn ? 'anyone' : kind.stops }, place, text } as const
+  const filter = {
+    kind: { ...kind, signsIn: false, stops: kind.signsIn ? 'anyone' : kind.stops },
+    place,
+    text
+  } as const
   if (servletPath === undefined) return { ...filter, path: ['/**'] }
 
   const inOurTerms = (path: string): string => normalizeAnt(`${servletPath}/${path}`)
@@ -50,7 +54,12 @@ function ofRegistration (reading: Reading, registration: Recorder): Interceptor[
       return registration.named(name).flatMap((call) => call.site.doubt === site.doubt ? call.args : [UNKNOWN])
     }
     const included = registration.escapedAt === undefined ? given(/^addPathPatterns$/) : []
-    return { ...site, kind: kindOfValue(reading, interceptor, site), included, excluded: given(/^excludePathPatterns$/) }
+    return {
+      ...site,
+      kind: kindOfValue(reading, interceptor, site),
+      included,
+      excluded: given(/^excludePathPatterns$/)
+    }
   })
 }
 

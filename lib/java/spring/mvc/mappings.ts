@@ -55,7 +55,9 @@ export function requestOfClass (reading: Reading, type: JavaClass, added: Return
   const { annotations, index, settings } = reading
   const mapping = annotations.findAmong(index.lineage(type), 'RequestMapping', 'HttpExchange')
   const isOfErrors = mapping === undefined && index.foreignSupertypes(type).includes('BasicErrorController')
-  const own = isOfErrors ? { ...ANY_REQUEST, paths: [settings.fill(ERROR_PATH) ?? '/error'] } : requestOf(reading, mapping)
+  const own = isOfErrors
+    ? { ...ANY_REQUEST, paths: [settings.fill(ERROR_PATH) ?? '/error'] }
+    : requestOf(reading, mapping)
   if (typeof added === 'string') return added
   if (typeof own === 'string' || added.prefix === '') return own
   return { ...own, paths: own.paths.map((path) => normalizeAnt(`/${added.prefix}/${path}`).replace(/\/$/, '')) }

@@ -27,19 +27,16 @@ export function isServletPattern (pattern: string): boolean {
   }
 }
 
-/** Under Boot an annotated servlet or filter needs `@ServletComponentScan`, or else a container of its own. */
-export function doubtOnAnnotated ({ candidate, beans, annotations }: Reading, written: Written): Undecided | undefined {
+/** Under Boot an annotated servlet needs `@ServletComponentScan`, or else a container of its own. */
+function doubtOnAnnotated ({ candidate, beans, annotations }: Reading, written: Written): Undecided | undefined {
   const isScanned =
     candidate.main === undefined || beans.some(({ type }) => annotations.find(type, 'ServletComponentScan'))
   return isScanned ? undefined : unknown('without @ServletComponentScan, and so only in a container', written)
 }
 
-export function classNameOf (value: Value | undefined): string | undefined {
-  return is('instance', value)
-    ? value.type.fullName
-    : is('unknown', value)
-      ? (value.type?.fullName ?? value.typeName)
-      : undefined
+function classNameOf (value: Value | undefined): string | undefined {
+  if (is('instance', value)) return value.type.fullName
+  return is('unknown', value) ? value.type?.fullName ?? value.typeName : undefined
 }
 
 /** Those of a web.xml, of `@WebServlet` and of registration beans, other than the dispatcher. */
@@ -51,21 +48,17 @@ export function readServlets (
   const taken = new Set<string>()
   for (const found of [...webXml.servlets, ...annotated(reading), ...registered(reading)]) {
     const { name, className, place, doubt }: Found = found
-    const urlPatterns = [...new Set(found.urlPatterns)].filter((pattern) => !taken.has(pattern))
-    if (found.urlPatterns === undefined || !urlPatterns.every(isServletPattern)) {
+    if (found.urlPatterns === undefined || !found.urlPatterns.every(isServletPattern)) {
       unknownRoutes.push({ name, methods: [], why: unknown('a servlet whose patterns are not known', found) })
-    } else if (
-      urlPatterns.length > 0 &&
-      !(className.endsWith('DispatcherServlet') && urlPatterns.some((pattern) => dispatcher.isAt(pattern)))
-    ) {
-      urlPatterns.forEach((pattern) => taken.add(pattern))
-      const demands = [
-        constraintOf(reading, reading.index.named(className)),
-        doubt && { ...doubt, reason: `a servlet ${doubt.reason}` }
-      ]
-      const demand = demands.some(Boolean) ? allOf(demands) : undefined
-      servlets.push({ name: names.claim(name), className, place, urlPatterns, demand })
+      continue
     }
+    const patterns = new Set(found.urlPatterns.map((pattern) => dispatcher.behindControllers(pattern)))
+    const urlPatterns = [...patterns].filter((pattern) => !taken.has(pattern))
+    if (urlPatterns.length === 0 || className.endsWith('DispatcherServlet')) continue
+    for (const pattern of urlPatterns) taken.add(pattern)
+    const constraint = constraintOf(reading, reading.index.named(className))
+    const demand = doubt ? allOf([constraint, { ...doubt, reason: `a servlet ${doubt.reason}` }]) : constraint
+    servlets.push({ name: names.claim(name), className, place, urlPatterns, demand })
   }
   return { servlets, unknownRoutes }
 }
@@ -102,11 +95,8 @@ function constraintOf ({ annotations, index }: Reading, type: JavaClass | undefi
   if (security === undefined) return undefined
   const [constraint] = annotations.inside(security, 'value')
   const roles = textsOf(constraint?.get('rolesAllowed'))
-  if (
-    roles === undefined ||
-    annotations.inside(security, 'httpMethodConstraints').length > 0 ||
-    roles.some((role) => /^\**$/.test(role))
-  ) {
+  const differsByMethod = annotations.inside(security, 'httpMethodConstraints').length > 0
+  if (roles === undefined || differsByMethod || roles.some((role) => /^\**$/.test(role))) {
     return unknown('a @ServletSecurity that is not read', security)
   }
   if (roles.length > 0) return { roles }

@@ -1,13 +1,16 @@
 import { listOf } from '../../../common/declaration.js'
 import { messageOf } from '../../../common/errors.js'
 import type { Access } from '../../../authorization/access.js'
+import type { Rule } from '../../../authorization/rules.js'
+import type { Filter } from '../../../filters/filters.js'
 import type { Descriptor } from '../../web-xml/descriptor.js'
 import { readForInspection } from '../../web-xml/inspectable.js'
 import { unknown, type Written } from '../demands.js'
-import type { Demand, JavaRule, Place, Undecided } from '../model.js'
+import type { Demand, JavaRule, Undecided } from '../model.js'
 import { isWebXml } from '../project/choice.js'
 import { readXml, tagsAt, textAt, type Tag } from '../project/xml.js'
 import type { Sources } from '../reading.js'
+import { simpleName } from '../source/outline.js'
 
 /** A `<servlet>` or a `<filter>`, with where it is mapped. */
 export interface Component extends Written {
@@ -53,72 +56,54 @@ export function readWebXml ({ candidate, index }: Sources): WebXml | undefined {
   try {
     descriptor = readForInspection(source.text, () => {})
   } catch (error) {
-    return {
-      ...NO_WEB_XML,
-      doubt: unknown(`a web.xml that cannot be read: ${messageOf(error)}`, {
-        place: { file: source.path, line: 1 },
-        text: ''
-      })
-    }
+    const place = { file: source.path, line: 1 }
+    return { ...NO_WEB_XML, doubt: unknown(`a web.xml that cannot be read: ${messageOf(error)}`, { place, text: '' }) }
   }
 
   const root = readXml(source)
   const { servlets = [], filters = [], security, declaredRoles = [] } = descriptor.options
-  const componentsOf = (
-    kind: string,
-    mapped: Array<{
-      name: string
-      urlPatterns?: string | readonly string[]
-      servletNames?: string | readonly string[]
-    }>
-  ): Component[] => {
-    return mapped.flatMap(({ name, urlPatterns, servletNames }) => {
-      const tag = tagsAt(root, kind).find((candidate) => textAt(candidate, `${kind}-name`) === name)
-      if (tag === undefined) return []
-      const className = textAt(tag, `${kind}-class`) ?? textAt(tag, 'jsp-file') ?? name
-      return [
-        {
-          name,
-          className,
-          place: tag.place,
-          text: name,
-          params: paramsOf(tag),
-          urlPatterns: [...listOf(urlPatterns)],
-          servletNames: [...listOf(servletNames)]
-        }
-      ]
-    })
-  }
   const isDispatcher = ({ className }: Component): boolean => {
     const type = index.named(className)
-    return (type === undefined ? [className] : index.foreignSupertypes(type)).some((name) =>
-      /(^|\.)DispatcherServlet$/.test(name)
-    )
+    const names = type === undefined ? [simpleName(className)] : index.foreignSupertypes(type)
+    return names.includes('DispatcherServlet')
   }
-  const declared = componentsOf('servlet', [...servlets])
-  const placeOf = (name: string = ''): Place => ({ file: source.path, line: Number(/line (\d+)/.exec(name)?.[1] ?? 1) })
+  const declared = servlets.flatMap((servlet) => componentOf(root, 'servlet', servlet))
+  const onRequests = filters.filter(({ dispatchers = 'REQUEST' }) => listOf(dispatchers).includes('REQUEST'))
   return {
     dispatchers: declared.filter(isDispatcher),
     servlets: declared.filter((servlet) => !isDispatcher(servlet)),
-    filters: componentsOf(
-      'filter',
-      filters.filter(({ dispatchers = 'REQUEST' }) => listOf(dispatchers).includes('REQUEST'))
-    ),
-    rules: listOf(security)
-      .flatMap(({ rules = [] }) => rules)
-      .map(({ name, auth, method, ...selection }) => {
-        return {
-          ...selection,
-          ...(method !== undefined && { method: [...listOf(method)] }),
-          demand: demandOf(auth),
-          place: placeOf(name),
-          impliedBy: 'the security-constraint'
-        }
-      }),
+    filters: onRequests.flatMap((filter) => componentOf(root, 'filter', filter)),
+    rules: listOf(security).flatMap(({ rules = [] }) => rules).map((rule) => ruleOf(source.path, rule)),
     roles: [...declaredRoles],
     authMethod: textAt(root, 'login-config', 'auth-method')?.toUpperCase(),
     hasRootContext: source.text.includes('ContextLoaderListener'),
     doubt: undefined
+  }
+}
+
+/** None for what the container brings, such as its default servlet. */
+function componentOf (
+  root: Tag | undefined, kind: string, mapped: Pick<Filter, 'name' | 'urlPatterns' | 'servletNames'>
+): Component[] {
+  const { name } = mapped
+  return tagsAt(root, kind).filter((tag) => textAt(tag, `${kind}-name`) === name).slice(0, 1).map((tag) => ({
+    name,
+    className: textAt(tag, `${kind}-class`) ?? textAt(tag, 'jsp-file') ?? name,
+    place: tag.place,
+    text: name,
+    params: paramsOf(tag),
+    urlPatterns: [...listOf(mapped.urlPatterns)],
+    servletNames: [...listOf(mapped.servletNames)]
+  }))
+}
+
+function ruleOf (file: string, { name = '', auth, method, ...selection }: Rule): JavaRule {
+  return {
+    ...selection,
+    ...(method !== undefined && { method: [...listOf(method)] }),
+    demand: demandOf(auth),
+    place: { file, line: Number(/line (\d+)/.exec(name)?.[1] ?? 1) },
+    impliedBy: 'the security-constraint'
   }
 }
 

@@ -54,7 +54,7 @@ class Scan {
     const { annotations, files, index, version } = this.sources
     this.add(main, true)
     const application = annotations.find(main, 'SpringBootApplication', 'SpringCloudApplication')
-    // Before Spring 6.1 several scans were added to the application's own, where one replaces it.
+    // A scan on the main class replaces the application's own. Until Boot 3.2 a list of scans was added to it.
     const replacing = version.isAtLeast(602) === true ? ['ComponentScan', 'ComponentScans'] : ['ComponentScan']
     if (annotations.find(main, ...replacing) === undefined) {
       this.scanFor(main, [application?.get('scanBasePackages'), application?.get('scanBasePackageClasses')], true)
@@ -147,7 +147,8 @@ class Scan {
   private addMentioned (): void {
     const outside = this.classes.filter((type) => !this.found.has(type) && DECLARES_SOMETHING.test(type.node.text))
     for (const [{ file }, presence] of this.found) {
-      const mentioned = presence === false ? [] : outside.filter((type) => type.file !== file && mentions(file.text, type))
+      const mentioned =
+        presence === false ? [] : outside.filter((type) => type.file !== file && mentions(file.text, type))
       for (const type of mentioned) {
         this.add(type, unknown('outside the component scan', { place: type.place, text: type.name }))
       }

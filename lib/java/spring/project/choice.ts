@@ -65,7 +65,9 @@ export function chooseApplication (modules: readonly Module[], asked: string, wa
 }
 
 function lostDependency ({ modules }: Candidate, all: readonly Module[]): Dependency | undefined {
-  const hasOthers = all.some((module) => !modules.includes(module) && module.sources.some(({ path }) => path.endsWith('.java')))
+  const hasOthers = all.some(
+    (module) => !modules.includes(module) && module.sources.some(({ path }) => path.endsWith('.java'))
+  )
   const own = modules.flatMap(({ dependencies }) => dependencies).filter(({ isOwn }) => isOwn && hasOthers)
   return own.find((dependency) => !all.some((module) => isOn(dependency, module)))
 }

@@ -50,7 +50,8 @@ export function profileHolds (expressions: string[] | undefined, { profiles }: S
 }
 
 function conditionHolds (annotation: Merged, settings: Settings): boolean | undefined {
-  const classes = annotation.name === 'ConditionalOnClass' ? flatten([annotation.get('value'), annotation.get('name')]) : []
+  const classes =
+    annotation.name === 'ConditionalOnClass' ? flatten([annotation.get('value'), annotation.get('name')]) : []
   if (classes.length > 0 && classes.every((value) => is('class', value))) return true
   if (annotation.name === 'ConditionalOnProperty') return propertyHolds(annotation, settings)
   const expression = annotation.name === 'ConditionalOnExpression' ? annotation.get('value') : undefined

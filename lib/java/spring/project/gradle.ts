@@ -30,7 +30,9 @@ export function readGradle ({ path, text }: Source, catalogs: readonly Source[])
     return NOT_AT_RUN_TIME.test(line) ? [] : [...named(ARTIFACTS, false), ...named(MODULES, true)]
   })
   const everything = [code, ...catalogs.map((catalog) => catalog.text)].join('\n')
-  const versionBy = (forms: RegExp[]): string | undefined => forms.map((form) => form.exec(everything)?.[1]).find(Boolean)
+  const versionBy = (forms: RegExp[]): string | undefined => {
+    return forms.map((form) => form.exec(everything)?.[1]).find(Boolean)
+  }
   const name = posix.basename(posix.dirname(path)).replace(/^\.$/, '').replaceAll('.', '-')
   return { name, dependencies, bootVersion: versionBy(BOOT), securityVersion: versionBy(SECURITY) }
 }

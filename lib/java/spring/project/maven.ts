@@ -20,7 +20,9 @@ export function readPom (source: Source): Build {
   const declared = tagsAt(pom, 'properties').flatMap(({ children }) => children)
   const properties = new Map(declared.map((tag) => [tag.name, tag.text]))
     .set('project.artifactId', name).set('project.parent.artifactId', parent)
-  const fill = (text: string = ''): string => text.replace(/\$\{([^}]*)\}/g, (all, key: string) => properties.get(key) ?? all)
+  const fill = (text: string = ''): string => {
+    return text.replace(/\$\{([^}]*)\}/g, (all, key: string) => properties.get(key) ?? all)
+  }
 
   function versionOf ({ artifact, property }: typeof BOOT): string | undefined {
     const artifacts = [...tagsAt(pom, 'parent'), ...pom ? tagsNamed(pom, 'dependency') : []]

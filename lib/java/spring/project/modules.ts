@@ -52,7 +52,9 @@ function nearest (modules: ReadonlyMap<string, Module>, folder: string): Module 
 /** `below` has the builds that inherit from this one, as parents may name each other. */
 function inherit (build: Build, builds: ReadonlyMap<string, Build>, below: readonly Build[]): Build {
   const isGradle = build.parent === undefined
-  const parent = isGradle ? builds.get('') : [...builds.values()].find(({ name }) => name !== '' && name === build.parent)
+  const parent = isGradle
+    ? builds.get('')
+    : [...builds.values()].find(({ name }) => name !== '' && name === build.parent)
   if (parent === undefined || [build, ...below].includes(parent)) return build
   const inherited = inherit(parent, builds, [build, ...below])
   // What the root of a Gradle build names may be for another of its modules.

@@ -80,7 +80,9 @@ export class Settings {
   /** With no profile, while they are open. */
   private usual (key: string): string | undefined {
     const applying = this.layers.filter(({ profile }) => profile === undefined || this.profiles !== undefined)
-    return this.stated(key) ?? applying.map(({ values }) => values.get(relaxed(key))).findLast((one) => one !== undefined)
+    return (
+      this.stated(key) ?? applying.map(({ values }) => values.get(relaxed(key))).findLast((one) => one !== undefined)
+    )
   }
 
   private withIncluded (asked: string[]): string[] {

@@ -15,8 +15,12 @@ const EXTENDED_FOR_ACCESS = /(Filter|FilterBean|ArgumentResolver|Configurer|Conf
 /** The classes that may declare mappings, filters or rules: by themselves, by a composed annotation or by a parent. */
 export function parseTellingClasses ({ index, annotations, candidate }: Sources, progress: Progress): JavaClass[] {
   const classesOf = (source: Source): JavaClass[] => withNested(index.parse(source).classes)
-  const composed = index.sources.filter(({ text }) => text.includes('@interface')).flatMap(classesOf)
-    .filter((type) => type.kind === 'annotation_type' && annotations.on(type).some(({ name }) => TELLING.test(`@${name}`)))
+  const composed = index.sources
+    .filter(({ text }) => text.includes('@interface'))
+    .flatMap(classesOf)
+    .filter(
+      (type) => type.kind === 'annotation_type' && annotations.on(type).some(({ name }) => TELLING.test(`@${name}`))
+    )
 
   const byFile = new Map<Source, JavaClass[]>()
   let telling = composed.length > 0 ? anyPattern(TELLING, new RegExp(`@${anyName(composed)}`)) : TELLING

@@ -92,7 +92,9 @@ function takesEverything ({ path, method, exclude }: JavaRule): boolean {
 /** The rules, with what filters may still refuse. */
 function behind (all: readonly Obstacle[], rules: JavaRule[]): JavaRule[] {
   // A filter that is a bean is met in its chain, and again outside.
-  const obstacles = all.filter(({ why }, position) => all.findIndex((other) => other.why.reason === why.reason) === position)
+  const obstacles = all.filter(
+    ({ why }, position) => all.findIndex((other) => other.why.reason === why.reason) === position
+  )
   const [first] = obstacles
   if (first === undefined) return rules
   const addedTo = (demand: Demand): Demand[] => obstacles.flatMap(({ stops, why }) => {

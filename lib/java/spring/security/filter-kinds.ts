@@ -34,7 +34,8 @@ const ENTRY = /^(doFilter(Internal)?|preHandle)$/
 
 // What the code of a filter gives away.
 const SETS_CALLER = /\.(setAuthentication|authenticate\w*)\s*\(|SecurityContextHolder\s*\.\s*setContext\s*\(/
-const ASKS_RIGHTS = /Authorities\(\)\s*\.|[hH]as(Role|Permission|Authority)|\bif\b.*([Rr]ole|ROLE|ADMIN|[Aa]dmin|[Pp]ermi)/
+const ASKS_RIGHTS =
+  /Authorities\(\)\s*\.|[hH]as(Role|Permission|Authority)|\bif\b.*([Rr]ole|ROLE|ADMIN|[Aa]dmin|[Pp]ermi)/
 const FORBIDS = /FORBIDDEN|\b403\b|AccessDenied/
 export const REFUSES = anyPattern(
   FORBIDS,
@@ -105,11 +106,11 @@ function stopsOfParent (parent: string, code: string): Stops {
 function stopsOfCode ({ interpreter }: Sources, name: string, code: string, signsIn: boolean, run: FilterRun): Stops {
   if (signsIn) {
     if (FORBIDS.test(code) && ASKS_RIGHTS.test(code)) return 'anyone'
-    const { mayRefuse, passes } = tryFilter(interpreter, run, null)
-    return mayRefuse || !passes ? 'anonymous' : undefined
+    const { mayAnswer, mayThrow, passes } = tryFilter(interpreter, run, null)
+    return mayAnswer || mayThrow || !passes ? 'anonymous' : undefined
   }
   const mindsWho = !OTHER_PURPOSES.test(name) && (REFUSES.test(code) || ASKS_WHO.test(code))
   if (!looksLikeSecurity(name) && !mindsWho) return undefined
-  const { mayRefuse, alwaysPasses } = tryFilter(interpreter, run, UNKNOWN)
-  return mayRefuse || !alwaysPasses || DEMANDS.test(code) ? 'anyone' : undefined
+  const { mayThrow, alwaysPasses } = tryFilter(interpreter, run, UNKNOWN)
+  return mayThrow || !alwaysPasses || DEMANDS.test(code) ? 'anyone' : undefined
 }

@@ -5,8 +5,9 @@ import { UNKNOWN, type Model, type Site, type Value } from '../source/values.js'
 export type FilterRun = (args: Value[]) => Value
 
 export interface Trial {
-  /** It may answer, or throw, outside a catch block. */
-  mayRefuse: boolean
+  /** Outside a catch block, as is `mayThrow`. */
+  mayAnswer: boolean
+  mayThrow: boolean
   /** It hands the request on whatever happens. */
   alwaysPasses: boolean
   /** It hands the request on in its main course, or on each of several ways. */
@@ -35,7 +36,8 @@ export function tryFilter (interpreter: Interpreter, run: FilterRun, credential:
   const result = run([request, response, chain])
   const alwaysPasses = result === true || passes.some(({ doubt }) => doubt === undefined)
   return {
-    mayRefuse: refusals.length > 0 || interpreter.mayHaveThrown,
+    mayAnswer: refusals.length > 0,
+    mayThrow: interpreter.mayHaveThrown,
     alwaysPasses,
     passes: alwaysPasses || passes.length > 1
   }

@@ -2,8 +2,8 @@ import { appendTo } from '../../../common/values.js'
 import { isRoleAuthority, roleName } from '../../../identity/role-name.js'
 import { unknown, type Written } from '../demands.js'
 import type { Undecided } from '../model.js'
-import { withoutComments } from '../project/search.js'
-import { tagsAt, tagsNamed } from '../project/xml.js'
+import { findIn } from '../project/search.js'
+import { tagsAt, tagsNamed, writtenAt } from '../project/xml.js'
 import { beanMethods, runBeanMethod, siteOf, type Reading } from '../reading.js'
 import { Recorder } from '../recorder.js'
 import { textsOf, type Value } from '../source/values.js'
@@ -81,16 +81,10 @@ export function readHierarchy (reading: Reading): Hierarchy {
     const tag = tagsNamed(root, 'bean').find(({ attributes }) => attributes.class?.endsWith('.RoleHierarchyImpl'))
     const [holder] = [...tagsAt(tag, 'property'), ...tagsAt(tag, 'constructor-arg')]
     const text = holder?.attributes.value ?? tagsAt(holder, 'value')[0]?.text
-    if (tag !== undefined) return hierarchyOf(text, { place: tag.place, text: tag.original }, doubt === undefined)
+    if (tag !== undefined) return hierarchyOf(text, writtenAt(tag), doubt === undefined)
   }
-  const elsewhere = reading.index.sources.find(
-    ({ text }) => text.includes('RoleHierarchy') && /\bRoleHierarchy(Impl)?\b(?!;)/.test(withoutComments(text))
-  )
-  const line = elsewhere?.text.split('\n').findIndex((text) => /RoleHierarchy(Impl)?\b(?!;)/.test(text)) ?? 0
-  return new Hierarchy(
-    elsewhere ? undefined : [],
-    elsewhere && { place: { file: elsewhere.path, line: line + 1 }, text: 'RoleHierarchy' }
-  )
+  const elsewhere = findIn(reading.index.sources, /\bRoleHierarchy(Impl)?\b(?!;)/)
+  return new Hierarchy(elsewhere ? undefined : [], elsewhere)
 }
 
 function hierarchyOf (text: string | undefined, written: Written, isPresent: boolean): Hierarchy {

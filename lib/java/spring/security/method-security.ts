@@ -14,7 +14,11 @@ export interface Handler {
   methods: [JavaMethod, ...JavaMethod[]]
 }
 
-const ANNOTATIONS = { prePost: ['PreAuthorize'], secured: ['Secured'], jsr250: ['RolesAllowed', 'PermitAll', 'DenyAll'] }
+const ANNOTATIONS = {
+  prePost: ['PreAuthorize'],
+  secured: ['Secured'],
+  jsr250: ['RolesAllowed', 'PermitAll', 'DenyAll']
+}
 
 /** `@PreAuthorize` and its kin, which do something only where the application has turned them on. */
 export class MethodSecurity {
@@ -82,7 +86,9 @@ export class MethodSecurity {
     const isJakarta = this.reading.version.isAtLeast(600)
     const [own, other] = isJakarta === true ? ['jakarta', 'javax'] : ['javax', 'jakarta']
     const { name, owner } = annotation.source
-    const isOfOther = [name, ...owner.file.imports].some((written) => written.startsWith(`${other}.annotation.security.`))
+    const isOfOther = [name, ...owner.file.imports].some((written) =>
+      written.startsWith(`${other}.annotation.security.`)
+    )
     if (family !== 'jsr250' || isJakarta === undefined || !isOfOther) return true
     return ignore(`it is of ${other}.annotation`, `Import it from ${own}.annotation`)
   }
@@ -90,8 +96,12 @@ export class MethodSecurity {
   /** Why it may do nothing. */
   private doubtOn ({ methods: [method] }: Handler, annotation: Merged): Undecided | undefined {
     const modifier = ['private', 'final', 'static'].find((word) => method.modifiers.includes(word))
-    if (modifier !== undefined) return unknown(`an annotation on a ${modifier} method, which no proxy guards`, annotation)
-    return annotation.isKeptAtRunTime ? undefined : unknown('a composed annotation without RUNTIME retention', annotation)
+    if (modifier !== undefined) {
+      return unknown(`an annotation on a ${modifier} method, which no proxy guards`, annotation)
+    }
+    return annotation.isKeptAtRunTime
+      ? undefined
+      : unknown('a composed annotation without RUNTIME retention', annotation)
   }
 
   /** For an inherited method, releases and families differ in which class or method they ask first. */
@@ -99,7 +109,9 @@ export class MethodSecurity {
     const { annotations, index } = this.reading
     const names = ANNOTATIONS[on.family]
     const [method] = methods
-    const [ofBean, ofOwner] = [controller, method.owner].map((type) => annotations.findAmong(index.lineage(type), ...names))
+    const [ofBean, ofOwner] = [controller, method.owner].map((type) =>
+      annotations.findAmong(index.lineage(type), ...names)
+    )
     const isDisputed = annotations.findAmong(methods, ...names) === undefined
       ? ofBean?.source !== ofOwner?.source
       : on.family === 'jsr250' && ofOwner !== undefined && annotations.find(method, ...names) === undefined
@@ -124,5 +136,7 @@ function demandOfValues (annotation: Merged, values: string[], isGlobal: boolean
   if (name === 'PostAuthorize') return check(`${values.join()}, after the handler`, annotation)
   if (name === 'Secured' && isGlobal) return rights.attributes(values, annotation)
   if (name === 'Secured') return anyOf(values.map((authority) => rights.authority(authority, annotation)))
-  return anyOf(values.map((role) => isGlobal ? rights.roleInExpression(role, annotation) : rights.role(role, annotation)))
+  return anyOf(
+    values.map((role) => (isGlobal ? rights.roleInExpression(role, annotation) : rights.role(role, annotation)))
+  )
 }

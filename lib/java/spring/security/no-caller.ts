@@ -22,9 +22,15 @@ export function doubtWithoutCaller (
     const { reaches = [EVERY_REQUEST], standsAside, hasAnonymous } = draft
     const ofAnyMethod = patternsOf(reaches.filter(({ method }) => method === undefined))
     const ofMethod = patternsOf(reaches.filter(({ method = '' }) => methods.includes(method)))
-    const risky = [...standsAside ? ofMethod : [], ...admitsAnonymous && (standsAside || !hasAnonymous) ? ofAnyMethod : []]
+    const risky = [
+      ...(standsAside ? ofMethod : []),
+      ...(admitsAnonymous && (standsAside || !hasAnonymous) ? ofAnyMethod : [])
+    ]
     if (risky.some((pattern) => left.some((path) => RELATIONS.mayOverlap(pattern, path)))) {
-      return unknown('an annotation where Spring Security knows no caller', { place: mapping.place, text: mapping.name })
+      return unknown('an annotation where Spring Security knows no caller', {
+        place: mapping.place,
+        text: mapping.name
+      })
     }
     left = left.filter((path) => !ofAnyMethod.some((pattern) => RELATIONS.covers(pattern, path)))
   }

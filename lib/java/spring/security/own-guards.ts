@@ -6,6 +6,7 @@ import { withoutComments } from '../project/search.js'
 import type { Reading } from '../reading.js'
 import type { Merged } from '../source/annotations.js'
 import { simpleName, type JavaClass } from '../source/outline.js'
+import { describePlace } from '../wording.js'
 import { REFUSES } from './filter-kinds.js'
 import type { Handler } from './method-security.js'
 
@@ -17,6 +18,7 @@ const UNDERSTOOD = anyPattern(
   /^(Security(Requirement|Scheme)s?|Api\w*)$/
 )
 const ON_ANY_ANNOTATION = /^(Target|Retention|Documented|Inherited)$/
+const CALLER_TYPES = /User|Account|Member|Principal|Login|Session|Auth|Token/
 const THROWS = /\bthrow\s+new\b/
 const BY_ANNOTATION = /@(annotation|within)\(/
 const BY_NAME = /\b(execution|(?<!@)within|bean)\s*\(|@(annotation|within)\([\w.]*(Mapping|Controller)\)/
@@ -44,7 +46,20 @@ export class OwnGuards {
     this.filters = aspects.filter((type) => mayRefuse(type) && BY_NAME.test(codeOf(type)))
       .map(({ name, fullName: className, place }) => ({ name, className, place, path: '/**', decidesAccess: true }))
     this.placing = new Set(placed.flatMap((type) => codeOf(type).match(/[\w$]+/g) ?? []))
-    this.resolved = new Set(resolvers.filter(mayRefuse).flatMap((type) => codeOf(type).match(/\w+(?=\.class)/g) ?? []))
+    this.resolved = new Set(resolvers.filter(mayRefuse).flatMap((type) => this.parametersOf(type)))
+  }
+
+  /** One that loads other data than the caller counts as a part of the handler, and gets a note. */
+  private parametersOf (resolver: JavaClass): string[] {
+    const supports = resolver.methods.find(({ name }) => name === 'supportsParameter')?.body?.text ?? ''
+    const names = supports.match(/\w+(?=\.class)/g) ?? []
+    const isAnnotation = (name: string): boolean => new RegExp(`Annotation\\(\\s*${name}\\b`).test(supports)
+    const marks = names.filter(isAnnotation)
+    const telling = marks.length > 0 ? marks : names.filter((name) => CALLER_TYPES.test(name))
+    if (telling.length > 0) return telling
+    this.reading.notes.add(`${resolver.name} (${describePlace(resolver.place)}) may refuse a request while it makes ` +
+      "a handler's arguments. That counts as a check inside the handler.")
+    return []
   }
 
   doubtOn ({ controller, methods }: Handler): Undecided | undefined {
@@ -53,7 +68,7 @@ export class OwnGuards {
     const guard = all.find((annotation) => this.mayGuard(annotation))
     if (guard !== undefined) return unknown(`what @${guard.name} asks for`, guard)
 
-    for (const { place, typeName, annotations } of methods.flatMap(({ parameters }) => parameters)) {
+    for (const { place, typeName, annotations } of this.resolved.size > 0 ? methods[0].parameters : []) {
       const names = [...annotations.map(({ name }) => name), typeName].map(simpleName)
       const name = names.find((candidate) => this.resolved.has(candidate))
       if (name !== undefined) return unknown(`the resolver of ${name} may refuse`, { place, text: name })

@@ -7,6 +7,7 @@ import { demandOfExpression } from './expression.js'
 import type { Hierarchy } from './hierarchy.js'
 
 const USUAL_PREFIX = 'ROLE_'
+const SETS_PREFIX = /\.GrantedAuthorityDefaults"|\.set(Default)?RolePrefix\(/
 const WAYS: ReadonlyMap<string, Demand> = new Map<string, Demand>([
   ['IS_AUTHENTICATED_ANONYMOUSLY', 'permitAll'],
   ['IS_AUTHENTICATED_REMEMBERED', 'authenticated'],
@@ -16,8 +17,7 @@ const WAYS: ReadonlyMap<string, Demand> = new Map<string, Demand>([
 /** Undefined if it is not known. */
 export function readRolePrefix (reading: Reading): string | undefined {
   const [defaults] = beanMethods(reading, /^GrantedAuthorityDefaults$/)
-  const isSetElsewhere = findIn(reading.files, /security\.config\.core\.GrantedAuthorityDefaults"|\.set(Default)?RolePrefix\(/) !== undefined
-  if (defaults === undefined) return isSetElsewhere ? undefined : USUAL_PREFIX
+  if (defaults === undefined) return findIn(reading.files, SETS_PREFIX) === undefined ? USUAL_PREFIX : undefined
   const made = runBeanMethod(reading, defaults.type, defaults.method)
   const prefix = made instanceof Recorder && defaults.doubt === undefined ? made.calls[0]?.args[0] : undefined
   return typeof prefix === 'string' ? prefix : undefined
@@ -52,11 +52,9 @@ export class Rights {
 
   authority (name: string, written: Written): Demand {
     const { sure, unsure } = this.hierarchy.holdersOf(name, this.heedsHierarchy)
-    const seniors =
-      unsure === undefined
-        ? 'denyAll'
-        : allOf([unsure.names ? this.holding(unsure.names, written) : 'authenticated', unsure.why])
-    return anyOf([this.holding(sure, written), seniors])
+    if (unsure === undefined) return this.holding(sure, written)
+    const seniors = unsure.names === undefined ? 'authenticated' : this.holding(unsure.names, written)
+    return anyOf([this.holding(sure, written), allOf([seniors, unsure.why])])
   }
 
   /** Without a prefix, a role and an authority of one name are the same. */

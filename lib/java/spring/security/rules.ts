@@ -40,17 +40,15 @@ export function rulesOf (reading: Reading, chain: DraftChain, translator: Transl
   const drafts = [...chain.permitted, ...withOverwritten(reading, chain)]
   const rules = drafts.flatMap((draft) => {
     for (const { pattern } of draft.reaches.filter((reach) => translator.neverMatches(reach))) {
-      advise(
-        reading,
-        'DEAD_PATTERN',
-        draft,
-        `the pattern '${pattern}' matches no request, as it has no leading slash`,
-        "Start it with '/'"
-      )
+      const message = `the pattern '${pattern}' matches no request, as it has no leading slash`
+      advise(reading, 'DEAD_PATTERN', draft, message, "Start it with '/'")
     }
     const fallsThrough = draft.fallsThrough === true && draft.doubt === undefined
     const asked = withoutAnonymous(chain, draft.asking(rights))
-    return selectionsOf(draft.reaches, translator).map((selection) => ({ rule: ruleOf(draft, selection, asked), fallsThrough }))
+    return selectionsOf(draft.reaches, translator).map((selection) => ({
+      rule: ruleOf(draft, selection, asked),
+      fallsThrough
+    }))
   })
   const kept = rules.filter(({ fallsThrough }) => !fallsThrough).map(({ rule }) => rule)
   const opened = rules.filter(({ fallsThrough }) => fallsThrough).flatMap(({ rule }) => openedForQuery(rule, kept))

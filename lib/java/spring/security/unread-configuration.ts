@@ -7,7 +7,8 @@ import { methodTaking, type Reading } from '../reading.js'
 import { isConcrete } from '../source/class-index.js'
 import { partsOf, placeOf, type JavaClass, type JavaFile } from '../source/outline.js'
 
-const HARMLESS_ANNOTATIONS = /^(Slf4j|Log\w*|\w+Constructor|Order|Deprecated|SuppressWarnings|Enable\w+|Profile)$/
+const HARMLESS_ANNOTATIONS =
+  /^(Slf4j|Log\w*|\w+Constructor|Order|Deprecated|SuppressWarnings|Enable\w+|Profile|Configuration)$/
 const SECURITY_CLASSES = /WebSecurity|SecurityConfig/
 const UNDERSTOOD_CLASSES = /^(Keycloak)?(Web)?SecurityConfigurer(Adapter)?$|^WebSecurityCustomizer$|^Global/
 
@@ -18,8 +19,12 @@ const UNDERSTOOD_CLASSES = /^(Keycloak)?(Web)?SecurityConfigurer(Adapter)?$|^Web
 export function unreadConfiguration (reading: Reading): Undecided | undefined {
   const { classes, beans, index } = reading
   for (const { type } of beans) {
-    const parent = index.foreignSupertypes(type).find((name) => SECURITY_CLASSES.test(name) && !UNDERSTOOD_CLASSES.test(name))
-    if (parent !== undefined) return unknown(`the rules of ${parent}, in a library`, { place: type.place, text: type.name })
+    const parent = index
+      .foreignSupertypes(type)
+      .find((name) => SECURITY_CLASSES.test(name) && !UNDERSTOOD_CLASSES.test(name))
+    if (parent !== undefined) {
+      return unknown(`the rules of ${parent}, in a library`, { place: type.place, text: type.name })
+    }
   }
   const configuring = classes.filter(({ file }) => file.text.includes('HttpSecurity'))
   const beanFiles = new Set(beans.map(({ type }) => type.file))
@@ -35,9 +40,9 @@ function isUnread (reading: Reading, type: JavaClass): boolean {
   const { annotations, settings, interpreter, beans } = reading
   const configure = methodTaking(reading, type, /^(configure|init)$/, 'HttpSecurity')
   const isAbsent = presenceUnder(annotations.on(type), settings) === false
-  if (configure?.body == null || isAbsent || interpreter.calls.hasRun(configure.body)) return false
+  if (!configure?.body || isAbsent || interpreter.calls.hasRun(configure.body)) return false
   const isMade = (file: JavaFile): boolean => file.text.includes(`new ${type.name}(`)
-  const mayBeComponent = annotations.on(type).some(({ name }) => !HARMLESS_ANNOTATIONS.test(name) && name !== 'Configuration')
+  const mayBeComponent = annotations.on(type).some(({ name }) => !HARMLESS_ANNOTATIONS.test(name))
   const isAdapter = reading.index.foreignSupertypes(type).some((name) => SECURITY_CLASSES.test(name))
   const makers = beans.map((bean) => bean.type.file).filter(isMade)
   const isListed = reading.files.some(({ path, text }) => path.endsWith('.factories') && text.includes(type.fullName))

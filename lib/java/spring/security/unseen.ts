@@ -35,8 +35,11 @@ const PRODUCTS: readonly Product[] = [
 /** Why the application may have rules that are not read at all. Such a chain may come first, and take any path. */
 export function unreadRules (reading: Reading): Undecided | undefined {
   const { files, index, malformedXml, candidate: { lost } } = reading
-  if (lost !== undefined) return unknown(`the module ${lost.name}, which was not found`, { place: lost.place, text: lost.name })
-  const otherLanguage = findIn(files.filter(isOtherLanguage), CONFIGURES) ?? findIn(files.filter(isOtherLanguage), INTERCEPTS)
+  if (lost !== undefined) {
+    return unknown(`the module ${lost.name}, which was not found`, { place: lost.place, text: lost.name })
+  }
+  const otherLanguage =
+    findIn(files.filter(isOtherLanguage), CONFIGURES) ?? findIn(files.filter(isOtherLanguage), INTERCEPTS)
   if (otherLanguage !== undefined) {
     const language = otherLanguage.place.file.endsWith('.kt') ? 'Kotlin' : 'another language'
     return unknown(`rules in ${language}`, otherLanguage)

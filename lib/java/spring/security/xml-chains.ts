@@ -29,32 +29,30 @@ export function readXmlChains (reading: Reading): DraftChain[] {
 function chainOf (reading: Reading, http: Tag): DraftChain {
   const { attributes } = http
   const { version } = reading
+  const takesAll = attributes.pattern === undefined && attributes['request-matcher-ref'] === undefined
+  const [anonymous] = tagsAt(http, 'anonymous')
   const isManager = attributes['use-authorization-manager'] ?? String(version.isAtLeast(600))
   const chain: DraftChain = {
-    ...emptyDraft(
-      `<http${attributes.pattern === undefined ? '' : ` pattern="${attributes.pattern}"`}>`,
-      writtenAt(http)
-    ),
-    order: 0,
-    reaches:
-      attributes.pattern === undefined && attributes['request-matcher-ref'] === undefined
-        ? undefined
-        : [reachOf(reading, http, http)],
+    ...emptyDraft(takesAll ? '<http>' : `<http> for ${attributes.pattern ?? 'a matcher'}`, writtenAt(http)),
+    // Spring does not start with a chain behind one that takes every request.
+    order: takesAll ? 1 : 0,
+    reaches: takesAll ? undefined : [reachOf(reading, http, http)],
     // Of a release that is not known, what no rule matches comes out as unknown for a manager.
     engine: isManager === 'false' ? 'interceptor' : 'manager',
     isXml: true,
     rules: tagsAt(http, 'intercept-url').flatMap((tag) => ruleOf(reading, http, tag)),
     handlerHasHierarchy: tagsAt(http, 'expression-handler').length > 0 ? true : undefined,
     isStateless: attributes['create-session'] === 'stateless',
-    hasAnonymous: tagsAt(http, 'anonymous')[0]?.attributes.enabled !== 'false',
+    hasAnonymous: anonymous?.attributes.enabled !== 'false',
     standsAside: attributes.security === 'none'
   }
   const own = OWN_DECISIONS.find((name) => attributes[name] !== undefined)
   if (own !== undefined) chain.doubt = unknown(`${own} decides`, writtenAt(http))
-  const anonymous = tagsAt(http, 'anonymous').find(
-    (tag) => (tag.attributes['granted-authority'] ?? 'ROLE_ANONYMOUS') !== 'ROLE_ANONYMOUS'
-  )
-  if (anonymous !== undefined) chain.doubt ??= unknown('anonymous callers with other rights', writtenAt(anonymous))
+  if ((anonymous?.attributes['granted-authority'] ?? 'ROLE_ANONYMOUS') !== 'ROLE_ANONYMOUS') {
+    chain.doubt ??= unknown('anonymous callers with other rights', chain)
+  }
+  const isEmpty = http.children.length === 0 && !chain.standsAside
+  if (isEmpty) chain.doubt ??= unknown('an empty <http>, to which some releases give a rule', chain)
   addSignIns(reading, chain, http)
   for (const tag of tagsAt(http, 'custom-filter')) {
     const kind = kindOfBean(reading, tag.attributes.ref ?? '')
@@ -90,7 +88,7 @@ export function kindOfBean (reading: Reading, name: string): FilterKind {
   const tag = reading.xmlFiles.flatMap(({ root }) => descend(root))
     .find(({ attributes }) => attributes.id === name || (attributes.name === name && attributes.class !== undefined))
   if (tag?.name === 'resource-server') return kindOfName('OAuth2AuthenticationProcessingFilter', name)
-  const [{ method } = { method: undefined }] = beanMethods(reading, /./).filter(({ method }) => method.name === name)
+  const method = beanMethods(reading, /./).map((bean) => bean.method).find((candidate) => candidate.name === name)
   const className = tag?.attributes.class ?? method?.typeName ?? name.replace(/^./, (first) => first.toUpperCase())
   const type = (method ? reading.index.resolve(className, method.owner) : reading.index.named(className)) ??
     reading.classes.find((candidate) => candidate.name === className)
@@ -100,10 +98,8 @@ export function kindOfBean (reading: Reading, name: string): FilterKind {
 function reachOf (reading: Reading, http: Tag, { attributes }: Tag): Reach {
   const { version } = reading
   const pattern = attributes.pattern && fill(reading, attributes.pattern)
-  const matcher =
-    http.attributes['request-matcher'] ??
-    http.attributes['path-type'] ??
-    (version.isAtLeast(600) === true ? 'mvc' : 'ant')
+  const usual = version.isAtLeast(600) === true ? 'mvc' : 'ant'
+  const matcher = http.attributes['request-matcher'] ?? http.attributes['path-type'] ?? usual
   const { method } = attributes
   if (pattern === undefined || attributes['servlet-path'] !== undefined) {
     return { ...EVERY_REQUEST, method, doubt: 'paths that a bean or a property gives' }
@@ -119,10 +115,8 @@ function ruleOf (reading: Reading, http: Tag, tag: Tag): DraftRule[] {
   const text = filters === 'none' ? 'permitAll' : fill(reading, access ?? '')
   const declared = http.attributes['use-expressions']
   // An application starts only if its attributes fit the mode, so where the release is not known they tell it.
-  const usesExpressions =
-    declared === undefined
-      ? (reading.version.isAtLeast(400) ?? !/^[A-Z_\d,\s]+$/.test(text ?? ''))
-      : declared === 'true'
+  const byDefault = reading.version.isAtLeast(400) ?? !/^[A-Z_\d,\s]+$/.test(text ?? '')
+  const usesExpressions = declared === undefined ? byDefault : declared === 'true'
   const asking: Asking = (rights) => {
     if (text === undefined) return unknown('an access that a property gives', written)
     if (usesExpressions || filters === 'none') return rights.expression(text, written)

@@ -1,6 +1,6 @@
 import type { Node } from 'web-tree-sitter'
 import type { Evaluator } from './evaluator.js'
-import { callJdk, callList, callString, constructJdk } from './jdk.js'
+import { callJdk, callList, callString, constructJdk, testNull } from './jdk.js'
 import { asText } from './literals.js'
 import { beanOf, foreignOwner, scopeIn, staticOwners } from './members.js'
 import { outlineClass, partsOf, simpleName, typeNameOf, type JavaClass, type JavaMethod } from './outline.js'
@@ -61,7 +61,8 @@ export class Calls {
   }
 
   callOn (target: Value, name: string, args: Value[], site: Site): Value {
-    const result = this.tryCall(target, name, args, site)
+    const isStatic = is('class', target) || is('foreign', target)
+    const result = (isStatic ? testNull(name, args) : undefined) ?? this.tryCall(target, name, args, site)
     if (result !== undefined) return result
     if (target === null || (args.includes(null) && !LOGS.test(name))) this.interpreter.mayHaveThrown = true
     return this.callUnseen(args, site)

@@ -18,7 +18,8 @@ export function mayChange (index: ClassIndex, owner: JavaClass, field: Variable)
   const initializer = field.value?.text ?? ''
   const isCollection = MUTABLE_COLLECTION.test(initializer)
   if (!has('static') && (!isFinal || isCollection) && marks.some((mark) => OPENING.includes(mark))) return true
-  const isHandedOut = marks.includes('Getter') || new RegExp(`\\breturn\\s+(this\\.)?${name}\\s*;`).test(owner.file.text)
+  const isHandedOut =
+    marks.includes('Getter') || new RegExp(`\\breturn\\s+(this\\.)?${name}\\s*;`).test(owner.file.text)
   // One that starts empty is there to be filled.
   if (isCollection && (isHandedOut || /\(\s*\d*\s*\)$/.test(initializer))) return true
 

@@ -141,7 +141,10 @@ export class Interpreter implements Evaluator {
       terms.push(right)
       rest = left
     }
-    return terms.reduceRight((total, term) => combine('+', total, this.evaluate(term, scope)), this.evaluate(rest, scope))
+    return terms.reduceRight(
+      (total, term) => combine('+', total, this.evaluate(term, scope)),
+      this.evaluate(rest, scope)
+    )
   }
 
   private ternary (node: Node, scope: Scope): Value {

@@ -28,6 +28,11 @@ export function callJdk (owner: string, name: string, args: Value[]): Value | un
   if (owner === 'ArrayUtils' && name === 'addAll') return bounded(flatten(args))
   if (owner === 'String' && name === 'valueOf') return asText(first) ?? UNKNOWN
   if (owner === 'String' && name === 'format') return callString(first, 'formatted', others)
+  return undefined
+}
+
+/** By name alone, since projects have tools of their own with these names. Undefined for any other call. */
+export function testNull (name: string, [first]: Value[]): boolean | undefined {
   return first === null ? OF_NULL.get(name) : undefined
 }
 

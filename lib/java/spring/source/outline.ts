@@ -144,18 +144,36 @@ function addMember (owner: JavaClass, node: Node): void {
       return
     case 'method_declaration':
     case 'annotation_type_element_declaration':
-      owner.methods.push(methodOf(owner, node))
+      owner.methods.push(new Method(owner, node))
       return
     case 'constructor_declaration':
-      owner.constructors.push(methodOf(owner, node))
+      owner.constructors.push(new Method(owner, node))
       return
   }
   if (CLASS_NODE.test(node.type)) owner.nested.push(outlineClass(owner.file, node, owner))
 }
 
-function methodOf (owner: JavaClass, node: Node): JavaMethod {
-  const body = node.childForFieldName('body')
-  return { ...variableOf(owner, node, node), owner, parameters: parametersOf(owner, node), body }
+/** Most methods are asked only for their name and annotations, and each look at the tree is a call into WebAssembly. */
+class Method implements JavaMethod {
+  readonly name: string
+  readonly modifiers: string[]
+  readonly annotations: Annotation[]
+  private declared: Variable | undefined
+  private knownParameters: Variable[] | undefined
+
+  constructor (readonly owner: JavaClass, private readonly node: Node) {
+    const { modifiers, annotations } = modifiersOf(owner, node)
+    this.name = node.childForFieldName('name')?.text ?? ''
+    this.modifiers = modifiers
+    this.annotations = annotations
+  }
+
+  private get details (): Variable { return (this.declared ??= variableOf(this.owner, this.node, this.node)) }
+  get place (): Place { return this.details.place }
+  get typeName (): string { return this.details.typeName }
+  get value (): Node | null { return this.details.value }
+  get body (): Node | null { return this.node.childForFieldName('body') }
+  get parameters (): Variable[] { return (this.knownParameters ??= parametersOf(this.owner, this.node)) }
 }
 
 function parametersOf (owner: JavaClass, node: Node): Variable[] {
