@@ -78,6 +78,20 @@ t.test('tests and build output are skipped, and source may be UTF-8, GBK or Lati
   t.equal(row('/süß').line, 3)
 })
 
+t.test('in a large project, handlers keep their lines and annotations without their code', async (t) => {
+  const { access, row } = await read(bootProject(t, '3.3.0', {
+    Big: `@RestController class Big { /* ${'x'.repeat(2 ** 20)} */ }`,
+    Later: `@RestController class Later {
+      @GetMapping({ "/a/{id}" }) void a() throws Exception { if (x) { log("}", '}'); } // }
+        a slip;;( }
+      static class Paths { static final String B = "/b"; }
+      @GetMapping(Paths.B) void b() {} }`
+  }))
+
+  t.same(access, { '/a/{id}': 'everyone', '/b': 'everyone' })
+  t.equal(row('/b').line, 5)
+})
+
 t.test('the text names each source, prints no control character, and ends with a count', async (t) => {
   const folder = bootProject(t, '3.3.0', {
     Shop: `@RestController @EnableMethodSecurity @Configuration @EnableWebSecurity class Shop {

@@ -29,6 +29,7 @@ export class Annotations {
 
   /** The direct ones come first. */
   on ({ annotations }: Declared): Merged[] {
+    if (annotations.length === 0) return []
     const all = annotations.map((annotation) => this.expand(annotation, []))
     return [...all.flatMap((merged) => merged.slice(0, 1)), ...all.flatMap((merged) => merged.slice(1))]
   }

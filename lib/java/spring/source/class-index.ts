@@ -2,6 +2,7 @@ import { posix } from 'node:path'
 import type { Parser } from 'web-tree-sitter'
 import { InvalidArgument } from '../../../common/errors.js'
 import { appendTo } from '../../../common/values.js'
+import { withoutHandlerBodies } from './handler-bodies.js'
 import { outlineFile, simpleName, type JavaClass, type JavaFile, type JavaMethod } from './outline.js'
 
 export interface Source {
@@ -10,6 +11,7 @@ export interface Source {
 }
 
 const MOST_PARSED_MIB = 64
+const PARSED_IN_FULL = 2 ** 20
 const PACKAGE = /^[ \t]*package\s+([^\s;]+)\s*;/m
 
 /** The classes of some Java files. A file is parsed when it is first needed, which most never are. */
@@ -32,8 +34,10 @@ export class ClassIndex {
   parse (source: Source): JavaFile {
     const known = this.parsed.get(source)
     if (known !== undefined) return known
-    this.parsedLength += source.text.length
-    const tree = this.parsedLength > MOST_PARSED_MIB * 2 ** 20 ? null : this.parser.parse(source.text)
+    // Only in a large project, as a slip in the code that is left out then goes unnoticed.
+    const text = this.parsedLength > PARSED_IN_FULL ? withoutHandlerBodies(source.text) : source.text
+    this.parsedLength += text.length
+    const tree = this.parsedLength > MOST_PARSED_MIB * 2 ** 20 ? null : this.parser.parse(text)
     if (tree === null) {
       throw new InvalidArgument(`the application needs more than the limit of ${MOST_PARSED_MIB} MiB of Java parsed`)
     }
