@@ -121,14 +121,15 @@ function rowOf (row: AccessRow, callers: readonly CallerColumn[], hasFilters: bo
     const cell = cellIn(row, caller)
     return `<td class="caller ${cell}" data-caller="${position}">${cell}</td>`
   })
-  const place = source === undefined ? '' : `<br><span class="soft">${asText(source)}</span>`
+  const place =
+    source === undefined ? '' : `<br><span class="soft">${asText(source).replace(/[./]/g, '<wbr>$&')}</span>`
   const breakable = asText(path).replace(/(?<=.)\//g, '/<wbr>')
   return [
     `<tr><th scope="row"><code>${breakable}</code> <span class="soft">${asText(conditions)}</span></th>`,
     `<td>${methods.join(', ')}</td>`,
     ...cells,
     `<td class="needs">${asText(needs)}</td>`,
-    `<td class="servedBy">${asText(servedBy.join(', '))}${place}</td>`,
+    `<td class="servedBy">${asText(servedBy.join(', ')).replaceAll('.', '.<wbr>')}${place}</td>`,
     hasFilters ? `<td class="filters">${asText(filters.join(', '))}</td>` : '',
     '</tr>'
   ].join('')

@@ -1,4 +1,5 @@
 import { readFile, stat } from 'node:fs/promises'
+import { basename, dirname } from 'node:path'
 import Fastify from 'fastify'
 import { InvalidArgument } from '../common/errors.js'
 import fastifyServlet from '../index.js'
@@ -28,7 +29,9 @@ export async function loadApplication (
   file: string, flags: Flags, warn: (message: string) => void
 ): Promise<Application> {
   const stats = await stat(file).catch(() => undefined)
-  if (stats?.isDirectory() === true) return await loadProject(file, flags)
+  if (stats === undefined) throw new InvalidArgument(`there is no file or folder ${file}`)
+  if (stats.isDirectory()) return await loadProject(file, flags)
+  if (/^(pom\.xml|build\.gradle(\.kts)?)$/.test(basename(file))) return await loadProject(dirname(file), flags)
   if (!/\.xml$/i.test(file)) return { file, contexts: await loadModule(file) }
   const descriptor = readForInspection(await readFile(file), warn)
   return { file, contexts: await contextsWith(descriptor.options), descriptor }

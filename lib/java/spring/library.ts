@@ -88,7 +88,9 @@ export class SpringLibrary implements Library {
     const [inFiles, ...others] = key === undefined ? [] : this.settings.candidates(key)
     const text = others.length > 0 || inFiles?.includes('${') === true ? undefined : inFiles
     if (text === undefined) return UNKNOWN
-    if (stated === undefined && this.means !== undefined) this.means.interpreter.hasReadDefault = true
+    const interpreter = stated === undefined ? this.means?.interpreter : undefined
+    if (interpreter?.defaults === 'hidden') return UNKNOWN
+    if (interpreter !== undefined) interpreter.defaults = 'read'
     return typeName === 'String' ? text : listOfValues(text.split(',').map((item) => item.trim()).filter(Boolean))
   }
 

@@ -1,4 +1,5 @@
 import { InvalidArgument } from '../../common/errors.js'
+import { escapeRegExp } from '../../common/values.js'
 import type { Finding } from '../../inspect/finding.js'
 import { SpringLibrary } from './library.js'
 import type { JavaApplication, JavaFilter } from './model.js'
@@ -45,7 +46,7 @@ export interface JavaProject {
 export async function readProject (folder: string, request: ProjectRequest): Promise<JavaProject> {
   const sources = await openSources(folder, request)
   try {
-    return interpret(sources, request.progress)
+    return interpret(sources, request)
   } catch (error) {
     const isTooDeep = error instanceof RangeError && error.message.includes('call stack')
     throw isTooDeep ? new InvalidArgument(`${folder} has Java that is nested too deeply to follow`) : error
@@ -79,8 +80,17 @@ async function openSources (folder: string, request: ProjectRequest): Promise<So
   }
 }
 
-function interpret (sources: Sources, progress: Progress): JavaProject {
-  const notes = new Set<string>()
+/** A misspelt profile would settle every condition, and wrongly. */
+function notesOnProfiles ({ files }: Sources, profiles: string[]): string[] {
+  const isNamed = (profile: string): boolean => {
+    const word = new RegExp(`\\b${escapeRegExp(profile)}\\b`)
+    return profile === 'default' || files.some(({ path, text }) => word.test(path) || word.test(text))
+  }
+  return profiles.filter((profile) => !isNamed(profile)).map((profile) => `No file names the profile '${profile}'.`)
+}
+
+function interpret (sources: Sources, { progress, profiles = [] }: ProjectRequest): JavaProject {
+  const notes = new Set(notesOnProfiles(sources, profiles))
   const classes = parseTellingClasses(sources, progress)
   const xml = readXmlFiles(sources, notes)
   const beans = findBeans(sources, classes, xml.xmlFiles, notes)

@@ -77,7 +77,7 @@ export function beanMethods (reading: Reading, typeName: RegExp): BeanMethod[] {
 export function runBeanMethod (
   { interpreter }: Sources, type: JavaClass, method: JavaMethod, given: Readonly<Record<string, Value>> = {}
 ): Value {
-  interpreter.hasReadDefault = false
+  interpreter.defaults = 'unread'
   const args = method.parameters.map((parameter) => {
     const name = simpleName(parameter.typeName)
     return (

@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process'
 import { symlinkSync } from 'node:fs'
-import { join } from 'node:path'
+import { tmpdir } from 'node:os'
+import { join, resolve } from 'node:path'
 import { promisify } from 'node:util'
 import t from 'tap'
 import { needsTerminal, run } from '../../support/cli.mjs'
@@ -98,8 +99,9 @@ t.test('the text names each source, prints no control character, and ends with a
       @PreAuthorize("@a.b('\\033[2J')") @GetMapping("/a") void a() {} }`
   })
 
-  const { stdout, stderr } = await run('routes', folder)
+  const { stdout, stderr } = await run('routes', join(folder, 'pom.xml'), '--profile', 'prdo')
 
+  t.match(stdout, "No file names the profile 'prdo'.")
   t.match(stdout, /^GET +\/a +no +check +Shop.java:2 +authenticated and the check @a.b\('\\u001b\[2J'\)$/m)
   t.match(stdout, /understood 1 of 1 mappings, 0 of 0 rules and 0 of 1 @PreAuthorize expressions; 0 unknown.\n$/)
   t.equal(stderr, '')
@@ -130,10 +132,13 @@ t.test('without the parser, the command that installs it is printed', async (t) 
   })
 
   const args = ['--require', join(folder, 'hide.cjs'), MAIN_JS, 'routes', folder]
-  const { code, stderr } = await promisify(execFile)(process.execPath, args, { env: {} }).catch((error) => error)
+  const fails = (cwd) => promisify(execFile)(process.execPath, args, { cwd, env: {} }).catch((error) => error)
+  const { code, stderr } = await fails(root)
+  const elsewhere = await fails(tmpdir())
 
   t.equal(code, 2)
   t.match(stderr, 'Run: npm install --save-dev --ignore-scripts web-tree-sitter@0.27 tree-sitter-java@0.23\n')
+  t.match(elsewhere.stderr, `--prefix "${resolve(root)}" `, 'it installs beside the copy that runs')
 })
 
 t.test('a terminal is shown the progress, on a line that is then erased', needsTerminal(), async (t) => {

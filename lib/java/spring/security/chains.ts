@@ -1,4 +1,4 @@
-import { allOf, anyOf, unknown } from '../demands.js'
+import { allOf, anyOf, undecidedIn, unknown } from '../demands.js'
 import type { Demand, JavaChain, JavaRule, SignIn } from '../model.js'
 import type { Reading } from '../reading.js'
 import type { Translator } from './ant-patterns.js'
@@ -98,6 +98,7 @@ function behind (all: readonly Obstacle[], rules: JavaRule[]): JavaRule[] {
   const [first] = obstacles
   if (first === undefined) return rules
   const addedTo = (demand: Demand): Demand[] => obstacles.flatMap(({ stops, why }) => {
+    if (undecidedIn(demand, 'unknown')[0] === demand) return []
     if (stops === 'anyone') return why
     return mayAdmitAnonymous(demand) ? anyOf(['authenticated', why]) : []
   })

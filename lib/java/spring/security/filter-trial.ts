@@ -32,8 +32,10 @@ export function tryFilter (interpreter: Interpreter, run: FilterRun, credential:
   const chain = model((_name, _args, site) => note(passes, site))
 
   interpreter.mayHaveThrown = false
-  interpreter.hasReadDefault = false
+  const { defaults } = interpreter
+  interpreter.defaults = 'hidden'
   const result = run([request, response, chain])
+  interpreter.defaults = defaults
   const alwaysPasses = result === true || passes.some(({ doubt }) => doubt === undefined)
   return {
     mayAnswer: refusals.length > 0,

@@ -22,8 +22,11 @@ export class Interpreter implements Evaluator {
   readonly calls: Calls
   doubt: Doubt | undefined
   mayHaveThrown = false
-  /** Whether a value was taken from a settings file. A deployment may change those, so they settle no condition. */
-  hasReadDefault = false
+  /**
+   * A deployment may change the values of settings files. Once one is `read`, no condition is settled,
+   * as it may rest on that. Where conditions matter more, they are `hidden`.
+   */
+  defaults: 'unread' | 'read' | 'hidden' = 'unread'
   private steps = 0
 
   constructor (readonly index: ClassIndex, readonly library: Library) {
@@ -56,7 +59,7 @@ export class Interpreter implements Evaluator {
 
   test (condition: Node, scope: Scope): boolean | undefined {
     const value = this.evaluate(condition, scope)
-    return typeof value === 'boolean' && !this.hasReadDefault ? value : undefined
+    return typeof value === 'boolean' && this.defaults !== 'read' ? value : undefined
   }
 
   evaluate (node: Node, scope: Scope): Value {

@@ -1,8 +1,10 @@
+import { existsSync } from 'node:fs'
+import { join, resolve, sep } from 'node:path'
 import type { Parser } from 'web-tree-sitter'
 import { peerError } from '../../../common/optional-peer.js'
 
 // Only the grammar's .wasm file is used, and its install script would look for a compiler on some platforms.
-const PACKAGES = '--save-dev --ignore-scripts web-tree-sitter@0.27 tree-sitter-java@0.23'
+const PACKAGES = '--ignore-scripts web-tree-sitter@0.27 tree-sitter-java@0.23'
 
 export async function loadParser (): Promise<Parser> {
   try {
@@ -11,6 +13,15 @@ export async function loadParser (): Promise<Parser> {
     await Parser.init()
     return new Parser().setLanguage(await Language.load(grammar))
   } catch (error) {
-    throw peerError('Reading Java source', PACKAGES, error)
+    throw peerError('Reading Java source', `${whereToInstall()} ${PACKAGES}`, error)
   }
+}
+
+/** The peers are found only beside this copy of the package, which may be global or in the cache of npx. */
+function whereToInstall (): string {
+  const own = resolve(__dirname, '../../../../..')
+  const [host = own] = own.split(`${sep}node_modules${sep}`)
+  if ((process.cwd() + sep).startsWith(host + sep)) return '--save-dev'
+  if (!existsSync(join(host, 'package.json'))) return '--global'
+  return `--save-dev --prefix "${host}"`
 }
