@@ -78,3 +78,27 @@ export async function audit (folder, ...flags) {
   const findings = JSON.parse(stdout).map(({ code, message }) => `${code.split('AUDIT_')[1]}: ${message}`)
   return { status, findings }
 }
+
+export const rules = (text) => `http.authorizeHttpRequests(rules -> rules${text});`
+
+/** The same value for each name. */
+export const each = (names, value) => Object.fromEntries(names.map((name) => [name, value]))
+
+/** A chain and a route `/<name>/a` for each body. `members` are further ones of the chains' class. */
+export function chainsOf (bodies, members = '') {
+  const chains = Object.entries(bodies).map(([name, body]) => chain(name, body))
+  return {
+    ...routes(...Object.keys(bodies).map((name) => `/${name}/a`)),
+    Security: `@Configuration class Security { ${members}\n${chains.join('\n')} }`
+  }
+}
+
+/** Who reaches the routes of `chainsOf()`, by the name of the chain. */
+export async function readChains (folder) {
+  const { access } = await read(folder)
+  return Object.fromEntries(Object.entries(access).map(([label, who]) => [label.replace(/^\/|\/a$/g, ''), who]))
+}
+
+export function springXml (body) {
+  return `<b:beans xmlns:b="http://www.springframework.org/schema/beans">${body}</b:beans>`
+}

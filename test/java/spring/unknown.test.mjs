@@ -1,8 +1,7 @@
 import t from 'tap'
 import { run } from '../../support/cli.mjs'
-import { audit, bootProject, chain, read, routes } from '../../support/java.mjs'
+import { audit, bootProject, chain, each, read, routes, rules } from '../../support/java.mjs'
 
-const rules = (text) => `http.authorizeHttpRequests(rules -> rules${text});`
 const THE_REST = rules('.anyRequest().authenticated()')
 
 t.test('a rule that cannot be seen is unknown, and so is each later one that it might shadow', async (t) => {
@@ -48,7 +47,6 @@ t.test('a rule that cannot be seen is unknown, and so is each later one that it 
   const narrow = ['ADMIN', 'unknown', 'users']
   const later = ['ADMIN', 'unknown', 'unknown']
   const all = ['unknown', 'unknown', 'unknown']
-  const each = (names, cells) => Object.fromEntries(names.map((name) => [name, cells]))
   t.same(found, {
     ...each(['condition', 'loop', 'prefix', 'role', 'manager', 'regex', 'setting', 'file'], narrow),
     ...each(['each', 'list', 'changed', 'elsewhere', 'early', 'variable', 'bound'], later),
