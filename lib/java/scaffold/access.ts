@@ -1,3 +1,4 @@
+import { undecidedIn } from '../spring/demands.js'
 import type { Demand, Undecided } from '../spring/model.js'
 import { describePlace, quote } from '../spring/wording.js'
 import { array, commented, object, oneOrMany, type Code } from './code.js'
@@ -18,13 +19,6 @@ function explain ({ undecided, reason, original, place }: Undecided): string[] {
   // The annotation may name a constant, and then only `reason` has the expression.
   const expression = undecided === 'check' && !original.includes(reason) ? quotation(reason) : []
   return [`TODO: ${task}, from ${describePlace(place)}`, ...quotation(original), ...expression]
-}
-
-export function undecidedIn (demand: Demand | undefined): Undecided[] {
-  if (demand === undefined || typeof demand === 'string') return []
-  if ('anyOf' in demand) return demand.anyOf.flatMap(undecidedIn)
-  if ('allOf' in demand) return demand.allOf.flatMap(undecidedIn)
-  return 'undecided' in demand ? [demand] : []
 }
 
 /** What a file with these demands imports from `placeholders.ts`. */

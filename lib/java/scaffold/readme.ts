@@ -1,6 +1,6 @@
+import { undecidedIn } from '../spring/demands.js'
 import type { Demand, JavaApplication, JavaFilter, Undecided, UnknownRoute } from '../spring/model.js'
 import { describePlace, quote } from '../spring/wording.js'
-import { undecidedIn } from './access.js'
 import { fileOf, type GeneratedFile } from './code.js'
 import { pathOfController, type NamedController } from './controllers.js'
 import { needsJwt, needsUsers, type PortedChain } from './security.js'

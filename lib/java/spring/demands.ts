@@ -66,8 +66,8 @@ export function mapLeaves (demand: Demand, change: (leaf: Demand) => Demand): De
   return 'allOf' in demand ? allOf(demand.allOf.map((member) => mapLeaves(member, change))) : change(demand)
 }
 
-export function undecidedIn (demand: Demand | undefined, kind: Undecided['undecided']): Undecided[] {
-  return leavesOfDemand(demand).flatMap((leaf) =>
-    typeof leaf === 'object' && 'undecided' in leaf && leaf.undecided === kind ? [leaf] : []
-  )
+/** Those of one kind, or of both. */
+export function undecidedIn (demand: Demand | undefined, kind?: Undecided['undecided']): Undecided[] {
+  const all = leavesOfDemand(demand).filter((leaf) => typeof leaf === 'object' && 'undecided' in leaf)
+  return all.filter(({ undecided }) => kind === undefined || undecided === kind)
 }

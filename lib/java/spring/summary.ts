@@ -1,5 +1,5 @@
 import { undecidedIn, unknown } from './demands.js'
-import type { Demand, JavaApplication, Place, Undecided } from './model.js'
+import type { JavaApplication, Place, Undecided } from './model.js'
 import type { Reading } from './reading.js'
 import type { SecurityOfApplication } from './security/security.js'
 
@@ -31,6 +31,7 @@ export function summarize (reading: Reading, application: JavaApplication, secur
   const { controllers, servlets, unknownRoutes } = application
   const routes = controllers.reduce((sum, { mappings }) => sum + mappings.length, servlets.length)
   const expressions = [...security.methodSecurity.expressions.values()]
+  const settled = expressions.filter((demand) => undecidedIn(demand).length === 0)
   const hasSecurity = security.drafts.some(({ standsAside }) => !standsAside)
   const broken = index.brokenFiles
   return {
@@ -44,13 +45,9 @@ export function summarize (reading: Reading, application: JavaApplication, secur
     ],
     mappings: { read: routes, all: routes + unknownRoutes.length },
     rules: countRules(security),
-    expressions: { read: expressions.filter(isSettled).length, all: expressions.length },
+    expressions: { read: settled.length, all: expressions.length },
     unknown: unknownsOf(application)
   }
-}
-
-function isSettled (demand: Demand): boolean {
-  return undecidedIn(demand, 'check').length + undecidedIn(demand, 'unknown').length === 0
 }
 
 function countRules ({ drafts }: SecurityOfApplication): Summary['rules'] {

@@ -10,7 +10,7 @@ const outside = (name, annotations) => ({
 
 t.test('a chain counts if Spring finds its class, and is unknown if Spring may', async (t) => {
   const found = ['Scanned', 'Imported', 'Listed', 'InXml', 'Nested', 'xml']
-  const perhaps = ['Filtered', 'Selected', 'Inner']
+  const perhaps = ['Filtered', 'Selected', 'Registered', 'Inner']
   const absent = ['Stray', 'Commented', 'unloaded']
   const paths = (names) => names.map((name) => `/${name}/a`)
   const closedInXml = (name) => `<http pattern="/${name}/**"><intercept-url pattern="/**" access="denyAll"/></http>`
@@ -18,7 +18,7 @@ t.test('a chain counts if Spring finds its class, and is unknown if Spring may',
   const { access } = await read(bootProject(t, '3.3.0', {
     ...routes(...paths([...found, ...perhaps, ...absent])),
     ...Object.assign({}, ...['Scanned', 'Filtered', 'Selected', 'Stray', 'Commented'].map((name) => outside(name))),
-    ...Object.assign({}, ...['Imported', 'Listed', 'InXml'].map((name) => outside(name, ''))),
+    ...Object.assign({}, ...['Imported', 'Listed', 'InXml', 'Registered'].map((name) => outside(name, ''))),
     Base: '@Import(imported.Imported.class) abstract class Base {}',
     Config: `@Configuration @Import(Selector.class) @ImportResource("classpath:loaded.xml")
       @ComponentScan(basePackages = "scanned, filtered", excludeFilters = @Filter(
@@ -26,6 +26,8 @@ t.test('a chain counts if Spring finds its class, and is unknown if Spring may',
       class Config extends Base { ${closing('Nested', 'static')} }`,
     Selector: `class Selector implements ImportSelector {
       public String[] selectImports(AnnotationMetadata of) { return new String[] { "selected.Selected" }; } }`,
+    Registrar: `@Component class Registrar implements BeanDefinitionRegistryPostProcessor {
+      void register(Registry registry) { registry.add(new RootBeanDefinition(registered.Registered.class)); } }`,
     Outer: `@Configuration @Profile("dev") class Outer { ${closing('Inner', '@Configuration static')} }`,
     'src/main/resources/META-INF/spring/AutoConfiguration.imports': 'listed.Listed\n# commented.Commented',
     'src/main/resources/loaded.xml': springXml(`<b:bean class="inxml.InXml"/>${closedInXml('xml')}`),

@@ -28,10 +28,10 @@ t.test('a prefix or a switch that is set where it is not read leaves annotations
 
 t.test('since 7 a second factor may be added to every rule', async (t) => {
   const { access } = await read(bootProject(t, '4.0.0', {
-    ...routes('/role/a'),
+    ...routes('/role/a', '/outside'),
     Security: `@Configuration @EnableMultiFactorAuthentication(authorities = { "FACTOR_OTT" }) class Security {
-      @Bean SecurityFilterChain all(HttpSecurity http) { ${BY_RULE.role} return http.build(); } }`
+      ${chain('role', BY_RULE.role)} }`
   }))
 
-  t.same(access, { '/role/a': 'STAFF:unknown' })
+  t.same(access, { '/role/a': 'STAFF:unknown', '/outside': 'everyone' })
 })

@@ -8,7 +8,8 @@ import type { Progress } from './files.js'
 const TELLING = anyPattern(
   /Controller|Mapping\b|RestResource\b|\b(Http|Web)Security|ConfigurerAdapter|WebMvcConfigur|Initializer\b/,
   /@(\w+\.)*(\w*Configuration|Bean|Aspect|Import\w*|ComponentScan|Enable\w+|SpringBoot\w+|WebServlet|WebFilter)\b/,
-  /\b(extends|implements)\b[^{;]{1,200}(Filter|FilterBean|ImportSelector|ArgumentResolver)\b/
+  /\b(extends|implements)\b[^{;]{1,200}(Filter|FilterBean|ImportSelector|ArgumentResolver)\b/,
+  /\bBeanDefinitionRegist|\bregisterBean\s*\(/
 )
 const EXTENDED_FOR_ACCESS = /(Filter|FilterBean|ArgumentResolver|Configurer|ConfigurerAdapter|Initializer)$/
 

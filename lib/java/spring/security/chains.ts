@@ -13,6 +13,8 @@ export interface Surroundings {
   rightsFor (chain: DraftChain): Rights
   /** Those that the servlet container asks for every request, whichever chain takes it. */
   obstacles: Obstacle[]
+  /** Those that Spring Security adds to each of its rules. */
+  ofEveryRule: Obstacle[]
   signIns: SignIn[]
 }
 
@@ -49,7 +51,10 @@ function chainOf (
     name: draft.name,
     place: draft.place.file === '' ? undefined : draft.place,
     paths: paths.includes(EVERYWHERE) ? [] : paths,
-    rules: behind([...draft.obstacles, ...around.obstacles], [...ahead, ...own]),
+    rules: behind(
+      [...draft.obstacles, ...around.obstacles, ...(draft.standsAside ? [] : around.ofEveryRule)],
+      [...ahead, ...own]
+    ),
     knowsCallers: !draft.standsAside || mayKnowCallers,
     signIns,
     isStateless: draft.isStateless || draft.standsAside,

@@ -75,7 +75,8 @@ export function readSecurity (reading: Reading, web: Web): SecurityOfApplication
   const assembled = assembleChains(reading, drafts, {
     translator,
     rightsFor: (chain) => rightsWith(heedsHierarchy(reading, chain)),
-    obstacles: [...signInFilters.flatMap((filter) => obstaclesOf(filter.kind, filter)), ...addedToEveryRule(reading)],
+    obstacles: signInFilters.flatMap((filter) => obstaclesOf(filter.kind, filter)),
+    ofEveryRule: addedToEveryRule(reading),
     signIns: signInFilters.map(({ kind }) => ({ kind: 'other', name: kind.name }))
   })
   adviseOnTrailingSlashes(reading, assembled, translator)
