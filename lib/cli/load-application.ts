@@ -32,6 +32,9 @@ export async function loadApplication (
   if (stats === undefined) throw new InvalidArgument(`there is no file or folder ${file}`)
   if (stats.isDirectory()) return await loadProject(file, flags)
   if (/^(pom\.xml|build\.gradle(\.kts)?)$/.test(basename(file))) return await loadProject(dirname(file), flags)
+  if (/\.(java|kt)$/.test(file)) {
+    throw new InvalidArgument(`${file} is one file of a project. Name the project's folder`)
+  }
   if (!/\.xml$/i.test(file)) return { file, contexts: await loadModule(file) }
   const descriptor = readForInspection(await readFile(file), warn)
   return { file, contexts: await contextsWith(descriptor.options), descriptor }

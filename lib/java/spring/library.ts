@@ -13,9 +13,11 @@ import { simpleName, type Variable } from './source/outline.js'
 import { is, listOfValues, modelOf, textsOf, UNKNOWN, type Model, type Site, type Value } from './source/values.js'
 
 export const LOWEST_PRECEDENCE = 2 ** 31 - 1
+const HIGHEST_PRECEDENCE = -(2 ** 31)
 
+const INTEGERS = new Map([['MIN_VALUE', HIGHEST_PRECEDENCE], ['MAX_VALUE', LOWEST_PRECEDENCE]])
 const CONSTANTS: ReadonlyMap<string, Value> = new Map<string, Value>([
-  ['HIGHEST_PRECEDENCE', -(2 ** 31)],
+  ['HIGHEST_PRECEDENCE', HIGHEST_PRECEDENCE],
   ['LOWEST_PRECEDENCE', LOWEST_PRECEDENCE],
   ['BASIC_AUTH_ORDER', LOWEST_PRECEDENCE - 5],
   ['ACCESS_OVERRIDE_ORDER', LOWEST_PRECEDENCE - 7],
@@ -51,6 +53,7 @@ export class SpringLibrary implements Library {
     const [, type, subtype] = MEDIA_TYPE.exec(name) ?? []
     const mediaType = subtype && `${type}/${subtype.replace(/_(JSON|XML)$/, '+$1').replaceAll('_', '-')}`.toLowerCase()
     const header = owner === 'HttpHeaders' ? name.replaceAll('_', '-').toLowerCase() : undefined
+    if (owner === 'Integer') return INTEGERS.get(name)
     return CONSTANTS.get(name) ?? header ?? mediaType
   }
 

@@ -25,7 +25,7 @@ export function originOf ({ application, advice, answeredPaths }: JavaProject): 
 
 /** Those that the source does not write, or that may not be there. No finding rests on one of them. */
 function unsureDeclarations ({ rules, place, isUncertain }: JavaChain, position: number): string[] {
-  const unsureRules = rules.filter((rule) => rule.impliedBy !== undefined || rule.isUncertain === true)
+  const unsureRules = rules.filter((rule) => rule.impliedBy !== undefined || rule.isUncertain || isUncertain)
   return [...unsureRules.map(nameOfRule), ...place === undefined || isUncertain ? [`chain ${position + 1}`] : []]
 }
 

@@ -17,14 +17,16 @@ t.test('of several applications one is chosen, with the modules that it depends 
   const module = (name, ...needs) => `<project><parent><artifactId>all</artifactId></parent>
     <artifactId>${name}</artifactId><dependencies>${needs.map(dependency).join('')}</dependencies></project>`
   const folder = writeProject(t, {
-    'pom.xml': `<project><artifactId>all</artifactId>
+    'pom.xml': `<project><artifactId>all</artifactId><properties><rules>guard</rules></properties>
       <modules><module>admin</module><module>store</module><module>guard</module></modules></project>`,
-    'admin/pom.xml': module('admin', 'guard'),
+    // eslint-disable-next-line no-template-curly-in-string -- Maven's placeholder
+    'admin/pom.xml': module('admin', '${rules}'),
     'admin/src/main/java/shop/Admin.java': `package shop;
       @SpringBootApplication @Import(guard.Rules.class) class Admin {}`,
     'admin/src/main/java/shop/Users.java': controller('Users', '/users'),
     'store/pom.xml': module('store'),
-    'store/src/main/java/shop/Store.java': 'package shop; @SpringBootApplication class Store {}',
+    'store/src/main/java/shop/Store.java': 'package shop; @EnableAutoConfiguration @ComponentScan class Store {}',
+    'store/src/main/java/shop/Launcher.java': 'class Launcher { void main() { SpringApplication.run(Store.class); } }',
     'store/src/main/java/shop/Items.java': controller('Items', '/items'),
     'guard/pom.xml': module('guard'),
     'guard/src/main/java/guard/Rules.java': 'package guard; public class Rules extends WebSecurityConfigurerAdapter {}'

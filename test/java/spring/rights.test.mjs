@@ -1,5 +1,5 @@
 import t from 'tap'
-import { bootProject, chainsOf, read, readChains, routes, rules } from '../../support/java.mjs'
+import { bootProject, chain, chainsOf, read, readChains, routes, rules } from '../../support/java.mjs'
 
 const BY_RULE = {
   role: rules('.anyRequest().hasRole("STAFF")'),

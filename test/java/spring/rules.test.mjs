@@ -30,7 +30,7 @@ t.test('chains in lambda form are tried in their order, and since 6 deny what no
           .requestMatchers(HttpMethod.GET, "/peek").hasRole("ADMIN")
           .anyRequest().authenticated();
       }
-      @Bean @Order(Ordered.HIGHEST_PRECEDENCE + 1) SecurityFilterChain api(HttpSecurity http) throws Exception {
+      @Bean @Order(Integer.MIN_VALUE + 1) SecurityFilterChain api(HttpSecurity http) throws Exception {
         return http.securityMatchers(matchers -> matchers.requestMatchers("/api/**"))
           .authorizeHttpRequests(rules -> rules
           .requestMatchers("/api/me").authenticated()

@@ -114,10 +114,12 @@ t.test('rules that are not read at all leave every route unknown', async (t) => 
 t.test('a filter or an interceptor makes access unknown only for those whom it may refuse', async (t) => {
   const filter = (name, body) => ({
     [name]: `import jakarta.servlet.*; class ${name} extends OncePerRequestFilter {
+      @Value("\${shop.header}") String header;
       protected void doFilterInternal(HttpServletRequest request, HttpServletResponse response, FilterChain chain) {
-        String token = request.getHeader("Authorization");
+        String token = request.getHeader(header);
         ${body}
         chain.doFilter(request, response);
+        Holder.set(null);
       } }`
   })
   const signIn = 'SecurityContextHolder.getContext().setAuthentication(tokens.parse(token));'
@@ -125,7 +127,9 @@ t.test('a filter or an interceptor makes access unknown only for those whom it m
   const withFilter = (name) => chain(name, `http.addFilterBefore(new ${name}Filter(), LogoutFilter.class);`)
 
   const { access } = await read(bootProject(t, '3.3.0', {
-    ...routes(...names.map((name) => `/${name}/a`), '/panel/a', '/panel/login', '/registered/a', '/aspect'),
+    ...routes(...names.map((name) => `/${name}/a`), '/panel/a', '/panel/login', '/registered/a', '/aspect',
+      '/keys/ignored'),
+    'src/main/resources/application.properties': 'shop.header=Authorization',
     ...filter('lenientFilter', `if (StringUtils.hasText(token)) {
       if (tokens.isExpired(token)) { response.sendError(401); return; } ${signIn} }`),
     ...filter('strictFilter', `if (token == null) { response.sendError(401); return; } ${signIn}`),
@@ -145,6 +149,10 @@ t.test('a filter or an interceptor makes access unknown only for those whom it m
       public Object resolveArgument() { throw new UnauthorizedException(); } }`,
     Config: `@Configuration class Config {
       ${names.map(withFilter).join('\n')}
+      @Bean WebSecurityCustomizer aside() { return web -> web.ignoring().requestMatchers(GET, "/keys/ignored"); }
+      @Bean FilterRegistrationBean securityOrder(@Qualifier("springSecurityFilterChain") Filter own) {
+        return new FilterRegistrationBean(own);
+      }
       @Bean WebMvcConfigurer mvc() {
         return new WebMvcConfigurer() {
           public void addInterceptors(InterceptorRegistry registry) {
@@ -163,6 +171,7 @@ t.test('a filter or an interceptor makes access unknown only for those whom it m
   t.same(access, {
     '/aspect': 'everyone',
     '/keys/a': 'unknown',
+    '/keys/ignored': 'everyone',
     '/lenient/a': 'everyone',
     '/mine': 'unknown',
     '/panel/a': 'unknown',

@@ -5,7 +5,7 @@ import { Recorder } from '../recorder.js'
 import { kindOfClass, kindOfName, kindOfValue, type FilterKind } from '../security/filter-kinds.js'
 import { kindOfBean } from '../security/xml-chains.js'
 import { isConcrete } from '../source/class-index.js'
-import type { JavaClass } from '../source/outline.js'
+import type { JavaClass, Variable } from '../source/outline.js'
 import { flatten, is, textsOf, UNKNOWN, type Site, type Value } from '../source/values.js'
 import { isServletPattern } from './servlets.js'
 import type { Component, WebXml } from './web-xml.js'
@@ -113,7 +113,7 @@ function registrations (reading: Reading): { filters: FoundFilter[], disabled: s
     const written = textsOf(...registration.named(/^(add|set)UrlPatterns$/).flatMap(({ args }) => args))
     const urlPatterns = isSure ? patternsOr(written) : EVERYWHERE
     const isDisabled = isSure && registration.named(/^setEnabled$/).at(-1)?.args[0] === false
-    if (isDisabled) disabled.push(kind.className)
+    if (isDisabled || bean.method.parameters.some(isSecuritysOwn)) disabled.push(kind.className)
     else filters.push({ ...siteOf(bean), kind: is('instance', filter) ? kind : withoutSignIn(kind), urlPatterns })
   }
   return { filters, disabled }
@@ -138,4 +138,9 @@ function ofInitializers (reading: Reading): FoundFilter[] {
     const site = { place: method.place, text: method.body?.text ?? '', doubt: undefined }
     return [...added, ...flatten([runBeanMethod(reading, type, method)]).flatMap((filter) => found(filter, site))]
   })
+}
+
+/** Applications register Spring Security's filter again, to give it an order. */
+function isSecuritysOwn ({ annotations }: Variable): boolean {
+  return annotations.some(({ node }) => /springSecurityFilterChain|DEFAULT_FILTER_NAME/.test(node.text))
 }

@@ -16,6 +16,8 @@ export interface Build {
   name: string
   /** That of a pom's parent, or '' if it has none. Undefined for Gradle, where the root may configure any module. */
   parent?: string
+  /** A pom's, which those below it may use. */
+  properties?: ReadonlyMap<string, string>
   dependencies: Dependency[]
   bootVersion: string | undefined
   securityVersion: string | undefined

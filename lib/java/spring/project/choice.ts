@@ -3,7 +3,7 @@ import { InvalidArgument } from '../../../common/errors.js'
 import type { Source } from '../source/class-index.js'
 import type { Dependency } from './build.js'
 import { isOn, withDependencies, type Module } from './modules.js'
-import { withoutComments } from './search.js'
+import { findIn, withoutComments } from './search.js'
 
 /** One application of a repository. */
 export interface Candidate {
@@ -32,7 +32,11 @@ function isMain ({ path, text }: Source): boolean {
 }
 
 function candidatesIn (module: Module, all: readonly Module[]): Candidate[] {
-  const mains = module.sources.filter(isMain)
+  const annotated = module.sources.filter(isMain)
+  // A launcher may have no annotation, and start a class that turns Boot on.
+  const turnsBootOn = (source: Source): boolean => findIn([source], /@EnableAutoConfiguration\b/) !== undefined
+  const isLaunched = annotated.length === 0 && findIn(module.sources, STARTS_BOOT) !== undefined
+  const mains = isLaunched ? module.sources.filter(turnsBootOn) : annotated
   const isDeployed = module.sources.some((source) => isWebXml(source) || INITIALIZER.test(source.text))
   if (mains.length === 0 && !isDeployed) return []
   const modules = withDependencies(module, all)

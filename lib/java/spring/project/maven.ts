@@ -48,5 +48,5 @@ export function readPom (source: Source): Build {
     ...dependenciesOf(tagsAt(pom, 'profiles', 'profile', 'dependencies', 'dependency'), true),
     ...dependenciesOf(exclusions, true).filter((excluded) => /^spring-.*security/.test(excluded.name))
   ]
-  return { name, parent, dependencies, bootVersion: versionOf(BOOT), securityVersion: versionOf(SECURITY) }
+  return { name, parent, properties, dependencies, bootVersion: versionOf(BOOT), securityVersion: versionOf(SECURITY) }
 }

@@ -59,9 +59,15 @@ function inherit (build: Build, builds: ReadonlyMap<string, Build>, below: reado
   const inherited = inherit(parent, builds, [build, ...below])
   // What the root of a Gradle build names may be for another of its modules.
   const handedDown = inherited.dependencies.map((one) => ({ ...one, isDoubtful: one.isDoubtful || isGradle }))
+  const properties = new Map([...inherited.properties ?? [], ...build.properties ?? []])
+  const own = build.dependencies.map((one) => {
+    const name = one.name.replace(/\$\{([^}]*)\}/g, (all, key: string) => properties.get(key) ?? all)
+    return name === one.name ? one : { ...one, name, isOwn: name.includes('${') }
+  })
   return {
     ...build,
-    dependencies: [...build.dependencies, ...handedDown],
+    properties,
+    dependencies: [...own, ...handedDown],
     bootVersion: build.bootVersion ?? inherited.bootVersion,
     securityVersion: build.securityVersion ?? inherited.securityVersion
   }

@@ -53,7 +53,7 @@ export class Translator {
 
   /** `servletPath` is the dispatcher's. It is undefined if that is not one known prefix. */
   constructor (
-    private readonly mapped: readonly string[],
+    mapped: readonly string[],
     private readonly servletPath: string | undefined,
     private readonly version: SecurityVersion
   ) {
@@ -134,11 +134,6 @@ export class Translator {
       paths: parts.flatMap(({ paths }) => paths),
       doubtful: [deeper, ...parts.flatMap(({ doubtful }) => doubtful)]
     }
-  }
-
-  /** Whether a mapping has just this path. */
-  hasMapping (path: string): boolean {
-    return this.mapped.includes(path)
   }
 
   /** Whether an MVC matcher has named it, which takes it with a trailing slash too. */

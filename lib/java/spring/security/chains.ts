@@ -1,8 +1,8 @@
 import { allOf, anyOf, undecidedIn, unknown } from '../demands.js'
-import type { Demand, JavaChain, JavaRule, SignIn } from '../model.js'
+import type { Demand, JavaChain, JavaMapping, JavaRule, SignIn } from '../model.js'
 import type { Reading } from '../reading.js'
 import type { Translator } from './ant-patterns.js'
-import type { DraftChain, Obstacle } from './draft.js'
+import type { Answered, DraftChain, Obstacle } from './draft.js'
 import { EVERY_REQUEST } from './matchers.js'
 import type { Rights } from './rights.js'
 import { rulesOf, selectionsOf } from './rules.js'
@@ -10,6 +10,7 @@ import { rulesOf, selectionsOf } from './rules.js'
 /** What the chains of an application have in common. */
 export interface Surroundings {
   translator: Translator
+  mappings: readonly JavaMapping[]
   rightsFor (chain: DraftChain): Rights
   /** Those that the servlet container asks for every request, whichever chain takes it. */
   obstacles: Obstacle[]
@@ -46,15 +47,16 @@ function chainOf (
   draft: DraftChain, paths: string[], ahead: JavaRule[], own: JavaRule[], around: Surroundings
 ): JavaChain {
   const signIns = [...draft.signIns, ...around.signIns]
+  const ofEveryRule = draft.standsAside ? [] : around.ofEveryRule
+  // A filter that is a bean is met in its chain, and again outside.
+  const isOwn = ({ why }: Obstacle): boolean => around.obstacles.every((other) => other.why.reason !== why.reason)
+  const ownObstacles = [...draft.obstacles.filter(isOwn), ...ofEveryRule]
   const mayKnowCallers = signIns.length > 0 || ahead.some(({ demand }) => demand !== 'permitAll')
   return {
     name: draft.name,
     place: draft.place.file === '' ? undefined : draft.place,
     paths: paths.includes(EVERYWHERE) ? [] : paths,
-    rules: behind(
-      [...draft.obstacles, ...around.obstacles, ...(draft.standsAside ? [] : around.ofEveryRule)],
-      [...ahead, ...own]
-    ),
+    rules: behind(around.obstacles, [...ahead, ...behind(ownObstacles, own)]),
     knowsCallers: !draft.standsAside || mayKnowCallers,
     signIns,
     isStateless: draft.isStateless || draft.standsAside,
@@ -74,8 +76,14 @@ function withRunsJoined (chains: readonly JavaChain[]): JavaChain[] {
   return joined
 }
 
-function ownRules (reading: Reading, chain: DraftChain, { translator, rightsFor }: Surroundings): JavaRule[] {
-  const answered = chain.answered.filter(({ path }) => translator.hasMapping(path)).map((request): JavaRule => ({
+function ownRules (reading: Reading, chain: DraftChain, around: Surroundings): JavaRule[] {
+  const { translator, rightsFor, mappings } = around
+  const isServed = (request: Answered): boolean => mappings.some(({ paths, methods }) => {
+    const takesMethod =
+      methods.length === 0 || request.methods.length === 0 || methods.some((one) => request.methods.includes(one))
+    return takesMethod && paths.includes(request.path)
+  })
+  const answered = chain.answered.filter(isServed).map((request): JavaRule => ({
     path: request.path,
     ...(request.methods.length > 0 && { method: request.methods }),
     demand: unknown("Spring's own filter answers this request, ahead of the controller", request),
@@ -95,11 +103,7 @@ function takesEverything ({ path, method, exclude }: JavaRule): boolean {
 }
 
 /** The rules, with what filters may still refuse. */
-function behind (all: readonly Obstacle[], rules: JavaRule[]): JavaRule[] {
-  // A filter that is a bean is met in its chain, and again outside.
-  const obstacles = all.filter(
-    ({ why }, position) => all.findIndex((other) => other.why.reason === why.reason) === position
-  )
+function behind (obstacles: readonly Obstacle[], rules: JavaRule[]): JavaRule[] {
   const [first] = obstacles
   if (first === undefined) return rules
   const addedTo = (demand: Demand): Demand[] => obstacles.flatMap(({ stops, why }) => {

@@ -23,6 +23,12 @@ export interface Obstacle {
   stops: 'anyone' | 'anonymous'
 }
 
+/** A request that Spring's own filter answers, such as the post of a sign-in form. No `methods` stands for all. */
+export interface Answered extends Written {
+  path: string
+  methods: string[]
+}
+
 /** A chain as the source has it, before its patterns and roles are put in our terms. */
 export interface DraftChain extends Written {
   name: string
@@ -47,8 +53,7 @@ export interface DraftChain extends Written {
   isPartial?: boolean
   obstacles: Obstacle[]
   signIns: SignIn[]
-  /** The requests that Spring's own filters answer, such as the post of a sign-in form. */
-  answered: Array<Written & { path: string, methods: string[] }>
+  answered: Answered[]
   isStateless: boolean
   hasAnonymous: boolean
   /** As for `ignoring()`. */

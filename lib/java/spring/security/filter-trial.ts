@@ -29,7 +29,12 @@ export function tryFilter (interpreter: Interpreter, run: FilterRun, credential:
   const response = model(
     (name, _, site) => ANSWERS.test(name) ? note(refusals, site) : UNKNOWN,
     (site) => note(HANDS_ON.test(site.text) ? passes : refusals, site))
-  const chain = model((_name, _args, site) => note(passes, site))
+  // What it throws once the handler has run turns nobody away.
+  let mayThrowFirst: boolean | undefined
+  const chain = model((_name, _args, site) => {
+    if (site.doubt === undefined) mayThrowFirst ??= interpreter.mayHaveThrown
+    return note(passes, site)
+  })
 
   interpreter.mayHaveThrown = false
   const { defaults } = interpreter
@@ -39,7 +44,7 @@ export function tryFilter (interpreter: Interpreter, run: FilterRun, credential:
   const alwaysPasses = result === true || passes.some(({ doubt }) => doubt === undefined)
   return {
     mayAnswer: refusals.length > 0,
-    mayThrow: interpreter.mayHaveThrown,
+    mayThrow: mayThrowFirst ?? interpreter.mayHaveThrown,
     alwaysPasses,
     passes: alwaysPasses || passes.length > 1
   }

@@ -74,6 +74,7 @@ export function readSecurity (reading: Reading, web: Web): SecurityOfApplication
 
   const assembled = assembleChains(reading, drafts, {
     translator,
+    mappings,
     rightsFor: (chain) => rightsWith(heedsHierarchy(reading, chain)),
     obstacles: signInFilters.flatMap((filter) => obstaclesOf(filter.kind, filter)),
     ofEveryRule: addedToEveryRule(reading),
