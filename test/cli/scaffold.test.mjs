@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url'
 import { SignJWT } from 'jose'
 import t from 'tap'
 import { run } from '../support/cli.mjs'
-import { freePort, root, startProgram } from '../support/programs.mjs'
+import { freePort, plainNode, root, startProgram } from '../support/programs.mjs'
 import { ODD_TEXT, ONE_ROUTE, SHOP } from './scaffold-fixtures.mjs'
 
 // It lies within the repository, so the port finds all but fastify-servlet in the repository's node_modules.
@@ -21,7 +21,7 @@ const tarball = join(out, manifest.dependencies['fastify-servlet'].replace('file
 mkdirSync(installed, { recursive: true })
 execFileSync('tar', ['-xzf', tarball, '-C', installed, '--strip-components=1'])
 const tsc = [join(root, 'node_modules/typescript/bin/tsc'), '-p', out, '--noUnusedLocals']
-const compiled = spawnSync(process.execPath, tsc, { encoding: 'utf8', env: {} })
+const compiled = spawnSync(...plainNode(...tsc), { encoding: 'utf8', env: {} })
 
 process.env.LOG_LEVEL = 'silent'
 const { buildApp } = await import(pathToFileURL(join(out, 'dist/app.js')))

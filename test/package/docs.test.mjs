@@ -5,7 +5,7 @@ import { promisify } from 'node:util'
 // It holds TypeScript 5, which infers differently. A second `typescript` package would take over `tsc`.
 import older from '@ts-morph/bootstrap'
 import t from 'tap'
-import { needsCurl, root, startExample } from '../support/programs.mjs'
+import { needsCurl, plainNode, root, startExample } from '../support/programs.mjs'
 import { codeBlocks, proseOf, quickStart, tryQuickStart } from '../support/quick-start.mjs'
 
 const MANUAL = readdirSync(join(root, 'docs')).filter((name) => name.endsWith('.md'))
@@ -83,7 +83,7 @@ t.test('every sample type-checks', async (t) => {
   })
   const tsc = join(root, 'node_modules/typescript/bin/tsc')
   const check = (project) => {
-    return spawnSync(process.execPath, [tsc, '-p', join(directory, project)], { encoding: 'utf8', env: {} })
+    return spawnSync(...plainNode(tsc, '-p', join(directory, project)), { encoding: 'utf8', env: {} })
   }
 
   t.ok(samples.length > 25)

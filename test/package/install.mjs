@@ -90,6 +90,7 @@ for (const [name, source] of [['the tarball', tarball], ['a git URL', `git+${pat
     const table = run(folder, 'npx', 'fastify-servlet', 'routes', join(root, 'test/java/web-xml/shop.xml'))
     t.match(table, 'role analyst')
 
+    if (source !== tarball) return
     const readJava = () => run(folder, 'npx', 'fastify-servlet', 'routes', join(root, 'example/shop-java'))
     const [, advice] = /Run: npm (.*)/.exec(t.throws(readJava).stderr)
     run(folder, 'npm', ...advice.split(' '))

@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process'
 import { join } from 'node:path'
-import { findProgram, needs, root } from './programs.mjs'
+import { findProgram, needs, plainNode, root } from './programs.mjs'
 import { webApp } from './web-xml.mjs'
 
 const MAIN = 'dist/lib/cli/main.js'
@@ -12,7 +12,7 @@ function execute (command, args) {
   })
 }
 
-export const run = (...args) => execute(process.execPath, [MAIN, ...args])
+export const run = (...args) => execute(...plainNode(MAIN, ...args))
 
 /** The options that `script` is given are those of util-linux. */
 export const needsTerminal = () => needs('script', process.platform === 'linux' ? findProgram('script') : undefined)

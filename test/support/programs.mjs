@@ -94,3 +94,6 @@ export async function openBrowser (t) {
   context.setDefaultTimeout(20_000)
   return context
 }
+
+/** The command and arguments to run Node without the loaders that tap gives every child, which slow its start. */
+export const plainNode = (...args) => ['env', ['-u', 'NODE_OPTIONS', process.execPath, ...args]]
