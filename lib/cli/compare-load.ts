@@ -1,20 +1,18 @@
 import { readFile, stat } from 'node:fs/promises'
 import { InvalidArgument, messageOf } from '../common/errors.js'
 import { fillColumns, type AccessRow } from '../inspect/access-row.js'
-import { buildAccessTable, type AccessTable } from '../inspect/access-table.js'
 import { LiveSide, routesOutside, UNGUARDED } from '../inspect/compare/live-side.js'
 import { keyOfRoute, patternsOfPlainRoute } from '../inspect/compare/route-shape.js'
 import { decodeTable, readTables } from '../inspect/compare/saved-table.js'
 import type { Side, UnknownRoute } from '../inspect/compare/side.js'
 import { TableSide, type Table } from '../inspect/compare/table-side.js'
 import { Survey } from '../inspect/survey.js'
-import { tableOfProject } from '../java/spring/access-table.js'
 import { describeUndecided } from '../java/spring/wording.js'
-import { tableOfDescriptor } from '../java/web-xml/access-table.js'
 import { describeConstraints } from '../mapping/mappings.js'
 import type { Load } from './command.js'
 import type { Application } from './load-application.js'
 import { OtherCopy } from './load-module.js'
+import { tableOf } from './table-of.js'
 
 const LARGEST_TABLE = 64 * 2 ** 20
 const NO_TABLE = /\.([cm]?[jt]s|xml|java|gradle|kts)$/i
@@ -69,15 +67,10 @@ function unknownRoutesOf ({ project }: Application): UnknownRoute[] {
   return unknown.map(({ name, methods, why }) => ({ name, methods, reason: describeUndecided(why) }))
 }
 
-function tablesOf ({ contexts, descriptor, project }: Application): Table[] {
-  const view = { authorities: true, details: false }
-  function tableOf (survey: Survey): AccessTable {
-    if (project !== undefined) return tableOfProject(survey, project.application, view)
-    return descriptor === undefined ? buildAccessTable(survey, view) : tableOfDescriptor(survey, descriptor, view)
-  }
-  return contexts.map((context) => ({
-    ...tableOf(new Survey(context)),
-    isOfDescriptor: descriptor !== undefined,
+function tablesOf (application: Application): Table[] {
+  return application.contexts.map((context) => ({
+    ...tableOf(application, new Survey(context), { authorities: true, details: false }),
+    isOfDescriptor: application.descriptor !== undefined,
     hierarchy: context.security.hierarchy
   }))
 }

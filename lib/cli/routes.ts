@@ -1,12 +1,10 @@
 import { InvalidArgument } from '../common/errors.js'
 import { printable } from '../common/printable.js'
 import { columnsOf } from '../inspect/access-row.js'
-import { buildAccessTable, type AccessTable } from '../inspect/access-table.js'
+import type { AccessTable } from '../inspect/access-table.js'
 import { escapeMarkdown, printAccess } from '../inspect/print-access.js'
 import { Survey } from '../inspect/survey.js'
-import { tableOfProject } from '../java/spring/access-table.js'
 import { notesOnProject } from '../java/spring/notes.js'
-import { tableOfDescriptor } from '../java/web-xml/access-table.js'
 import { notesOn } from '../java/web-xml/notes.js'
 import { accessPage } from './access-page.js'
 import { findingsOf } from './audit.js'
@@ -14,6 +12,7 @@ import type { Command, Flags } from './command.js'
 import type { Application } from './load-application.js'
 import { narrowToRoles, patternOfFlag } from './narrowing.js'
 import { asJson, paint, terminalWidth } from './output.js'
+import { tableOf } from './table-of.js'
 import { fitTable } from './terminal-table.js'
 import { wrap } from './wrapping.js'
 
@@ -32,7 +31,8 @@ export const routes: Command = {
 }
 
 /** One for each context. */
-function tablesOf ({ contexts, descriptor, project }: Application, flags: Flags): AccessTable[] {
+function tablesOf (application: Application, flags: Flags): AccessTable[] {
+  const { contexts, descriptor, project } = application
   const tables = contexts.map((context) => {
     const survey = new Survey(context)
     const view = {
@@ -40,8 +40,7 @@ function tablesOf ({ contexts, descriptor, project }: Application, flags: Flags)
       details: flags.details === true || flags.html === true || descriptor !== undefined,
       within: flags.path === undefined ? undefined : patternOfFlag(flags.path, context.mounts.leniency)
     }
-    if (project !== undefined) return tableOfProject(survey, project.application, view)
-    return descriptor === undefined ? buildAccessTable(survey, view) : tableOfDescriptor(survey, descriptor, view)
+    return tableOf(application, survey, view)
   })
   return flags.role === undefined ? tables : narrowToRoles(tables, flags.role)
 }

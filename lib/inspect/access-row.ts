@@ -54,7 +54,10 @@ export type RowAccess = Pick<AccessRow, 'needs' | 'anonymous' | 'authenticated' 
 const CELLS = { allow: 'yes', deny: 'no', check: 'check', unknown: 'unknown' } as const
 
 /** In a row's methods, the rare ones that no row of its path names. */
-const OTHER_METHODS = 'others'
+export const OTHER_METHODS = 'others'
+
+/** The path of a row whose mapping could not be read. */
+export const UNKNOWN_PATH = '(unknown)'
 
 export function columnsOf ({ context, demands }: Survey, withAuthorities: boolean): Columns {
   const { hierarchy, declaredRoles } = context.security

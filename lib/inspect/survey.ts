@@ -21,7 +21,7 @@ export class Survey {
   constructor (readonly context: Context) {
     const { app, catalog, mappings, mounts } = context
     const routes = catalog.routes.filter(({ scope }) => encloses(app, scope))
-    const plainRoutes = routes.filter((route) => isPlainRoute(route) && !isGeneratedHead(route))
+    const plainRoutes = routes.filter(isDeclared)
 
     this.relations = new PatternRelations(mounts.leniency)
     this.hasMiddleware = hasMiddleware(app) || routes.some(({ scope }) => hasMiddleware(scope))
@@ -78,6 +78,11 @@ export class Survey {
       return comesFirst && this.relations.covers(other.region, pattern)
     })
   }
+}
+
+/** A plain route that the application declared, and not the HEAD route that Fastify adds for it. */
+export function isDeclared (route: CatalogRoute): boolean {
+  return isPlainRoute(route) && !isGeneratedHead(route)
 }
 
 function isGeneratedHead ({ options }: CatalogRoute): boolean {

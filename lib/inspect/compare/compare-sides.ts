@@ -1,3 +1,4 @@
+import { UNKNOWN_PATH } from '../access-row.js'
 import { BlindSpots } from './blind-spots.js'
 import type { Comparison, OpenQuestion } from './comparison.js'
 import { byRoute, openQuestion } from './ledger.js'
@@ -102,7 +103,7 @@ function gapsOf (
 
 function unknownRoutesOf ({ unknownRoutes }: Side, side: 'old' | 'new'): OpenQuestion[] {
   return unknownRoutes.map(({ name, methods, reason }) => {
-    const route = { methods: methods.length > 0 ? [...methods] : ['ANY'], path: '(unknown)', conditions: name }
+    const route = { methods: methods.length > 0 ? [...methods] : ['ANY'], path: UNKNOWN_PATH, conditions: name }
     return openQuestion(route, `its path is not known on the ${side} side: ${reason}`)
   })
 }

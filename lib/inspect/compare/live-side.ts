@@ -5,8 +5,8 @@ import { describeConstraints } from '../../mapping/mappings.js'
 import type { RequestPath } from '../../paths/request-path.js'
 import type { Context } from '../../request/context.js'
 import { columnsOf } from '../access-row.js'
-import { dryRun, isPlainRoute, markerOf, type PlannedRun } from '../dry-run.js'
-import { Survey } from '../survey.js'
+import { dryRun, markerOf, type PlannedRun } from '../dry-run.js'
+import { isDeclared, Survey } from '../survey.js'
 import type { Target } from '../targets.js'
 import { boundariesOf } from './boundaries.js'
 import { extrasFor, NO_EXTRAS, readConstraints, readDemands } from './extras.js'
@@ -117,11 +117,6 @@ export class LiveSide implements Side {
 export function routesOutside (contexts: readonly [Context, ...Context[]]): CatalogRoute[] {
   const isOutside = ({ scope }: CatalogRoute): boolean => !contexts.some(({ app }) => encloses(app, scope))
   return contexts[0].catalog.routes.filter((route) => isDeclared(route) && isOutside(route))
-}
-
-function isDeclared (route: CatalogRoute): boolean {
-  const isGenerated = 'isGeneratedHeadRoute' in route.options && route.options.isGeneratedHeadRoute === true
-  return isPlainRoute(route) && !isGenerated
 }
 
 function addressOf ({ options }: CatalogRoute, method: string, url: string): string {

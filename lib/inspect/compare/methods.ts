@@ -1,5 +1,6 @@
 import { appendTo } from '../../common/values.js'
 import { EVERY_METHOD, IMPLIED_METHODS, RARE_METHODS, USUAL_METHODS } from '../../mapping/endpoint.js'
+import { OTHER_METHODS } from '../access-row.js'
 import type { Side } from './side.js'
 
 /** By the method that stands for them: the rare methods that no route and no rule tells apart. */
@@ -19,7 +20,7 @@ export function abbreviateMethods (methods: ReadonlySet<string>): string[] {
   if (IMPLIED_METHODS.every(has)) return ['ANY']
   const usual = USUAL_METHODS.filter((method) => methods.has(method) && !(method === 'HEAD' && methods.has('GET')))
   const rare = [...methods].filter((method) => !USUAL_METHODS.includes(method)).sort()
-  return [...usual, ...rare.length > RARE_METHODS.length / 2 ? ['others'] : rare]
+  return [...usual, ...rare.length > RARE_METHODS.length / 2 ? [OTHER_METHODS] : rare]
 }
 
 /** `named` are the methods that other rows of the same path name. */
@@ -27,7 +28,7 @@ export function expandMethods (written: readonly string[], named: ReadonlySet<st
   const unnamed = (methods: readonly string[]): string[] => methods.filter((method) => !named.has(method))
   return written.flatMap((method) => {
     if (method === 'ANY') return [...IMPLIED_METHODS]
-    if (method === 'others') return unnamed(RARE_METHODS)
+    if (method === OTHER_METHODS) return unnamed(RARE_METHODS)
     return method === 'GET' ? [method, ...unnamed(['HEAD'])] : method
   })
 }

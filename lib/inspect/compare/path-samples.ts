@@ -5,7 +5,7 @@ import { patternOf, shapeOf } from './route-shape.js'
 import { SegmentSamples } from './segment-samples.js'
 import type { Route } from './side.js'
 
-export const MOST_PATHS = 100_000
+const MOST_PATHS = 100_000
 
 export interface PathSample {
   /** Decoded. */

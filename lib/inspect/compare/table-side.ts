@@ -6,7 +6,7 @@ import { PatternIndex } from '../../paths/pattern-index.js'
 import { PatternRelations } from '../../paths/pattern-relations.js'
 import type { Pattern } from '../../paths/pattern.js'
 import { RequestPath } from '../../paths/request-path.js'
-import type { AccessRow } from '../access-row.js'
+import { UNKNOWN_PATH, type AccessRow } from '../access-row.js'
 import type { AccessTable } from '../access-table.js'
 import { extrasFor, meets, readDemands, type Demands } from './extras.js'
 import { expandMethods } from './methods.js'
@@ -35,7 +35,6 @@ interface Entry {
   gateFor: (needs?: string) => Gate
 }
 
-const UNKNOWN_PATH = '(unknown)'
 const STRICT = { ignoreCase: false, ignoreTrailingSlash: false }
 const RELATIONS = new PatternRelations(STRICT)
 

@@ -1,12 +1,10 @@
 import { posix } from 'node:path'
-import { columnsOf, fillColumns, type AccessRow, type Cell } from '../../inspect/access-row.js'
+import { columnsOf, fillColumns, UNKNOWN_PATH, type AccessRow, type Cell } from '../../inspect/access-row.js'
 import { buildAccessTable, type AccessTable, type TableView } from '../../inspect/access-table.js'
 import { callerColumns } from '../../inspect/print-access.js'
 import type { Survey } from '../../inspect/survey.js'
 import type { JavaApplication, Place } from './model.js'
 import { describeUndecided, quote } from './wording.js'
-
-const UNKNOWN_PATH = '(unknown)'
 
 /** The table of a project's declarations, with where each row comes from, and with the handlers that have no path. */
 export function tableOfProject (survey: Survey, application: JavaApplication, view: TableView): AccessTable {

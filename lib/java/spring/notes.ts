@@ -29,7 +29,7 @@ export function notesOnProject ({ notes, summary }: JavaProject): string[] {
   ].filter((note) => note !== false)
 }
 
-export function describeSummary (summary: Summary): string {
+function describeSummary (summary: Summary): string {
   const { application, securityVersion, javaFiles, mappings, rules, expressions, unknown } = summary
   const files = `${javaFiles} Java ${javaFiles === 1 ? 'file' : 'files'}`
   const version = securityVersion === null ? '' : `, Spring Security ${securityVersion}`
