@@ -67,3 +67,19 @@ t.test('a chain that cannot tell who calls lets no role in, and the table and ex
   t.equal(explained.status, 401)
   t.same(row.roles, { ADMIN: 'no' })
 })
+
+t.test('a rule for a path that a literal mapping takes does not count against a variable beside it', async (t) => {
+  async function anonymousAtSlug (literal) {
+    const rules = [{ path: '/articles/feed', auth: { roles: ['READER'] } }]
+    const app = await build(t, { jwt: { secret }, security: { rules } })
+    const paths = [{ path: '/articles/{slug}' }, { path: '/articles/feed', ...literal }]
+    app.addController({ auth: 'permitAll', mappings: paths.map((one) => ({ method: 'GET', handler: ok, ...one })) })
+    await app.ready()
+    const { routes } = JSON.parse(app.servlet.printAccess({ format: 'json' }))
+    return routes.find(({ path }) => path === '/articles/{slug}').anonymous
+  }
+
+  t.equal(await anonymousAtSlug({}), 'yes')
+  t.equal(await anonymousAtSlug({ method: 'POST' }), 'partly')
+  t.equal(await anonymousAtSlug({ params: ['page'] }), 'partly')
+})
